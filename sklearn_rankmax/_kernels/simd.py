@@ -1,0 +1,175 @@
+"""Fixed-width vectors for numba, which LLVM lowers to what the CPU has.
+
+A vector supports ``+ - * / &`` with another of its type or with a scalar. Integer lanes
+wrap around. `load` and `store` address a C-contiguous array by flat offset and do not
+check bounds. Everything here can be called from compiled code only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
+
+
+class Vector(types.Type):
+    """The numba type of `width` lanes of `dtype`."""
+
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Vector({dtype}, {width})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.width))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    lane = context.cast(builder, value, kind, vector.dtype)
+    blank = context.get_value_type(vector)(ir.Undefined)
+    first = builder.insert_element(blank, lane, ir.IntType(32)(0))
+    lane_zero = ir.VectorType(ir.IntType(32), vector.width)(None)
+    return builder.shuffle_vector(first, blank, lane_zero)
+
+
+def _address(context: Any, builder: Any, kind: Any, args: Any, vector: Vector) -> Any:
+    data = context.make_array(kind)(context, builder, args[0]).data
+    pointer = context.get_value_type(vector).as_pointer()
+    return builder.bitcast(builder.gep(data, [args[1]]), pointer)
+
+
+def _define_operator(symbols: list[Callable], on_integers: str, on_floats: str) -> None:
+    def result_type(left: Any, right: Any) -> Vector | None:
+        vectors = {kind for kind in (left, right) if isinstance(kind, Vector)}
+        return vectors.pop() if len(vectors) == 1 else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = signature.return_type
+        left, right = (
+            _broadcast(context, builder, value, kind, vector)
+            for value, kind in zip(args, signature.args, strict=True)
+        )
+        is_float = isinstance(vector.dtype, types.Float)
+        return getattr(builder, on_floats if is_float else on_integers)(left, right)
+
+    for symbol in symbols:
+        type_callable(symbol)(lambda context: result_type)
+        for operands in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+            lower_builtin(symbol, *operands)(lower)
+
+
+_define_operator([operator.add, operator.iadd], "add", "fadd")
+_define_operator([operator.sub], "sub", "fsub")
+_define_operator([operator.mul], "mul", "fmul")
+_define_operator([operator.truediv], "sdiv", "fdiv")
+_define_operator([operator.and_], "and_", "and_")
+
+
+@intrinsic(prefer_literal=True)
+def zeros(typing: Any, dtype: Any, width: Any) -> Any:
+    """Return `width` zeros."""
+    vector = Vector(dtype.instance_type, width.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_value_type(vector)(None)
+
+    return vector(dtype, width), lower
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
+    """Return ``array.flat[offset : offset + width]``."""
+    vector = Vector(array.dtype, width.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args, vector), align=1)
+
+    return vector(array, types.intp, width), lower
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write the lanes to ``array.flat[offset:]``."""
+    if vector.dtype != array.dtype:
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, array, args, vector), align=1)
+
+    return types.void(array, types.intp, vector), lower
+
+
+@intrinsic
+def widen(typing: Any, vector: Any, dtype: Any) -> Any:
+    """Convert non-negative integer lanes to a type that holds them."""
+    result = Vector(dtype.instance_type, vector.width)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        is_float = isinstance(result.dtype, types.Float)
+        convert = builder.uitofp if is_float else builder.zext
+        return convert(args[0], context.get_value_type(result))
+
+    return result(vector, dtype), lower
+
+
+@intrinsic
+def add_if_less(typing: Any, total: Any, amount: Any, left: Any, right: Any) -> Any:
+    """Add `amount` to `total` in the lanes where unsigned `left` < `right`."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        added = builder.add(args[0], _broadcast(context, builder, args[1], amount, total))
+        return builder.select(builder.icmp_unsigned("<", args[2], args[3]), added, args[0])
+
+    return total(total, amount, left, right), lower
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    """Return the smaller of each two unsigned lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.icmp_unsigned("<", *args), *args)
+
+    return left(left, right), lower
+
+
+@intrinsic
+def popcount(typing: Any, vector: Any) -> Any:
+    """Count the set bits of each lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.ctpop.v{vector.width}i{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+        return builder.call(function, args)
+
+    return vector(vector), lower
+
+
+@intrinsic
+def add_lanes(typing: Any, vector: Any) -> Any:
+    """Return the sum of the lanes, whose number is a power of two."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
+        total, width = args[0], vector.width
+        while width := width // 2:
+            halves = [list(range(width)), list(range(width, 2 * width))]
+            indices = ir.VectorType(ir.IntType(32), width)
+            total = add(*(builder.shuffle_vector(total, total, indices(h)) for h in halves))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return vector.dtype(vector), lower

@@ -1,0 +1,1 @@
+"""The null law of one pair's statistic, at any number of rows."""
