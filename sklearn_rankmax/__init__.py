@@ -1,1 +1,25 @@
+"""Find any kind of pairwise dependence among many columns, with rank tests."""
+
+from sklearn_rankmax._functions import (
+    dependence_classif,
+    dependence_regression,
+    pair_pvalues,
+    pairwise_dependence,
+)
+from sklearn_rankmax._max_test import MaxRankIndependenceTest
+from sklearn_rankmax._rank_kernel import RankKernel
+from sklearn_rankmax._screener import DependenceScreener
+from sklearn_rankmax._sum_test import SumRankIndependenceTest
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "DependenceScreener",
+    "MaxRankIndependenceTest",
+    "RankKernel",
+    "SumRankIndependenceTest",
+    "dependence_classif",
+    "dependence_regression",
+    "pair_pvalues",
+    "pairwise_dependence",
+]

@@ -33,6 +33,7 @@ class Method:
     spectrum: Spectrum
     # The largest eigenvalue times C(order, 2); None for a signed, non-degenerate method.
     scale: float | None
+    max_strength: float
 
     @property
     def signed(self) -> bool:
@@ -72,7 +73,7 @@ class BuiltinMethod(Method):
 
     def to_chi_square(self, strength: Any, n: int) -> Any:
         if self.signed:
-            return strength * strength / self.null_variance(n)
+            return strength * np.abs(strength) / self.null_variance(n)
         return super().to_chi_square(strength, n)
 
     def from_chi_square(self, value: Any, n: int) -> Any:
@@ -129,7 +130,9 @@ _COSINE_SPECTRUM = Spectrum(shift=math.pi**4 / 36, kappa=2.4666568879874873)
 
 def _builtin(name: str, weights: Weights, **fields: Any) -> BuiltinMethod:
     kernel = partial(weighted_coefficients, weights)
-    return BuiltinMethod(name=name, weights=weights, coefficients=kernel, **fields)
+    return BuiltinMethod(
+        name=name, weights=weights, coefficients=kernel, max_strength=1.0, **fields
+    )
 
 
 METHODS = {

@@ -5,7 +5,7 @@ of the children to its left. So a query is one load a level, an update is one ve
 addition a level, and nothing branches on the data.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

@@ -1,0 +1,69 @@
+"""What all estimators share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklearn_rankmax._options import check_settings
+from sklearn_rankmax._pairs.ranked_table import Settings
+from sklearn_rankmax._table.table import Table, read_table
+
+# Stored with every fit, so that a later release knows how to migrate a pickle.
+FORMAT_VERSION = 1
+
+
+class RankEstimator(BaseEstimator):
+    """An estimator that measures the pairs of a table."""
+
+    @contextmanager
+    def _fitting(self) -> Iterator[Settings]:
+        """Give the settings for a fit; if it fails or is interrupted, undo it."""
+        before = dict(vars(self))
+        try:
+            settings = self._settings(self.random_state)
+            yield settings
+            self._seed, self._format_version = settings.seed, FORMAT_VERSION
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    def _settings(self, random_state: Any) -> Settings:
+        return check_settings(
+            self.method, self._tie_rule(), self.nan_policy, random_state, self.n_jobs, self.verbose
+        )
+
+    def _tie_rule(self) -> str:
+        return self.ties
+
+    def _fitted_settings(self) -> Settings:
+        """Return settings that break ties as the fit did."""
+        check_is_fitted(self)
+        return replace(self._settings(0), seed=self._seed)
+
+    def _read_like_fit(self, X: Any) -> Table:
+        """Read later data, which must have the columns of the fit but any number of rows."""
+        check_is_fitted(self)
+        if hasattr(X, "columns"):  # Wrong names explain bad values, so they go first.
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return read_table(X, allow_gaps=self.nan_policy == "omit")
+        table = read_table(X, allow_gaps=self.nan_policy == "omit")
+        validate_data(self, table.values, reset=False, skip_check_array=True)
+        return table
+
+    def _feature_names(self) -> np.ndarray:
+        if hasattr(self, "feature_names_in_"):
+            return self.feature_names_in_
+        return np.array([f"x{index}" for index in range(self.n_features_in_)], dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags

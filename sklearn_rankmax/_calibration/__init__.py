@@ -1,0 +1,1 @@
+"""Turn reduced statistics into p-values and thresholds."""

@@ -1,0 +1,29 @@
+"""Adjusted p-values for many pairs, each as a falling function of a pair's strength."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import digamma
+
+from sklearn_rankmax._laws.law import PairLaw
+from sklearn_rankmax._reductions.tally import Tally
+
+Adjust = Callable[[np.ndarray], np.ndarray]
+
+# By how much each false discovery rate exceeds Benjamini and Hochberg's, for d pairs.
+FDR_FACTORS: dict[str | None, Callable[[int], float]] = {
+    "fdr_bh": lambda d: 1.0,
+    "fdr_by": lambda d: float(digamma(d + 1) + np.euler_gamma),  # 1 + 1/2 + ... + 1/d
+}
+CORRECTIONS = ("fwer", *FDR_FACTORS, None)
+
+
+def false_discovery_rate(law: PairLaw, tally: Tally, factor: float) -> Adjust:
+    """Return the step-up adjustment of the tallied p-values."""
+    log_pvalues, n_at_or_below = tally.steps()
+    adjusted = np.ones(len(log_pvalues) + 1)
+    steps = np.exp(log_pvalues, out=adjusted[:-1])
+    steps *= factor * n_at_or_below[-1]
+    steps /= n_at_or_below
+    np.minimum.accumulate(adjusted[::-1], out=adjusted[::-1])
+    return lambda strength: adjusted[np.searchsorted(log_pvalues, law.log_pvalue(strength))]

@@ -1,0 +1,102 @@
+"""The p-value of Leung and Drton's sum of squares Z, in its three calibrations."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import fft, special
+
+from sklearn_rankmax._calibration.family import Family
+from sklearn_rankmax._calibration.monte_carlo import simulate, tail_probability
+from sklearn_rankmax._laws.law import pair_law
+from sklearn_rankmax._methods import METHODS, BuiltinMethod
+from sklearn_rankmax._pairs.ranked_table import Settings
+
+SUM_CALIBRATIONS = ("auto", "normal", "monte_carlo")
+SUM_METHODS = tuple(name for name, method in METHODS.items() if method.sum_scale)
+
+_SIMULATE_UP_TO_ROWS, _SIMULATE_UP_TO_COLUMNS = 19, 20
+_LATTICE = 2**16
+_MAX_TERMS = 100_000  # Beyond this the lattice is too coarse, and the shape hardly changes.
+_LEAST_PVALUE = 1e-12  # The FFT's rounding noise lies just below.
+
+
+def sum_statistic(family: Family, squares: float) -> float:
+    """Return Z, given the sum of the squared coefficients over their null variance."""
+    return (squares - family.n_pairs) * _unit(family)
+
+
+def sum_law(
+    family: Family, calibration: str, two_sided: bool, n_resamples: int, settings: Settings
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the p-value as a function of Z, or of abs(Z) if it is two-sided."""
+    few_atoms = (
+        family.n_rows <= _SIMULATE_UP_TO_ROWS and family.n_columns <= _SIMULATE_UP_TO_COLUMNS
+    )
+    if calibration == "monte_carlo" or (calibration == "auto" and few_atoms):
+        sample = simulate(family, _standard_score, n_resamples, settings) * _null_deviation(family)
+        return partial(tail_probability, np.sort(np.abs(sample)) if two_sided else sample)
+
+    if calibration == "normal":
+        return lambda z: np.minimum((1 + two_sided) * special.ndtr(-z), 1)
+    scores, tail = _convolved_law(family)
+    upper = partial(np.interp, xp=scores * _null_deviation(family), fp=tail)
+    return lambda z: np.clip(upper(z) + two_sided * (1 - upper(-z)), _LEAST_PVALUE, 1)
+
+
+def _unit(family: Family) -> float:
+    """Return one pair's null variance, on the scale of Z."""
+    method = family.method
+    assert isinstance(method, BuiltinMethod) and method.sum_scale
+    factor, power = method.sum_scale
+    return method.null_variance(family.n_rows) * family.n_rows**power / (factor * family.n_columns)
+
+
+def _null_deviation(family: Family) -> float:
+    """Return the exact standard deviation of Z, which is 1 only in the limit."""
+    method, n = family.method, family.n_rows
+    assert isinstance(method, BuiltinMethod) and method.null_fourth_moment
+    kurtosis = method.null_fourth_moment(n) / method.null_variance(n) ** 2
+    return math.sqrt(family.n_pairs * (kurtosis - 1)) * _unit(family)
+
+
+def _standard_score(family: Family, tiles: Iterator[np.ndarray]) -> float:
+    assert isinstance(family.method, BuiltinMethod)
+    squares = sum(np.square(values).sum() for values in tiles)
+    statistic = sum_statistic(family, squares / family.method.null_variance(family.n_rows))
+    return statistic / _null_deviation(family)
+
+
+def _convolved_law(family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """Return standard scores and their upper tails, for a sum of independent squares.
+
+    The squares are only pairwise independent: triangles of columns add about 2 / n to
+    the skewness. So this adds up as many squares as have that total skewness.
+    """
+    assert isinstance(family.method, BuiltinMethod)
+    law = pair_law(family.method.name, family.n_rows)
+    edges = np.linspace(law.strengths[0], law.strengths[-1], 20_001)
+    mass = -np.diff(law.pvalue(edges))
+    mass /= mass.sum()
+    squares = np.square(edges[1:] + edges[:-1])
+    squares -= np.average(squares, weights=mass)
+    squares /= math.sqrt(np.average(squares**2, weights=mass))
+
+    skewness = np.average(squares**3, weights=mass)
+    triangles = 2 / family.n_rows * (1 - 2 / family.n_columns)
+    n_terms = round((skewness / (skewness / math.sqrt(family.n_pairs) + triangles)) ** 2)
+    n_terms = min(max(n_terms, 1), _MAX_TERMS)
+
+    # A cyclic lattice, wide enough that no mass wraps around. Splitting each point's mass
+    # between its two neighbours keeps the mean.
+    reach = 12 * math.sqrt(n_terms)
+    step = (squares.max() + 2 * reach) / _LATTICE
+    below, share = np.divmod(squares / step, 1)
+    cells = np.concatenate([below, below + 1]).astype(int) % _LATTICE
+    one_term = np.bincount(cells, np.concatenate([mass * (1 - share), mass * share]), _LATTICE)
+    offset = int(reach / step)
+    total = np.roll(fft.irfft(fft.rfft(one_term) ** n_terms), offset)
+    variance = n_terms * (1 + step**2 * np.average(share * (1 - share), weights=mass))
+    scores = (np.arange(_LATTICE) - offset - 0.5) * step / math.sqrt(variance)
+    return scores, np.maximum.accumulate(np.cumsum(total[::-1]))[::-1]

@@ -1,0 +1,167 @@
+"""The maximum test of Drton, Han and Shi (2020)."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_rankmax._calibration.family import Family
+from sklearn_rankmax._calibration.maximum import MaxLaw, warn_if_powerless
+from sklearn_rankmax._global_test import GlobalTest
+from sklearn_rankmax._options import RandomState, check_level
+from sklearn_rankmax._rank_kernel import RankKernel
+from sklearn_rankmax._reductions.totals import compute_totals
+
+
+class MaxRankIndependenceTest(GlobalTest):
+    """Test whether any column depends on any other, by the largest rank correlation.
+
+    The null hypothesis is that all columns are mutually independent. The test is most
+    powerful when a few pairs are strongly dependent. Rows must be independent.
+
+    Parameters
+    ----------
+    method : {"hoeffding", "bkr", "tau_star", "kendall", "spearman"} or RankKernel, \
+default="hoeffding"
+        The pair statistic. The first three detect any dependence within a pair, the
+        last two only a monotone trend.
+    alpha : float, default=0.05
+        The level of the test.
+    calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
+        The source of the p-value: the law of one pair at this number of rows, the
+        paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.
+    n_resamples : int, default=4999
+        The number of tables that ``"monte_carlo"`` simulates.
+    ties : {"auto", "random", "raise"}, default="auto"
+        ``"auto"`` breaks light ties at random and gives heavily tied pairs tests of their
+        own. ``"random"`` breaks all ties at random, as the paper does.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With ``"omit"``, each pair uses its complete rows.
+    store_matrix : "auto" or bool, default="auto"
+        Whether to keep `pair_matrix_` and `pair_pvalues_`. ``"auto"`` keeps them if both
+        fit in scikit-learn's ``working_memory``.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the breaking of ties and the simulation.
+    n_jobs : int or None, default=None
+        The number of workers, as in scikit-learn. It never changes the result.
+    verbose : bool, default=False
+        Whether to show progress bars.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The standardised maximum S.
+    pvalue_ : float
+        The p-value of mutual independence.
+    critical_value_ : float
+        The test rejects when `statistic_` exceeds this.
+    reject_ : bool
+        Whether ``pvalue_ <= alpha``.
+    max_pair_ : tuple of int
+        The columns (j, k), j < k, of the pair with the most evidence.
+    pair_matrix_ : ndarray of shape (n_features, n_features) or None
+        The coefficients, with a unit diagonal, and NaN where a pair cannot be tested.
+    pair_pvalues_ : ndarray of shape (n_features, n_features) or None
+        The unadjusted finite-sample p-values, with NaN on the diagonal. None for a
+        `RankKernel`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    DependenceScreener : Find all the dependent pairs, and select their columns.
+    SumRankIndependenceTest : The better test for many weak dependences.
+
+    References
+    ----------
+    M. Drton, F. Han and H. Shi (2020). High-dimensional consistent independence testing
+    with maxima of rank correlations. The Annals of Statistics 48(6), 3206-3227.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rankmax import MaxRankIndependenceTest
+    >>> X = np.random.default_rng(0).normal(size=(100, 200))
+    >>> X[:, 7] = X[:, 3] ** 2
+    >>> test = MaxRankIndependenceTest().fit(X)
+    >>> test.reject_, test.max_pair_
+    (True, (3, 7))
+    """
+
+    def __init__(
+        self,
+        method: str | RankKernel = "hoeffding",
+        *,
+        alpha: float = 0.05,
+        calibration: str = "finite_sample",
+        n_resamples: int = 4999,
+        ties: str = "auto",
+        nan_policy: str = "raise",
+        store_matrix: str | bool = "auto",
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.method = method
+        self.alpha = alpha
+        self.calibration = calibration
+        self.n_resamples = n_resamples
+        self.ties = ties
+        self.nan_policy = nan_policy
+        self.store_matrix = store_matrix
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> "MaxRankIndependenceTest":
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            At least 6 rows and 2 columns.
+        y : ignored
+            Present for use in a Pipeline.
+
+        Returns
+        -------
+        self : MaxRankIndependenceTest
+            The fitted test.
+        """
+        with self._fitting() as settings:
+            level = check_level(settings.method, self.alpha, self.calibration, self.n_resamples)
+            family, totals = self._measure(X, settings, level, with_squares=False)
+            law = MaxLaw.make(family, level.calibration, level.n_resamples, settings)
+            self.statistic_ = float(family.standardize(totals.max_strength))
+            self._null_sample = law.null_sample
+            self._decide(law.pvalue, self.statistic_)
+            if not self.reject_:
+                warn_if_powerless(family, law.least_pvalue, level.alpha, level.n_tables > 1)
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the standardised statistic of the fitted `max_pair_` on X.
+
+        On the training data this is `statistic_`. On held-out rows it shows whether the
+        finding replicates.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            At least 6 rows.
+        y : ignored
+            Present for use in a Pipeline.
+
+        Returns
+        -------
+        statistic : float
+            NaN if the pair cannot be tested on these rows.
+        """
+        check_is_fitted(self)
+        ranked = self._rank_later_data(X, np.array(self.max_pair_))
+        totals = compute_totals(ranked, with_squares=False, with_matrices=False)
+        family = Family(ranked.settings.method, ranked.n_rows, self._n_pairs)
+        return float(family.standardize(totals.max_strength)) if totals.n_pairs else math.nan

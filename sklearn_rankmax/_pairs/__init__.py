@@ -1,0 +1,1 @@
+"""Rank columns, and measure tiles of pairs. Ties and gaps are settled here and only here."""
