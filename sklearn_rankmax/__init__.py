@@ -1,5 +1,6 @@
 """Find any kind of pairwise dependence among many columns, with rank tests."""
 
+from sklearn_rankmax._display.display import DependenceDisplay
 from sklearn_rankmax._functions import (
     dependence_classif,
     dependence_regression,
@@ -14,6 +15,7 @@ from sklearn_rankmax._sum_test import SumRankIndependenceTest
 __version__ = "0.1.0"
 
 __all__ = [
+    "DependenceDisplay",
     "DependenceScreener",
     "MaxRankIndependenceTest",
     "RankKernel",

@@ -10,8 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_rankmax._options import check_settings
-from sklearn_rankmax._pairs.ranked_table import Settings
+from sklearn_rankmax._methods import Method
+from sklearn_rankmax._options import check_level, check_settings
+from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings
+from sklearn_rankmax._screening.judgement import Criteria
+from sklearn_rankmax._table.frames import is_frame
 from sklearn_rankmax._table.table import Table, read_table
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
@@ -42,19 +45,28 @@ class RankEstimator(BaseEstimator):
     def _tie_rule(self) -> str:
         return self.ties
 
-    def _fitted_settings(self) -> Settings:
-        """Return settings that break ties as the fit did."""
-        check_is_fitted(self)
-        return replace(self._settings(0), seed=self._seed)
+    def _criteria(self, method: Method) -> Criteria:
+        """Say what makes a single pair significant."""
+        level = check_level(method, self.alpha, self.calibration, self.n_resamples)
+        return Criteria(level, "fwer", None)
+
+    def _rank_later_data(self, X: Any, columns: np.ndarray | None = None) -> RankedTable:
+        """Rank later data, and break its ties as the fit did."""
+        table = self._read_like_fit(X)
+        settings = replace(self._settings(0), seed=self._seed)
+        table.require_shape(settings.method.min_rows, 1)
+        ranked = RankedTable(table, settings, columns)
+        ranked.check()
+        return ranked
 
     def _read_like_fit(self, X: Any) -> Table:
         """Read later data, which must have the columns of the fit but any number of rows."""
         check_is_fitted(self)
-        if hasattr(X, "columns"):  # Wrong names explain bad values, so they go first.
+        if is_frame(X):  # Wrong names explain bad values, so they go first.
             validate_data(self, X, reset=False, skip_check_array=True)
             return read_table(X, allow_gaps=self.nan_policy == "omit")
         table = read_table(X, allow_gaps=self.nan_policy == "omit")
-        validate_data(self, table.values, reset=False, skip_check_array=True)
+        validate_data(self, X if hasattr(X, "shape") else table.values, reset=False, skip_check_array=True)
         return table
 
     def _feature_names(self) -> np.ndarray:

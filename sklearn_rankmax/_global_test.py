@@ -64,6 +64,7 @@ class GlobalTest(RankEstimator):
             )
         self.max_pair_, self._max_coefficient = totals.max_pair, totals.max_coefficient
         self.pair_matrix_, self.pair_pvalues_ = totals.coefficients, totals.pvalues
+        self._null_sample = None
         self._n_samples, self._n_pairs, self._alpha = n_rows, totals.n_pairs, level.alpha
         self._description = f"{settings.method.label}, calibration={level.calibration!r}"
         return Family(settings.method, n_rows, totals.n_pairs), totals
@@ -72,12 +73,3 @@ class GlobalTest(RankEstimator):
         self.pvalue_ = float(pvalue(np.array([observed]))[0])
         self.critical_value_ = critical_value(pvalue, self._alpha)
         self.reject_ = self.pvalue_ <= self._alpha
-
-    def _rank_later_data(self, X: Any, columns: np.ndarray | None) -> RankedTable:
-        settings = self._fitted_settings()
-        table = self._read_like_fit(X)
-        table.require_shape(max(MIN_ROWS, settings.method.order), 2)
-        ranked = RankedTable(table, settings, columns)
-        check_workload(settings.method, ranked.n_rows, math.comb(ranked.n_columns, 2))
-        ranked.check()
-        return ranked

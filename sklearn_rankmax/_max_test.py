@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.maximum import MaxLaw, warn_if_powerless
 from sklearn_rankmax._global_test import GlobalTest
-from sklearn_rankmax._options import RandomState, check_level
+from sklearn_rankmax._options import RandomState
 from sklearn_rankmax._rank_kernel import RankKernel
 from sklearn_rankmax._reductions.totals import compute_totals
 
@@ -132,7 +132,7 @@ default="hoeffding"
             The fitted test.
         """
         with self._fitting() as settings:
-            level = check_level(settings.method, self.alpha, self.calibration, self.n_resamples)
+            level = self._criteria(settings.method).level
             family, totals = self._measure(X, settings, level, with_squares=False)
             law = MaxLaw.make(family, level.calibration, level.n_resamples, settings)
             self.statistic_ = float(family.standardize(totals.max_strength))

@@ -40,6 +40,11 @@ class Method:
         """Whether large negative coefficients are evidence too."""
         return self.scale is None
 
+    @property
+    def min_rows(self) -> int:
+        """The fewest rows that can be measured."""
+        return max(MIN_ROWS, self.order)
+
     def strength(self, coefficients: np.ndarray) -> np.ndarray:
         """Return values that grow with the evidence of dependence."""
         return np.abs(coefficients) if self.signed else coefficients

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from sklearn_rankmax._calibration.maximum import CALIBRATIONS
-from sklearn_rankmax._methods import METHODS, MIN_ROWS, BuiltinMethod, Method
+from sklearn_rankmax._methods import METHODS, BuiltinMethod, Method
 from sklearn_rankmax._pairs.ranked_table import Settings
 from sklearn_rankmax._parallel import Runner
 from sklearn_rankmax._rank_kernel import RankKernel, check_enumerable, kernel_method
@@ -119,7 +119,7 @@ def check_level(
 def check_table(X: Any, settings: Settings, min_columns: int, title: str = "X") -> Table:
     """Read a table that has enough rows and columns to be measured."""
     table = read_table(X, title, allow_gaps=settings.allow_gaps)
-    table.require_shape(max(MIN_ROWS, settings.method.order), min_columns)
+    table.require_shape(settings.method.min_rows, min_columns)
     return table
 
 

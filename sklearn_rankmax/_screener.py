@@ -18,7 +18,6 @@ from sklearn_rankmax._options import (
     RandomState,
     check_choice,
     check_count,
-    check_level,
     check_number,
     check_table,
     check_workload,
@@ -35,6 +34,7 @@ from sklearn_rankmax._screening.judgement import (
     unadjusted_pvalues,
 )
 from sklearn_rankmax._screening.selection import resize, significant_graph
+from sklearn_rankmax._table.frames import is_frame, stand_in, take_columns
 
 _MIN_LISTED_PAIRS = 100_000  # A list this long is cheap, and may save a second pass.
 
@@ -220,6 +220,11 @@ default="hoeffding"
             Sparse if X is; a data frame after ``set_output``.
         """
         self._read_like_fit(X)
+        if is_frame(X):
+            # scikit-learn would cast the whole frame to one dtype, or fail to. So it gets a
+            # stand-in, and its answer shows which container set_output asks for.
+            as_frame = isinstance(X, type(super().transform(stand_in(X))))
+            return take_columns(X, self.get_support(indices=True), as_frame)
         selected = super().transform(X)
         # scikit-learn returns an empty selection as a dense array.
         return X.tocsr()[:, :0] if sparse.issparse(X) and not selected.shape[1] else selected
@@ -257,7 +262,7 @@ default="hoeffding"
         return original
 
     def _criteria(self, method: Method) -> Criteria:
-        level = check_level(method, self.alpha, self.calibration, self.n_resamples)
+        level = super()._criteria(method).level
         if check_choice("correction", self.correction, CORRECTIONS) != "fwer":
             require_builtin(method, f"correction={self.correction!r}", "correction='fwer'")
         if self.min_strength is not None:

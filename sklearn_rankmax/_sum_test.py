@@ -6,8 +6,10 @@ from typing import Any
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.sums import SUM_CALIBRATIONS, SUM_METHODS, sum_law, sum_statistic
 from sklearn_rankmax._global_test import GlobalTest
+from sklearn_rankmax._methods import Method
 from sklearn_rankmax._options import RandomState, check_choice, check_level
 from sklearn_rankmax._reductions.totals import compute_totals
+from sklearn_rankmax._screening.judgement import Criteria
 
 
 class SumRankIndependenceTest(GlobalTest):
@@ -152,10 +154,13 @@ class SumRankIndependenceTest(GlobalTest):
         statistic : float
             NaN if no pair can be tested on these rows.
         """
-        ranked = self._rank_later_data(X, None)
+        ranked = self._rank_later_data(X)
         totals = compute_totals(ranked, with_squares=True, with_matrices=False)
         family = Family(ranked.settings.method, ranked.n_rows, totals.n_pairs)
         return sum_statistic(family, math.fsum(totals.square_sums)) if totals.n_pairs else math.nan
 
     def _tie_rule(self) -> str:
         return "random"
+
+    def _criteria(self, method: Method) -> Criteria:
+        return Criteria(check_level(method, self.alpha, "finite_sample", 1), "fwer", None)

@@ -47,7 +47,7 @@ def build_laws(n: int, n_draws: int) -> dict[str, np.ndarray]:
         strengths, log_tail = _survival(method.strength(coefficients[name]), weights)
         if not exact:
             if n <= MAX_PADDED_ROWS:
-                log_tail[1:] = np.log(-np.expm1(_PADDING * np.log(-np.expm1(log_tail[1:]))))
+                log_tail[1:] = np.log(-np.expm1(_PADDING * np.log1p(-np.exp(log_tail[1:]))))
             strengths, log_tail = _thin(strengths, log_tail)
         laws[name] = np.array([strengths, log_tail])
     return laws

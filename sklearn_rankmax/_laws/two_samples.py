@@ -105,7 +105,7 @@ def _rank_sum_cumulants(t: float, small: int, large: int) -> tuple[float, float,
     return value, slope, curvature
 
 
-@jit_inline
+@jit
 def log_cramer_von_mises(statistic: float) -> float:
     """The two-sample Cramer-von Mises test, by the tail of its limit law.
 

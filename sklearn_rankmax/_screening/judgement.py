@@ -28,6 +28,7 @@ class Criteria:
     correction: str | None
     min_strength: float | None
     null_sample: np.ndarray | None = None  # From an earlier simulation for the same table.
+    always_tally: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Judgement:
     bar: Bar
     least_pvalue: float  # That any sample of this shape could get.
     null_sample: np.ndarray | None
+    tally: Tally | None
 
     def significant_pairs(self) -> Pairs:
         """Return the significant ones among the pairs that the evidence lists."""
@@ -100,7 +102,7 @@ def judge_target(ranked: RankedTable, pairs: Pairs, criteria: Criteria) -> Judge
 
 
 def _tally(method: Method, n_rows: int, n_pairs: int, criteria: Criteria) -> Tally | None:
-    if criteria.correction not in FDR_FACTORS:
+    if criteria.correction not in FDR_FACTORS and not criteria.always_tally:
         return None
     assert isinstance(method, BuiltinMethod)
     return Tally(method, n_rows, n_pairs, working_memory())
@@ -124,9 +126,9 @@ def _judge(
         one_pair = pair_law(method.name, family.n_rows)
         adjust = one_pair.pvalue
         least_pvalue = float(adjust(np.array([method.max_strength]))[0])
-        if tally:
+        if tally and criteria.correction in FDR_FACTORS:
             factor = FDR_FACTORS[criteria.correction](family.n_pairs)
             adjust = false_discovery_rate(one_pair, tally, factor)
             least_pvalue = min(least_pvalue * factor, 1.0)
     bar = Bar(method, first_significant(adjust, level.alpha), criteria.min_strength)
-    return Judgement(family, evidence, adjust, bar, least_pvalue, null_sample)
+    return Judgement(family, evidence, adjust, bar, least_pvalue, null_sample, tally)

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import sys
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -92,9 +93,7 @@ def _present_keys(values: np.ndarray) -> np.ndarray:
         return _object_keys(values)
     if kind not in "biuf":
         raise UnrankableError(_TEXT if kind in "SUT" else _DATES if kind in "mM" else _OTHER)
-    if not loses_order(values):
-        return values
-    return np.where(np.isfinite(values), np.unique(values, return_inverse=True)[1], values)
+    return _exact_keys(values) if loses_order(values) else values
 
 
 def _object_keys(values: np.ndarray) -> np.ndarray:
@@ -110,8 +109,17 @@ def _object_keys(values: np.ndarray) -> np.ndarray:
             raise UnrankableError(_OTHER)
     # Python compares its own numbers exactly; NumPy's scalars compare through floats.
     exact = [value.item() if isinstance(value, np.generic) else value for value in values[present]]
-    codes = {value: code for code, value in enumerate(sorted(set(exact)))}
-    codes.update({np.inf: np.inf, -np.inf: -np.inf})  # type: ignore[dict-item]
     keys = np.full(len(values), np.nan)
-    keys[present] = [codes[value] for value in exact]
+    keys[present] = _exact_keys(np.array(exact, dtype=object))
     return keys
+
+
+def _exact_keys(values: np.ndarray) -> np.ndarray:
+    """Return floats if they keep all values apart, and otherwise the values' dense ranks."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    with suppress(OverflowError, FloatingPointError), np.errstate(over="raise"):
+        floats = distinct.astype(np.float64)
+        if (floats[1:] != floats[:-1]).all():
+            return floats[codes]
+    special = (values != values) | (values == np.inf) | (values == -np.inf)
+    return np.where(special, values, codes).astype(np.float64)

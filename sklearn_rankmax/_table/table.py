@@ -10,7 +10,8 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from sklearn_rankmax._messages import list_columns
-from sklearn_rankmax._table.columns import UnrankableError, is_instance, loses_order, sort_keys
+from sklearn_rankmax._table.columns import UnrankableError, loses_order, sort_keys
+from sklearn_rankmax._table.frames import has_one_plain_dtype, is_frame, iter_columns
 
 MAX_ROWS = 20_000_000
 
@@ -64,18 +65,13 @@ class Table:
 def read_table(X: Any, title: str = "X", *, allow_gaps: bool) -> Table:
     """Validate anything that a user may pass as a table."""
     check_rows(getattr(X, "shape", ()), title)
-    names, columns = None, None
-    if is_instance(X, "pandas", "DataFrame"):
-        names, columns = list(X.columns), (column for _, column in X.items())
-    elif is_instance(X, "polars", "DataFrame"):
-        names, columns = X.columns, X.iter_columns()
-
-    if columns is None:
+    names = list(X.columns) if is_frame(X) else None
+    if names is None:
         values = _read_array(X, title)
-    elif _has_one_plain_dtype(X):
+    elif has_one_plain_dtype(X):
         values = X.to_numpy()
     else:
-        values = convert_columns(columns, X.shape, title, names)
+        values = convert_columns(iter_columns(X), X.shape, title, names)
     table = Table(values, title, names)
     _check_finite(table, allow_gaps)
     return table
@@ -118,15 +114,6 @@ def _describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) -
         return title
     labels = [str(index) if names is None else repr(names[index]) for index in columns]
     return f"{list_columns(labels)} of {title}"
-
-
-def _has_one_plain_dtype(frame: Any) -> bool:
-    dtypes = set(frame.dtypes)
-    return len(dtypes) == 1 and all(
-        (isinstance(dtype, np.dtype) and dtype.kind in "biuf")
-        or is_instance(dtype, "polars", "Float64")
-        for dtype in dtypes
-    )
 
 
 def _read_array(X: Any, title: str) -> Any:

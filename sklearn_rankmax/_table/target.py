@@ -19,7 +19,7 @@ def read_target(y: Any, n_rows: int, target_type: str) -> tuple[Table, bool]:
             f"X and y have inconsistent numbers of samples: X has {n_rows} rows and y has "
             f"{len(column)}. Pass one target for each row."
         )
-    labels = column.to_list() if hasattr(column, "to_list") else column.tolist()
+    labels = _labels(column)
     n_missing = sum(map(is_missing, labels))
     if n_missing:
         raise ValueError(
@@ -39,6 +39,15 @@ def read_target(y: Any, n_rows: int, target_type: str) -> tuple[Table, bool]:
         return _class_flags(np.array([codes[label] for label in labels])), True
     keys = convert_columns([column], (n_rows, 1), "y", None)
     return read_table(keys, "y", allow_gaps=False), False
+
+
+def target_values(y: Any) -> np.ndarray:
+    """Return y as a vector to plot."""
+    return np.array(_labels(_single_column(y)))
+
+
+def _labels(column: Any) -> list[Any]:
+    return list(column) if is_instance(column, "polars", "Series") else column.tolist()
 
 
 def _single_column(y: Any) -> Any:

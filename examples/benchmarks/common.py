@@ -1,0 +1,34 @@
+"""What the benchmarks share."""
+
+import argparse
+import time
+
+
+def options(description, *parts):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the script")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes for simulations")
+    if parts:
+        parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    return parser.parse_args()
+
+
+def best_times(calls, repeats):
+    """Return each call's best time. They take turns, so that a noisy spell hits all."""
+    best = dict.fromkeys(calls, float("inf"))
+    for _ in range(repeats + 1):  # The first turn compiles.
+        for name, call in calls.items():
+            start = time.perf_counter()
+            call()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def print_header(*cells):
+    print()
+    print_row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,52 @@
+"""The time that ties and gaps add, and target screening beside mutual information."""
+
+from functools import partial
+
+import numpy as np
+from common import best_times, options, print_header, print_row
+from scipy import sparse
+from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
+
+from sklearn_rankmax import DependenceScreener, pairwise_dependence
+
+METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
+
+
+def against_plain(label, plain, irregular):
+    ratios = []
+    for method in METHODS:
+        matrix = partial(pairwise_dependence, method=method, nan_policy="omit")
+        fit = DependenceScreener(method, nan_policy="omit", min_features=1).fit
+        calls = [partial(call, X) for call in (matrix, fit) for X in (plain, irregular)]
+        times = best_times(dict(enumerate(calls)), 0 if plain.size > 1e6 else 3)
+        ratios.append(f"{times[1] / times[0]:.1f}, {times[3] / times[2]:.1f}")
+    print_row(label, *ratios)
+
+
+def ties_and_gaps(rng, shrink):
+    print_header("Time over plain data: matrix, screener", *METHODS)
+    for n, p in (5000, 100 // shrink), (5000, 2000 // shrink):  # The first also compiles.
+        counts = (1 + rng.poisson(2, (n, p))) * (rng.random((n, p)) < 0.1)
+        against_plain(f"{n:,} x {p:,} counts", rng.random((n, p)), sparse.csr_array(counts))
+    X = rng.random((1000, 500 // shrink))
+    gapped = np.where(rng.random(X.shape) < 0.05, np.nan, X)
+    against_plain(f"1,000 x {X.shape[1]}, 5 % missing", X, gapped)
+
+
+def target(rng, shrink):
+    X = rng.normal(size=(1000, 10_000 // shrink))
+    print_header(f"Target, 1,000 x {X.shape[1]:,}", "screener (s)", "mutual information (s)", "ratio")
+    for label, y, peer in (
+        ("continuous", X[:, 0] ** 2, mutual_info_regression),
+        ("2 classes", X[:, 0] > 0, mutual_info_classif),
+        ("5 classes", X[:, 0].argsort().argsort() // 200, mutual_info_classif),
+    ):
+        ours = best_times({0: partial(DependenceScreener(pairs="target").fit, X, y)}, 3)[0]
+        theirs = best_times({0: partial(peer, X, y, random_state=0)}, 0)[0]
+        print_row(label, f"{ours:.2f}", f"{theirs:.1f}", f"{theirs / ours:.0f}x")
+
+
+if __name__ == "__main__":
+    chosen = options(__doc__, "ties_and_gaps", "target")
+    for part in chosen.only:
+        globals()[part](np.random.default_rng(0), 50 if chosen.quick else 1)

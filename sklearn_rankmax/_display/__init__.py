@@ -1,0 +1,1 @@
+"""Pictures of a fitted estimator's findings. matplotlib is imported only to draw."""

@@ -1,0 +1,51 @@
+"""The few things that pandas and polars frames spell differently."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from sklearn_rankmax._table.columns import is_instance
+
+
+def is_frame(X: Any) -> bool:
+    """Tell whether X is a pandas or polars DataFrame."""
+    return _is_pandas(X) or is_instance(X, "polars", "DataFrame")
+
+
+def iter_columns(frame: Any) -> Iterator[Any]:
+    """Yield each column as a Series."""
+    return (column for _, column in frame.items()) if _is_pandas(frame) else frame.iter_columns()
+
+
+def has_one_plain_dtype(frame: Any) -> bool:
+    """Tell whether ``to_numpy`` gives the frame's exact numbers."""
+    dtypes = set(frame.dtypes)
+    return len(dtypes) == 1 and all(
+        (isinstance(dtype, np.dtype) and dtype.kind in "biuf")
+        or is_instance(dtype, "polars", "Float64")
+        for dtype in dtypes
+    )
+
+
+def stand_in(frame: Any) -> Any:
+    """Return one row of flags under the frame's column names."""
+    row = frame.head(1)
+    return row.isna() if _is_pandas(frame) else type(frame)([column.is_null() for column in row])
+
+
+def take_columns(frame: Any, columns: np.ndarray, as_frame: bool) -> Any:
+    """Return a copy of some columns, with their own dtypes or as an array."""
+    if len(columns) == 0:
+        return np.empty((len(frame), 0))
+    kept = frame.take(columns, axis=1) if _is_pandas(frame) else frame[:, columns.tolist()]
+    if as_frame:
+        return kept
+    if any(is_instance(dtype, "pandas", "CategoricalDtype") for dtype in kept.dtypes):
+        return kept.to_numpy()
+    return check_array(kept, dtype=None, ensure_all_finite=False)
+
+
+def _is_pandas(X: Any) -> bool:
+    return is_instance(X, "pandas", "DataFrame")

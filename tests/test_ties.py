@@ -1,0 +1,200 @@
+import math
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from naive import METHODS
+from numpy.testing import assert_array_equal
+from scipy import special, stats
+
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
+from sklearn_rankmax._laws.two_samples import log_cramer_von_mises, log_fisher, log_rank_sum
+
+# Each maps a standard normal column to a kind of real column.
+KINDS = {
+    "continuous": lambda z: z,
+    "rare flag": lambda z: z > stats.norm.isf(0.05),
+    "balanced flag": lambda z: z > 0,
+    "scale": lambda z: np.digitize(z, [-1.5, -0.5, 0.5, 1.5]),
+    "counts": lambda z: np.digitize(stats.norm.cdf(z), stats.poisson.cdf(range(8), 0.3)),
+    "mostly zero": lambda z: np.maximum(z - stats.norm.isf(0.1), 0),
+    "zero in the middle": lambda z: z * (np.abs(z) > 1),
+    "rounded": lambda z: z.round(1),
+}
+
+
+def mixed_table(rng, n, p):
+    kinds = list(KINDS.values())
+    return np.column_stack([kinds[j % len(kinds)](rng.normal(size=n)) for j in range(p)])
+
+
+def pair_pvalue(x, y, method="hoeffding", **options):
+    return MaxRankIndependenceTest(method, **options).fit(np.column_stack([x, y])).pvalue_
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_tie_free_data_gives_the_papers_results_under_every_rule(method, planted):
+    auto, *others = (
+        MaxRankIndependenceTest(method, ties=ties).fit(planted)
+        for ties in ("auto", "random", "raise")
+    )
+    for other in others:
+        assert_array_equal(other.pair_pvalues_, auto.pair_pvalues_)
+        assert other.statistic_ == auto.statistic_
+
+
+@given(
+    method=st.sampled_from(["hoeffding", "kendall", "spearman"]),
+    kinds=st.tuples(st.sampled_from(list(KINDS)), st.sampled_from(list(KINDS))),
+    n=st.integers(6, 300),
+    seed=st.integers(0, 2**32 - 1),
+)
+def test_heavy_pairs_get_the_midrank_coefficient(method, kinds, n, seed):
+    z, noise = np.random.default_rng(seed).normal(size=(2, n))
+    x, y = KINDS[kinds[0]](z) * 1.0, KINDS[kinds[1]](0.6 * z + 0.8 * noise) * 1.0
+    assume(np.ptp(x) and np.ptp(y) and (naive.is_heavy(x) or naive.is_heavy(y)))
+    for pair in (x, y), (y, x), (-x, y):
+        value = pairwise_dependence(np.column_stack(pair), method=method)[0, 1]
+        assert value == pytest.approx(naive.midrank_coefficient(method, *pair), abs=1e-10)
+
+
+@given(st.integers(2, 3000), st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
+def test_fisher_equals_scipy(n, first, second, overlap):
+    first, second = (1 + int(share * (n - 2)) for share in (first, second))
+    lowest = max(0, first + second - n)
+    both = lowest + int(overlap * (min(first, second) - lowest))
+    table = [[both, first - both], [second - both, n - first - second + both]]
+    actual = math.exp(log_fisher(both, first, second, n, special.gammaln(np.arange(1, n + 2))))
+    assert actual == pytest.approx(stats.fisher_exact(table).pvalue, rel=1e-6, abs=1e-280)
+
+
+@pytest.mark.parametrize(
+    ("small", "large"), [(1, 30), (2, 48), (3, 397), (8, 392), (12, 12), (13, 37), (40, 60)]
+)
+def test_the_rank_sum_tail_follows_the_exact_law(small, large):
+    counts = np.zeros(small * large + 1, dtype=object)
+    counts[0] = 1
+    for size in range(1, small + 1):  # The Gaussian binomial coefficient.
+        counts[large + size :] -= counts[: len(counts) - large - size].copy()
+        for at in range(size, len(counts)):
+            counts[at] += counts[at - size]
+    tail = (2 * np.cumsum(counts) / math.comb(small + large, small)).astype(float)
+    for u in np.flatnonzero((tail < 0.9) & (tail > 1e-16)):
+        ratio = math.exp(log_rank_sum(small * large / 2 - u, small, large)) / tail[u]
+        assert 0.9 < ratio < 1.25
+
+
+def test_the_cramer_von_mises_tail_follows_scipy(rng):
+    x, y = rng.normal(size=(2, 2000))
+    for shift in 0.08, 0.12, 0.16:
+        result = stats.cramervonmises_2samp(x, y + shift)
+        actual = math.exp(log_cramer_von_mises(result.statistic))
+        assert actual == pytest.approx(result.pvalue, rel=0.1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_two_flags_get_fishers_test_whatever_the_seed(method, rng):
+    x = rng.random(200) < 0.1
+    y = x ^ (rng.random(200) < 0.2)
+    first, second = (pair_pvalue(x, y, method, random_state=seed) for seed in (0, 1))
+    assert first == second
+    assert first == pytest.approx(stats.fisher_exact(pd.crosstab(x, y)).pvalue, rel=1e-6)
+
+
+def test_a_flag_gets_the_mann_whitney_test_for_a_trend(rng):
+    flag = np.arange(80) < 9
+    y = rng.normal(size=80) + 1.5 * flag
+    expected = stats.mannwhitneyu(y[flag], y[~flag], method="exact").pvalue
+    assert pair_pvalue(flag, y, "kendall") == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_identical_rare_flags_are_found(method, rng):
+    X = rng.normal(size=(400, 502))
+    X[:, 100] = X[:, 300] = rng.permutation(400) < 12
+    pairs = DependenceScreener(method).fit(X).pairs_
+    assert (pairs["index_1"][0], pairs["index_2"][0], pairs["coefficient"][0]) == (100, 300, 1)
+
+
+@pytest.mark.filterwarnings("ignore:Cannot test")
+@pytest.mark.parametrize("method", ["hoeffding", "bkr", "spearman"])
+@pytest.mark.parametrize("n", [50, 400])
+def test_null_pvalues_are_not_too_small_even_with_sorted_rows(method, n, rng):
+    X = mixed_table(rng, n, 400)
+    X[:, 200:][rng.random((n, 200)) < 0.2] = np.nan
+    X = X[np.argsort(X[:, 2], kind="stable")]
+    pvalues = MaxRankIndependenceTest(method, nan_policy="omit").fit(X).pair_pvalues_
+    pvalues = pvalues[np.triu(~np.isnan(pvalues))]
+    for level in 0.05, 1e-2, 1e-3, 1e-4:
+        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+
+
+@pytest.mark.parametrize(
+    ("kinds", "correlation", "power"),
+    [
+        (("rare flag", "rare flag"), 0.8, 0.92),
+        (("counts", "counts"), 0.45, 0.86),
+        (("mostly zero", "continuous"), 0.45, 0.81),
+    ],
+)
+def test_power_of_the_cuts(kinds, correlation, power, rng):
+    z, noise = rng.normal(size=(2, 400, 300))
+    other = correlation * z + math.sqrt(1 - correlation**2) * noise
+    X = np.hstack([KINDS[kinds[0]](z), KINDS[kinds[1]](other)])
+    pvalues = np.diag(MaxRankIndependenceTest().fit(X).pair_pvalues_, 300)
+    assert np.mean(pvalues <= 5e-5) >= power - naive.margin(power, 300)
+
+
+def test_dependence_between_the_cuts_is_not_lost(rng):
+    z = rng.normal(size=600)
+    x = np.maximum(z, 0)
+    y = np.where(x > 0, rng.permutation(x)[np.argsort(np.argsort(x))] > 0, rng.random(600) < 0.5)
+    y = y * (1 + x)
+    assert pair_pvalue(x, y) < 1e-6
+
+
+def test_broken_ties_do_not_follow_data_from_the_same_seed():
+    for make in np.random.default_rng, np.random.RandomState:
+        X = np.column_stack([np.arange(2000) < 2] * 2 + [make(0).random(2000)])
+        X = np.column_stack([X, make(0).permutation(2000), np.arange(2000)])
+        with pytest.warns(UserWarning, match="most of the power"):
+            matrix = pairwise_dependence(X, ties="random", random_state=0, method="spearman")
+        assert np.abs(np.triu(matrix, 1)[:2]).max() < 4 / math.sqrt(2000)
+
+
+def test_the_seed_decides_how_ties_break(rng):
+    X = rng.normal(size=(50, 4)).round(1)
+    first, again, other = (pairwise_dependence(X, random_state=seed) for seed in (1, 1, 2))
+    assert_array_equal(first, again)
+    assert (first != other).any()
+
+
+def test_messages_name_the_tied_columns(rng):
+    z = rng.normal(size=100)
+    frame = pd.DataFrame({"free": z, "rounded": z.round(1), "flag": z > 1.5})
+    with pytest.raises(ValueError, match="ties in columns 'rounded', 'flag' of X"):
+        pairwise_dependence(frame, ties="raise")
+    with pytest.warns(UserWarning, match="power for column 'flag' of X") as caught:
+        pairwise_dependence(frame, ties="random")
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_nonzero_value(method, rng):
+    X = np.column_stack([np.arange(50) == 3, np.arange(50) == 3, rng.normal(size=50)])
+    test = MaxRankIndependenceTest(method).fit(X)
+    assert test.pair_matrix_[0, 1] == 1
+    assert test.pair_pvalues_[0, 1] == pytest.approx(1 / 50)
+    assert test.pair_matrix_[0, 2] == pytest.approx(naive.midrank_coefficient(method, *X.T[1:]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_200_000_rows_of_seven_values(method, rng):
+    X = np.hstack([rng.integers(7, size=(200_000, 2)), rng.poisson(0.4, (200_000, 2)).clip(0, 6)])
+    assert MaxRankIndependenceTest(method).fit(X).pvalue_ > 0.001
+    test = MaxRankIndependenceTest(method).fit(np.column_stack([X, X[:, 3]]))
+    assert test.max_pair_ == (3, 4) and test.pvalue_ == 0
+    assert test.pair_matrix_[3, 4] == pytest.approx(1, abs=1e-10)
