@@ -33,8 +33,7 @@ class RankEstimator(BaseEstimator):
             yield settings
             self._seed, self._format_version = settings.seed, FORMAT_VERSION
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     def _settings(self, random_state: Any) -> Settings:
@@ -66,7 +65,9 @@ class RankEstimator(BaseEstimator):
             validate_data(self, X, reset=False, skip_check_array=True)
             return read_table(X, allow_gaps=self.nan_policy == "omit")
         table = read_table(X, allow_gaps=self.nan_policy == "omit")
-        validate_data(self, X if hasattr(X, "shape") else table.values, reset=False, skip_check_array=True)
+        validate_data(
+            self, X if hasattr(X, "shape") else table.values, reset=False, skip_check_array=True
+        )
         return table
 
     def _feature_names(self) -> np.ndarray:

@@ -121,7 +121,7 @@ def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoef
     --------
     >>> from sklearn_rankmax import pair_pvalues
     >>> pair_pvalues([0.0, 0.02, 0.05], 100).round(3)
-    array([0.364, 0.006, 0.   ])
+    array([0.368, 0.008, 0.   ])
     """
     record = require_builtin(check_method(method), "pair_pvalues", "a built-in method")
     coefficients, sizes = np.broadcast_arrays(np.asarray(values, float), np.asarray(n_samples))

@@ -64,7 +64,7 @@ class GlobalTest(RankEstimator):
             )
         self.max_pair_, self._max_coefficient = totals.max_pair, totals.max_coefficient
         self.pair_matrix_, self.pair_pvalues_ = totals.coefficients, totals.pvalues
-        self._null_sample = None
+        self._null_sample: np.ndarray | None = None
         self._n_samples, self._n_pairs, self._alpha = n_rows, totals.n_pairs, level.alpha
         self._description = f"{settings.method.label}, calibration={level.calibration!r}"
         return Family(settings.method, n_rows, totals.n_pairs), totals

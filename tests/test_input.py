@@ -46,7 +46,9 @@ FORMS = {
     "Python integers": lambda X: X.astype(object) + 10**400,
     "decimals": lambda X: X.astype(object) * Decimal("1e-20") + 1,
     "pandas": pd.DataFrame,
-    "pandas, big and mixed": lambda X: pd.DataFrame(X + 2**62 * (np.arange(9) == 0)).astype({2: float}),
+    "pandas, big and mixed": lambda X: pd.DataFrame(X + 2**62 * (np.arange(9) == 0)).astype(
+        {2: float}
+    ),
     "pandas, nullable": lambda X: pd.DataFrame(X + 2**62).astype("Int64"),
     "pandas, Arrow": lambda X: pd.DataFrame(X + 2**62).astype("int64[pyarrow]"),
     "pandas, sparse": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(int, 0)),

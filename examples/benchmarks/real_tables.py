@@ -35,7 +35,9 @@ def ties_and_gaps(rng, shrink):
 
 def target(rng, shrink):
     X = rng.normal(size=(1000, 10_000 // shrink))
-    print_header(f"Target, 1,000 x {X.shape[1]:,}", "screener (s)", "mutual information (s)", "ratio")
+    print_header(
+        f"Target, 1,000 x {X.shape[1]:,}", "screener (s)", "mutual information (s)", "ratio"
+    )
     for label, y, peer in (
         ("continuous", X[:, 0] ** 2, mutual_info_regression),
         ("2 classes", X[:, 0] > 0, mutual_info_classif),

@@ -72,7 +72,7 @@ def startup(shrink):
         "100 rows": "rng.random((100, 20))",
         "1,000 rows": "rng.random((1000, 20))",
         "1,000 rows of counts": "rng.poisson(0.3, (1000, 20))",
-        "the same with gaps": "np.where(rng.random((1000, 20)) < 0.1, np.nan, rng.poisson(0.3, (1000, 20)))",
+        "the same with gaps": "rng.choice([0, 1, 2, np.nan], (1000, 20))",
     }
     for label, table in list(tables.items())[: 4 if shrink == 1 else 1]:
         with tempfile.TemporaryDirectory() as cache:
@@ -89,7 +89,9 @@ def interruption(shrink):
             "test.fit(X[:, :2]); print(flush=True)\n"
             "try: test.fit(X)\nexcept KeyboardInterrupt: print(flush=True)"
         )
-        with subprocess.Popen([sys.executable, "-c", PRELUDE + code], stdout=subprocess.PIPE) as job:
+        with subprocess.Popen(
+            [sys.executable, "-c", PRELUDE + code], stdout=subprocess.PIPE
+        ) as job:
             job.stdout.readline()
             time.sleep(5 / shrink)
             start = time.perf_counter()

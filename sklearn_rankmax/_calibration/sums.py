@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, special
@@ -29,7 +30,7 @@ def sum_statistic(family: Family, squares: float) -> float:
 
 def sum_law(
     family: Family, calibration: str, two_sided: bool, n_resamples: int, settings: Settings
-) -> Callable[[np.ndarray], np.ndarray]:
+) -> Callable[[np.ndarray], Any]:
     """Return the p-value as a function of Z, or of abs(Z) if it is two-sided."""
     few_atoms = (
         family.n_rows <= _SIMULATE_UP_TO_ROWS and family.n_columns <= _SIMULATE_UP_TO_COLUMNS

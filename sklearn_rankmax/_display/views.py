@@ -69,8 +69,11 @@ def matrix_view(findings: Findings) -> MatrixView:
     """Take the columns in significant pairs, and others while there is room for names."""
     ranked, judgement = findings.ranked, findings.judgement
     scores, method = judgement.evidence.scores, ranked.settings.method
-    n_linked = np.count_nonzero(scores >= judgement.bar.strength)
-    size = min(max(n_linked, MAX_NAMED_COLUMNS), _MAX_COLUMNS, np.count_nonzero(scores > -np.inf))
+    n_linked, n_tested = (
+        int((scores >= judgement.bar.strength).sum()),
+        int((scores > -np.inf).sum()),
+    )
+    size = min(max(n_linked, MAX_NAMED_COLUMNS), _MAX_COLUMNS, n_tested)
     columns = np.sort(np.argsort(-scores, kind="stable")[:size])
 
     coefficients, significant = np.empty((size, size)), np.empty((size, size), bool)

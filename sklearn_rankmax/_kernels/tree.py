@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
     rounded_totals: np.ndarray
 
 
-def rank_dtype(n: int) -> type:
+def rank_dtype(n: int) -> type[np.unsignedinteger]:
     """Return the type of the ranks and row numbers of `n` rows."""
     return np.uint16 if n <= MAX_NARROW_ROWS else np.uint32
 

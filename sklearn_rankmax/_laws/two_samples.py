@@ -11,6 +11,7 @@ import numpy as np
 from sklearn_rankmax._jit import jit, jit_inline
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+_MAX_COUNTED_STEPS = 20
 
 
 @jit
@@ -63,11 +64,15 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     """The two-sided Mann-Whitney test, for a rank sum this far from its mean.
 
     It is Barndorff-Nielsen's saddlepoint formula, with Daniels's continuity correction.
+    That is too small near the end of the support, where counting is cheap.
     """
     if deviation <= 0.5:
         return 0.0
     if small == 1:
         return math.log((large + 2 - 2 * deviation) / (large + 1))
+    steps_from_end = int(small * large / 2 - deviation)
+    if steps_from_end <= _MAX_COUNTED_STEPS:
+        return _log_exact_rank_sum(steps_from_end, small, large)
     target = deviation - 0.5
     t = 12 * target / (float(small) * large * (small + large + 1))
     value = curvature = 0.0
@@ -81,6 +86,23 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     if root > 0.1:  # Nearer the centre the correction is rounding noise, and not needed.
         root += math.log(2 * math.sinh(t / 2) * math.sqrt(curvature) / root) / root
     return log_normal_tail(max(root, 0.0))
+
+
+@jit_inline
+def _log_exact_rank_sum(steps: int, small: int, large: int) -> float:
+    """Add up the first coefficients of the Gaussian binomial, which count the samples."""
+    counts = np.empty(steps + 1)
+    for at in range(steps + 1):
+        counts[at] = 1.0  # Starting from 1 / (1 - q) makes the coefficients cumulative.
+    for factor in range(1, min(small, steps) + 1):
+        for at in range(steps, large + factor - 1, -1):
+            counts[at] -= counts[at - large - factor]
+        for at in range(factor, steps + 1):
+            counts[at] += counts[at - factor]
+    log_total = (
+        math.lgamma(small + large + 1.0) - math.lgamma(small + 1.0) - math.lgamma(large + 1.0)
+    )
+    return min(math.log(2 * counts[steps]) - log_total, 0.0)
 
 
 @jit_inline

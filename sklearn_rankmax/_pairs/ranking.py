@@ -35,7 +35,7 @@ class Block:
         # A worker process may get read-only arrays, for which numba would compile again.
         for name, value in state.items():
             is_array = isinstance(value, np.ndarray)
-            vars(self)[name] = np.require(value, requirements="WE") if is_array else value
+            vars(self)[name] = np.require(value, requirements=["W", "E"]) if is_array else value
 
     @property
     def span(self) -> slice:

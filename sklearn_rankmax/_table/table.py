@@ -138,7 +138,7 @@ def _check_finite(table: Table, allow_gaps: bool) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
         suspects = np.flatnonzero(~np.isfinite(table.values.sum(axis=0)))
     infinite, gapped = [], []
-    for index in suspects:
+    for index in suspects.tolist():
         column = table.read(np.array([index]))
         if np.isinf(column).any():
             infinite.append(index)
