@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 
 @cache
@@ -30,6 +31,9 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small helper into the compiled functions that call it."""
-    return numba.njit(
-        error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return register_jitable(error_model="numpy", forceinline=True)(function)
+
+
+def jit_helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let compiled functions call a larger helper, which would be slow to compile inline."""
+    return register_jitable(error_model="numpy")(function)

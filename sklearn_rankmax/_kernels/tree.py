@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit, jit_inline
+from sklearn_rankmax._jit import jit, jit_helper, jit_inline
 from sklearn_rankmax._kernels import formulas
 from sklearn_rankmax._kernels.formulas import N_STATISTICS, Weights
 from sklearn_rankmax._kernels.memory import aligned_zeros
@@ -97,7 +97,7 @@ def _fill(
             out[j, k] = coefficient(n, orders[j], ranks[k], weights, space)
 
 
-@jit
+@jit_helper
 def coefficient(
     n: int, order: np.ndarray, ranks: np.ndarray, weights: Weights, space: Workspace
 ) -> float:

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit, jit_inline
+from sklearn_rankmax._jit import jit_helper
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_COUNTED_STEPS = 20
 
 
-@jit
+@jit_helper
 def log_normal_tail(z: float) -> float:
     """Return log P(|Z| >= z)."""
     if z < 30:
@@ -22,7 +22,7 @@ def log_normal_tail(z: float) -> float:
     return -z * z / 2 - math.log(z * math.sqrt(math.pi / 2))
 
 
-@jit
+@jit_helper
 def log_fisher(both: int, first: int, second: int, n: int, log_factorials: np.ndarray) -> float:
     """Fisher's two-sided exact test, of two sets of given sizes that share `both` rows."""
     lowest, highest = max(0, first + second - n), min(first, second)
@@ -53,13 +53,13 @@ def log_fisher(both: int, first: int, second: int, n: int, log_factorials: np.nd
     return min(observed + margins - log_factorials[n] + math.log(total), 0.0)
 
 
-@jit_inline
+@jit_helper
 def _log_tables(both: int, first: int, second: int, n: int, log_factorials: np.ndarray) -> float:
     diagonal = log_factorials[both] + log_factorials[n - first - second + both]
     return -diagonal - (log_factorials[first - both] + log_factorials[second - both])
 
 
-@jit
+@jit_helper
 def log_rank_sum(deviation: float, small: int, large: int) -> float:
     """The two-sided Mann-Whitney test, for a rank sum this far from its mean.
 
@@ -88,7 +88,7 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     return log_normal_tail(max(root, 0.0))
 
 
-@jit_inline
+@jit_helper
 def _log_exact_rank_sum(steps: int, small: int, large: int) -> float:
     """Add up the first coefficients of the Gaussian binomial, which count the samples."""
     counts = np.empty(steps + 1)
@@ -105,7 +105,7 @@ def _log_exact_rank_sum(steps: int, small: int, large: int) -> float:
     return min(math.log(2 * counts[steps]) - log_total, 0.0)
 
 
-@jit_inline
+@jit_helper
 def _rank_sum_cumulants(t: float, small: int, large: int) -> tuple[float, float, float]:
     """Return the centred cumulant function and two derivatives; long sums by quadrature."""
     value = slope = curvature = 0.0
@@ -127,7 +127,7 @@ def _rank_sum_cumulants(t: float, small: int, large: int) -> tuple[float, float,
     return value, slope, curvature
 
 
-@jit
+@jit_helper
 def log_cramer_von_mises(statistic: float) -> float:
     """The two-sample Cramer-von Mises test, by the tail of its limit law.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit
+from sklearn_rankmax._jit import jit_helper
 from sklearn_rankmax._pairs.ranking import HEAVY_BELOW, MIN_HEAVY_SHARE, signal_kept
 
 
@@ -28,7 +28,7 @@ class Profile(NamedTuple):
 SCORE, DISTANCE = 0, 1
 
 
-@jit
+@jit_helper
 def make_profile(order: np.ndarray, levels: np.ndarray, tie_aware: bool) -> Profile:
     """Profile the rows in `order`, of which there is at least one."""
     n = len(order)

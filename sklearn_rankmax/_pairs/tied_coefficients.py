@@ -5,35 +5,31 @@ and keeps the rows it has passed in a Fenwick tree over the levels of `y`.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit_inline
+from sklearn_rankmax._jit import jit_helper
 from sklearn_rankmax._kernels.formulas import KENDALL, SPEARMAN, Weights
 from sklearn_rankmax._pairs.profiles import DISTANCE, SCORE, Profile
 
+TiedCoefficient = Callable[[Profile, Profile, np.ndarray], float]
 
-@jit_inline
-def tied_coefficient(x: Profile, y: Profile, weights: Weights, tree: np.ndarray) -> float:
+
+def tied_coefficient(weights: Weights) -> TiedCoefficient:
     """Return rho, tau-b, or for D, R and tau* the squared distance correlation."""
-    if weights[SPEARMAN] != 0:
-        value = _rho(x, y)
-    elif weights[KENDALL] != 0:
-        value = _tau_b(x, y, tree)
-    else:
-        value = _distance_correlation(x, y, tree)
-    return min(max(value, -1.0), 1.0)
+    return _rho if weights[SPEARMAN] else _tau_b if weights[KENDALL] else _distance_correlation
 
 
-@jit_inline
+@jit_helper
 def _ends(x: Profile) -> tuple[tuple[int, int, int], tuple[int, int, int]]:
     """Return the first rank, the step and the length of the walk from each end."""
     n = len(x.order)
     return (np.int64(0), np.int64(1), x.mode_start), (n - 1, np.int64(-1), n - x.mode_stop)  # type: ignore[return-value]
 
 
-@jit_inline
-def _rho(x: Profile, y: Profile) -> float:
+@jit_helper
+def _rho(x: Profile, y: Profile, tree: np.ndarray) -> float:
     mode_score = x.mode_start + x.mode_stop - len(x.order)
     products = 0.0
     for end, step, size in _ends(x):
@@ -44,7 +40,7 @@ def _rho(x: Profile, y: Profile) -> float:
     return products / math.sqrt(x.score_squares * y.score_squares)
 
 
-@jit_inline
+@jit_helper
 def _tau_b(x: Profile, y: Profile, tree: np.ndarray) -> float:
     n_levels = _clear(tree, y)
     concordance = n_passed = 0.0
@@ -65,7 +61,7 @@ def _tau_b(x: Profile, y: Profile, tree: np.ndarray) -> float:
     return concordance / math.sqrt(x.untied_pairs * y.untied_pairs)
 
 
-@jit_inline
+@jit_helper
 def _distance_correlation(x: Profile, y: Profile, tree: np.ndarray) -> float:
     n = len(x.order)
     mode = x.levels[x.order[x.mode_start]]
@@ -99,14 +95,14 @@ def _distance_correlation(x: Profile, y: Profile, tree: np.ndarray) -> float:
     return xy / math.sqrt(xx * yy)
 
 
-@jit_inline
+@jit_helper
 def _clear(tree: np.ndarray, y: Profile) -> int:
     for node in range(len(y.by_level) + 1):
         tree[node, 0] = tree[node, 1] = 0.0
     return len(y.by_level)
 
 
-@jit_inline
+@jit_helper
 def _add(tree: np.ndarray, n_levels: int, level: int, score: float) -> None:
     node = level + 1
     while node <= n_levels:
@@ -115,7 +111,7 @@ def _add(tree: np.ndarray, n_levels: int, level: int, score: float) -> None:
         node += node & -node
 
 
-@jit_inline
+@jit_helper
 def _below(tree: np.ndarray, level: int) -> tuple[float, float]:
     """Return the number and the summed scores of the passed rows under `level`."""
     count = scores = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit_inline
+from sklearn_rankmax._jit import jit_helper
 from sklearn_rankmax._laws.two_samples import (
     log_cramer_von_mises,
     log_fisher,
@@ -20,7 +20,7 @@ LOG_CUTS_SHARE, LOG_FALLBACK_SHARE = math.log(2 / 3), math.log(1 / 3)
 _LOG_SHIFT_SHARE, _LOG_SHAPE_SHARE, _LOG_SPREAD_SHARE = math.log(0.7), math.log(0.2), math.log(0.1)
 
 
-@jit_inline
+@jit_helper
 def tied_log_pvalue(
     x: Profile, y: Profile, signed: bool, log_factorials: np.ndarray
 ) -> tuple[float, bool]:
@@ -39,7 +39,7 @@ def tied_log_pvalue(
     return min(log_pvalue, 0.0), x.n_values > 2
 
 
-@jit_inline
+@jit_helper
 def _log_fisher_at_cuts(x: Profile, y: Profile, log_factorials: np.ndarray) -> float:
     n = len(x.order)
     smallest, n_tests = 0.0, 0
@@ -55,7 +55,7 @@ def _log_fisher_at_cuts(x: Profile, y: Profile, log_factorials: np.ndarray) -> f
     return smallest + math.log(n_tests)
 
 
-@jit_inline
+@jit_helper
 def _log_two_samples_at_cuts(x: Profile, y: Profile, signed: bool) -> float:
     n = len(x.order)
     smallest, n_tests = 0.0, 0
@@ -87,7 +87,7 @@ def _log_two_samples_at_cuts(x: Profile, y: Profile, signed: bool) -> float:
     return smallest + math.log(n_tests)
 
 
-@jit_inline
+@jit_helper
 def _log_shared_rank_sum(deviation: float, cut: int, n: int, log_share: float) -> float:
     z = deviation / math.sqrt(float(cut) * (n - cut) * (n + 1) / 12)
     if log_normal_tail(z) >= log_share:  # The result would be about 1, so save the work.

@@ -12,6 +12,7 @@ from sklearn_rankmax._methods import BuiltinMethod, Method
 from sklearn_rankmax._pairs import ties
 from sklearn_rankmax._pairs.gaps import Columns, measure_gapped
 from sklearn_rankmax._pairs.ranking import MIN_HEAVY_SHARE, Block
+from sklearn_rankmax._pairs.tied_coefficients import tied_coefficient
 from sklearn_rankmax._pairs.tied_tests import LOG_CUTS_SHARE, LOG_FALLBACK_SHARE
 
 # Pairs with ties or gaps are slower, so they go in several calls that let Ctrl-C through.
@@ -147,18 +148,11 @@ def _measure_tied(
     n = left.ranks.shape[1]
     results = np.full((len(pairs), 3), np.nan)
     sides = _columns(left), _columns(right)
+    kernel = ties.tied_kernel(tied_coefficient(method.weights))
     for part in _calls(len(pairs), n):
         log_factorials = _log_factorials(n) if with_tests else np.empty(0)
-        buffers = np.empty((2, n), left.ranks.dtype)
-        ties.measure_tied(
-            *sides,
-            pairs[part].copy(),
-            method.weights,
-            method.signed,
-            log_factorials,
-            buffers,
-            results[part],
-        )
+        scratch = np.empty((2, n), left.ranks.dtype), np.empty((n + 1, 2))
+        kernel(*sides, pairs[part].copy(), method.signed, log_factorials, *scratch, results[part])
     heavy = ~np.isnan(results[:, ties.COEFFICIENT])
     return pairs[heavy], results[heavy]
 
