@@ -83,7 +83,7 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
         panel.set_xlabel(_shorten(view.names[0]), **_PLAIN_TEXT)
         panel.set_ylabel(_shorten(view.names[1]), **_PLAIN_TEXT)
         panel.set_title(
-            f"coefficient {view.coefficient:.2f}\nadjusted {format_pvalue(view.adjusted_pvalue)}",
+            f"coefficient {view.coefficient:.2g}\nadjusted {format_pvalue(view.adjusted_pvalue)}",
             fontsize=9,
         )
         panel.locator_params(axis="x", nbins=4)
@@ -102,6 +102,8 @@ def draw_qq(view: QQView, ax: Any) -> np.ndarray:
         ax.axhline(view.threshold, color="tab:red", linestyle="--", label="significant above")
         lowest = min(lowest, view.threshold)
     ax.set(xlim=(1.2, least), ylim=(lowest**-0.03, lowest**1.02 / 2), xscale="log", yscale="log")
+    decades = int(-math.log10(lowest))
+    ax.set_yticks(10.0 ** -np.arange(0, decades + 1, decades // 8 + 1))  # None above 1.
     ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     capped = f" (shown down to {_SMALLEST_SHOWN:g})" if view.observed[0] < _SMALLEST_SHOWN else ""
     ax.set(xlabel="Expected p-value", ylabel=f"Observed p-value{capped}")

@@ -86,8 +86,9 @@ def matrix_view(findings: Findings) -> MatrixView:
     strengths = np.nan_to_num(method.strength(coefficients))
     distances = squareform(strengths.max() - strengths, checks=False)
     leaves = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
-    groups = connected_components(significant)[1]
-    order = leaves[np.lexsort((groups[leaves], -np.bincount(groups)[groups[leaves]]))]
+    groups = connected_components(significant)[1][leaves]
+    sizes = np.bincount(groups)[groups]
+    order = leaves[np.lexsort((groups * (sizes > 1), -sizes))]  # Unlinked columns keep their order.
     names, cells = list(findings.names[columns[order]]), np.ix_(order, order)
     return MatrixView(
         method.label, method.signed, names, coefficients[cells], significant[cells], len(scores)

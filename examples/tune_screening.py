@@ -1,0 +1,63 @@
+"""Tune the screener in GridSearchCV, beside the F test and mutual information.
+
+Each selector is a step of the Pipeline, so it sees only the training rows of a fold.
+Pass --quick for fewer decoys.
+"""
+
+import sys
+import time
+from functools import partial
+
+import numpy as np
+from sklearn.datasets import load_breast_cancer
+from sklearn.feature_selection import (
+    SelectKBest,
+    f_classif,
+    f_regression,
+    mutual_info_classif,
+    mutual_info_regression,
+)
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+
+from sklearn_rankmax import DependenceScreener
+
+N_DECOYS = 10 if "--quick" in sys.argv else 500
+SIZES = [4, 8] if "--quick" in sys.argv else [2, 4, 8, 16, 30]
+
+
+def compare(title, real, y, model, f_test, mutual_information):
+    rng = np.random.default_rng(0)
+    decoys = rng.permuted(real[:, np.arange(N_DECOYS) % real.shape[1]], axis=0)
+    X_train, X_test, y_train, y_test = train_test_split(
+        np.hstack([real, decoys]), y, random_state=0
+    )
+    screener = DependenceScreener(pairs="target", min_features=1)
+    screener.fit(X_train, y_train)  # So that the times leave out compiling.
+    candidates = {
+        "DependenceScreener": (screener, "max_features"),
+        "F test": (SelectKBest(f_test), "k"),
+        "mutual information": (SelectKBest(partial(mutual_information, random_state=0)), "k"),
+    }
+    print(f"\n{title}\n{'':20}held-out score  real kept  decoys kept  seconds")
+    for name, (selector, size) in candidates.items():
+        pipeline = Pipeline([("select", selector), ("scale", StandardScaler()), ("model", model)])
+        start = time.perf_counter()
+        search = GridSearchCV(pipeline, {f"select__{size}": SIZES}).fit(X_train, y_train)
+        seconds = time.perf_counter() - start
+        is_decoy = search.best_estimator_["select"].get_support(indices=True) >= real.shape[1]
+        print(
+            f"{name:20}{search.score(X_test, y_test):14.3f}"
+            f"{(~is_decoy).sum():11}{is_decoy.sum():13}{seconds:9.1f}"
+        )
+
+
+X, y = load_breast_cancer(return_X_y=True)
+compare("Breast cancer, 30 real columns (accuracy)", X, y, SVC(), f_classif, mutual_info_classif)
+
+rng = np.random.default_rng(1)
+X = rng.uniform(-1, 1, (600, 4))
+y = X[:, 0] + 2 * X[:, 1] ** 2 + np.cos(4 * X[:, 2]) - 2 * abs(X[:, 3]) + rng.normal(0, 0.2, 600)
+compare("One trend and three bends (R²)", X, y, SVR(C=10), f_regression, mutual_info_regression)

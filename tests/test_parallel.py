@@ -1,0 +1,98 @@
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from joblib.parallel import ThreadingBackend
+from numpy.testing import assert_array_equal, assert_equal
+from sklearn.base import clone
+
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    SumRankIndependenceTest,
+    pairwise_dependence,
+)
+from sklearn_rankmax._pairs import stream
+
+pytestmark = pytest.mark.usefixtures("small_tiles")
+
+ESTIMATORS = [
+    MaxRankIndependenceTest(nan_policy="omit"),
+    MaxRankIndependenceTest(nan_policy="omit", calibration="monte_carlo", n_resamples=600),
+    SumRankIndependenceTest(nan_policy="omit", calibration="monte_carlo", n_resamples=600),
+    DependenceScreener(nan_policy="omit", correction="fdr_bh"),
+    DependenceScreener(nan_policy="omit", keep="nonredundant"),
+    DependenceScreener(nan_policy="omit", pairs="target"),
+]
+
+
+@pytest.fixture
+def messy(planted):
+    planted[:, 3], planted[:, 12], planted[:9, 25] = (
+        planted[:, 2] > 0,
+        planted[:, 12].round(),
+        np.nan,
+    )
+    return planted
+
+
+def fitted_state(estimator, X, n_jobs):
+    return vars(clone(estimator).set_params(n_jobs=n_jobs).fit(X, X[:, 2])) | {"n_jobs": None}
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 3), ("threading", -1), ("loky", 2)])
+def test_any_workers_give_the_same_bits(estimator, backend, n_jobs, messy):
+    expected = fitted_state(estimator, messy, None)
+    with joblib.parallel_config(backend=backend):
+        assert_equal(fitted_state(estimator, messy, n_jobs), expected)
+
+
+@pytest.mark.parametrize(
+    ("configured", "n_jobs", "in_parallel"),
+    [({}, None, False), ({}, 2, True), ({"n_jobs": 2}, None, True), ({"n_jobs": 2}, 1, False)],
+)
+def test_n_jobs_follows_scikit_learn(configured, n_jobs, in_parallel, planted, monkeypatch):
+    threads, measure = set(), stream.measure
+    monkeypatch.setattr(
+        stream, "measure", lambda *args: threads.add(threading.get_ident()) or measure(*args)
+    )
+    with joblib.parallel_config(**configured):
+        pairwise_dependence(planted, n_jobs=n_jobs)
+    assert threads and (threading.get_ident() not in threads) == in_parallel
+
+
+def test_a_backend_that_only_returns_lists(planted):
+    class ListsOnly(ThreadingBackend):
+        supports_return_generator = False
+
+    with joblib.parallel_config(backend=ListsOnly(), n_jobs=2):
+        result = pairwise_dependence(planted)
+    assert_array_equal(result, pairwise_dependence(planted))
+
+
+def test_progress_bars_only_when_asked(planted, capsys):
+    test = MaxRankIndependenceTest(calibration="monte_carlo", n_resamples=99)
+    test.fit(planted)
+    assert capsys.readouterr() == ("", "")
+    test.set_params(verbose=True).fit(planted)
+    bars = capsys.readouterr().err
+    assert "Tiles: 100%" in bars and "Monte Carlo: 100%" in bars and "<00:00" in bars
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_interrupt_stops_the_tiles_and_undoes_the_fit(n_jobs, rng, monkeypatch):
+    calls, measure = [], stream.measure
+
+    def interrupted(*args):
+        calls.append(None)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return measure(*args)
+
+    monkeypatch.setattr(stream, "measure", interrupted)
+    screener = DependenceScreener(n_jobs=n_jobs)
+    with pytest.raises(KeyboardInterrupt):
+        screener.fit(rng.random((20, 700)))
+    assert len(calls) < 200 and vars(screener) == screener.get_params()  # Of 5,050 tiles.
