@@ -7,7 +7,7 @@ from common import best_times, options, print_header, print_row
 from scipy import sparse
 from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
 
-from sklearn_rankmax import DependenceScreener, pairwise_dependence
+from sklearn_rankmax import DependenceScreener
 
 METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
 
@@ -15,19 +15,20 @@ METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
 def against_plain(label, plain, irregular):
     ratios = []
     for method in METHODS:
-        matrix = partial(pairwise_dependence, method=method, nan_policy="omit")
-        fit = DependenceScreener(method, nan_policy="omit", min_features=1).fit
-        calls = [partial(call, X) for call in (matrix, fit) for X in (plain, irregular)]
-        times = best_times(dict(enumerate(calls)), 0 if plain.size > 1e6 else 3)
-        ratios.append(f"{times[1] / times[0]:.1f}, {times[3] / times[2]:.1f}")
+        fit = DependenceScreener(method, nan_policy="omit", min_features=1, n_jobs=-1).fit
+        fit(plain[:, :20])  # Compiles.
+        fit(irregular[:, :20])
+        calls = {0: partial(fit, plain), 1: partial(fit, irregular)}
+        times = best_times(calls, 0 if plain.size > 1e6 else 3)
+        ratios.append(f"{times[1] / times[0]:.1f}")
     print_row(label, *ratios)
 
 
 def ties_and_gaps(rng, shrink):
-    print_header("Time over plain data: matrix, screener", *METHODS)
-    for n, p in (5000, 100 // shrink), (5000, 2000 // shrink):  # The first also compiles.
-        counts = (1 + rng.poisson(2, (n, p))) * (rng.random((n, p)) < 0.1)
-        against_plain(f"{n:,} x {p:,} counts", rng.random((n, p)), sparse.csr_array(counts))
+    print_header("Screener's time over that for plain data", *METHODS)
+    n, p = 5000, 2000 // shrink
+    counts = (1 + rng.poisson(2, (n, p))) * (rng.random((n, p)) < 0.1)
+    against_plain(f"{n:,} x {p:,} counts", rng.random((n, p)), sparse.csr_array(counts))
     X = rng.random((1000, 500 // shrink))
     gapped = np.where(rng.random(X.shape) < 0.05, np.nan, X)
     against_plain(f"1,000 x {X.shape[1]}, 5 % missing", X, gapped)

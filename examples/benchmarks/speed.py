@@ -15,13 +15,17 @@ SHAPES = ((100, 1000), (200, 1000), (800, 300), (5000, 100), (100_000, 40))
 NEARBY = ((90, 1100), (130, 900), (230, 900), (260, 900), (1100, 270), (6000, 90), (120_000, 35))
 
 
+def rounded(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def over_pairs(function, columns):
     for y in columns[1:]:
         function(columns[0], y)
 
 
 def compare(shapes, repeats, peers):
-    print_header("n, p", *(f"{m} (µs, x wdm)" for m in METHODS), *peers, "pandas spearman")
+    print_header("n, p", *METHODS, *peers, "pandas spearman")
     for n, p in shapes:
         X = np.random.default_rng(0).normal(size=(n, p))
         some = np.ascontiguousarray(X.T[: max(3, 50_000 // n)])
@@ -34,8 +38,8 @@ def compare(shapes, repeats, peers):
         }
         print_row(
             f"{n:,} x {p:,}",
-            *(f"{each[m]:.3g} ({each['wdm'] / each[m]:.0f}x)" for m in METHODS),
-            *(f"{float(f'{each[name]:.3g}'):,g}" for name in (*peers, "pandas")),
+            *(f"{rounded(each[m])} ({each['wdm'] / each[m]:.0f}x)" for m in METHODS),
+            *(rounded(each[name]) for name in (*peers, "pandas")),
         )
 
 
@@ -57,9 +61,11 @@ def fit_costs(shapes, repeats):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "peers", "nearby", "fits")
+    chosen = options(__doc__, "wdm", "nearby", "peers", "fits")
     shapes, nearby, repeats = (SHAPES, NEARBY, 5) if not chosen.quick else ([(200, 100)], [], 1)
     peers = {"wdm": lambda x, y: wdm(x, y, "hoeffding")}
+    if "wdm" in chosen.only:
+        compare(shapes, repeats, peers)
     if "nearby" in chosen.only:
         compare(nearby, repeats, peers)
     if "peers" in chosen.only:

@@ -1,0 +1,51 @@
+"""The examples in quick form, and the code blocks of the README and the manual."""
+
+import os
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A python block, and the text block that shows its output, if one follows at once.
+BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+
+
+def needs(module):
+    return pytest.mark.skipif(find_spec(module) is None, reason=f"needs {module}")
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("quickstart.py", r"no evidence.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
+        ("messy_table.py", r"complained +refunded.*Dropped as repeats: \w+ \w+\n"),
+        ("shapes.py", "^8 significant pairs"),
+        ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
+        pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),
+        pytest.param("benchmarks/speed.py", r"200 x 100 \|", marks=needs("pyvinecopulib")),
+        pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
+        ("benchmarks/real_tables.py", "5 classes"),
+        ("benchmarks/size.py", r"30 x 10 \|"),
+        ("benchmarks/ties.py", "Mann-Whitney"),
+    ],
+)
+def test_script(script, expected, tmp_path):
+    command = [sys.executable, ROOT / "examples" / script, "--quick"]
+    environment = os.environ | {"PYTHONUTF8": "1"}
+    output = subprocess.check_output(command, cwd=tmp_path, env=environment, encoding="utf-8")
+    assert re.search(expected, output, re.DOTALL), output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_and_links(page, capsys):
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for code, shown in BLOCK.findall(text):
+        exec(code, namespace)
+        assert capsys.readouterr().out.split() == shown.split()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target

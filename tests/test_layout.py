@@ -1,0 +1,39 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+import sklearn_rankmax
+from sklearn_rankmax import datasets
+
+PACKAGE = Path(sklearn_rankmax.__file__).parent
+# Each part may import only those before it.
+LAYERS = [
+    *("_jit", "_messages", "_parallel", "_table", "_kernels", "_methods", "_rank_kernel", "_laws"),
+    *("_pairs", "_reductions", "_calibration", "_options", "_screening", "_functions", "_base"),
+    *("_global_test", "_max_test", "_sum_test", "_screener", "_display", "datasets", "__init__"),
+]
+PUBLIC = [
+    *(getattr(sklearn_rankmax, name) for name in sklearn_rankmax.__all__),
+    datasets.make_dependence,
+]
+
+
+def test_imports_point_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sklearn_rankmax."):
+                assert LAYERS.index(node.module.split(".")[1]) <= layer, (path, node.module)
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+def test_public_names_are_documented(item):
+    reference = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
+    assert "Examples\n" in item.__doc__ and ">>>" in item.__doc__ and item.__name__ in reference
+    item = getattr(item, "from_estimator", item)
+    for parameter in inspect.signature(item).parameters:
+        assert parameter in item.__doc__ and parameter in reference
