@@ -46,8 +46,8 @@ default="hoeffding"
         The pair statistic. The first three are near 0 only under independence, can be
         slightly negative, and are 1 for a monotone relation.
     ties : {"auto", "random", "raise"}, default="auto"
-        ``"auto"`` breaks light ties at random, and gives heavily tied pairs a coefficient
-        of their mid-ranks. ``"random"`` breaks all ties at random.
+        ``"auto"`` breaks light ties at random, and uses mid-ranks where a column has
+        many, as flags, counts and ratings do. ``"random"`` breaks all ties at random.
     nan_policy : {"raise", "omit"}, default="raise"
         With ``"omit"``, each pair uses its complete rows.
     random_state : int, RandomState instance or None, default=0
@@ -99,7 +99,7 @@ default="hoeffding"
 def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoeffding") -> Any:
     """Return the finite-sample p-values of coefficients of tie-free pairs.
 
-    For heavily tied pairs use `MaxRankIndependenceTest.pair_pvalues_`, since their
+    For columns with many ties use `MaxRankIndependenceTest.pair_pvalues_`, since their
     p-values do not follow from their coefficients.
 
     Parameters

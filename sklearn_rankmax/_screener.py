@@ -97,7 +97,7 @@ default="hoeffding"
     scores_ : ndarray of shape (n_features,)
         The strength of each feature's strongest pair; NaN if it has no testable pair.
         This is the coefficient (its absolute value for Kendall and Spearman), or with
-        heavy ties, gaps or classes the tie-free coefficient that has the same p-value.
+        many ties, gaps or classes the tie-free coefficient that has the same p-value.
     pvalues_ : ndarray of shape (n_features,)
         The adjusted p-value of that pair.
     pairs_ : dict of ndarray
@@ -190,7 +190,9 @@ default="hoeffding"
             criteria = self._criteria(settings.method)
             self._check_selection_options()
             against_target = self.pairs == "target"
-            table = check_table(X, settings, min_columns=1 if against_target else 2)
+            # An earlier step may leave one column, which repeats no other.
+            needs_a_pair = not against_target and self.keep == "dependent"
+            table = check_table(X, settings, min_columns=2 if needs_a_pair else 1)
             n_rows, n_columns = table.shape
             n_pairs = n_columns if against_target else math.comb(n_columns, 2)
             check_workload(settings.method, n_rows, n_pairs * criteria.level.n_tables)
@@ -225,6 +227,8 @@ default="hoeffding"
             # stand-in, and its answer shows which container set_output asks for.
             as_frame = isinstance(X, type(super().transform(stand_in(X))))
             return take_columns(X, self.get_support(indices=True), as_frame)
+        if np.ma.is_masked(X):  # Later steps would ignore the mask.
+            X = np.where(X.mask, np.nan, X.data)
         selected = super().transform(X)
         # scikit-learn returns an empty selection as a dense array.
         return X.tocsr()[:, :0] if sparse.issparse(X) and not selected.shape[1] else selected

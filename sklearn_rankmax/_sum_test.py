@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from sklearn_rankmax._calibration.family import Family
+from sklearn_rankmax._calibration.maximum import warn_if_powerless
 from sklearn_rankmax._calibration.sums import SUM_CALIBRATIONS, SUM_METHODS, sum_law, sum_statistic
 from sklearn_rankmax._global_test import GlobalTest
 from sklearn_rankmax._methods import Method
@@ -137,6 +140,9 @@ class SumRankIndependenceTest(GlobalTest):
             law = sum_law(family, level.calibration, two_sided, level.n_resamples, settings)
             self.statistic_ = sum_statistic(family, math.fsum(totals.square_sums))
             self._decide(law, abs(self.statistic_) if two_sided else self.statistic_)
+            if self.critical_value_ == math.inf:
+                least_pvalue = float(law(np.array([math.inf]))[0])
+                warn_if_powerless(family, least_pvalue, level.alpha, level.n_tables > 1)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:

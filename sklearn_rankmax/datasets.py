@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from sklearn.utils import check_random_state
 
+from sklearn_rankmax._methods import MIN_ROWS
 from sklearn_rankmax._options import RandomState, check_choice, check_count, check_number
 
 __all__ = ["make_dependence"]
@@ -126,7 +127,7 @@ def make_dependence(
     ((100, 50), 10)
     """
     min_features, link, margin = _SCENARIOS[check_choice("scenario", scenario, _SCENARIOS)]
-    n_samples = check_count("n_samples", n_samples, 6)
+    n_samples = check_count("n_samples", n_samples, MIN_ROWS)
     n_features = check_count(f"n_features for {scenario!r}", n_features, min_features)
     signal = check_number("signal", signal, 0, 1, closed=True)
     rng = check_random_state(random_state)

@@ -149,3 +149,9 @@ def test_errors(planted, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         draw(fitted, planted)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_pair_reaches_min_strength(kind, planted):
+    screener = DependenceScreener(min_strength=0.99, min_features=1).fit(planted)
+    assert_legible(draw(screener, planted, kind=kind))

@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 from scipy import sparse
@@ -268,3 +269,15 @@ def test_an_interrupted_fit_leaves_what_was_there(estimator, planted, monkeypatc
     with pytest.raises(NotFittedError):
         check_is_fitted(fresh)
     assert_equal(vars(fitted), before)
+
+
+def test_arrow_dictionaries_are_categoricals(rng):
+    codes = rng.integers(3, size=50)
+
+    def frame(ordered):
+        labels = pa.DictionaryArray.from_arrays(codes, [30, 10, 20], ordered=ordered)
+        return pd.DataFrame({"code": codes, "label": pd.arrays.ArrowExtensionArray(labels)})
+
+    assert pairwise_dependence(frame(True), method="kendall")[0, 1] == pytest.approx(1)
+    with pytest.raises(ValueError, match=r"'label'.*unordered"):
+        pairwise_dependence(frame(False))

@@ -62,6 +62,7 @@ def test_size_with_gaps(rng):
     assert abs(np.mean([test.fit(X).reject_ for X in tables]) - 0.05) <= naive.margin(0.05, 500)
 
 
+@pytest.mark.filterwarnings("ignore:No sample")
 @given(
     method=st.sampled_from(SUM_METHODS),
     calibration=st.sampled_from(["auto", "normal", "monte_carlo"]),
@@ -87,3 +88,8 @@ def test_bad_options(planted):
         SumRankIndependenceTest(calibration="gumbel").fit(planted)
     with pytest.raises(ValueError, match="'greater', 'two-sided'"):
         SumRankIndependenceTest(alternative="less").fit(planted)
+
+
+def test_too_few_resamples_to_reject_warn(planted):
+    with pytest.warns(UserWarning, match=r"smallest possible p-value is 0\.1.*n_resamples"):
+        SumRankIndependenceTest(calibration="monte_carlo", n_resamples=9).fit(planted)

@@ -170,3 +170,22 @@ def test_bad_targets(y, message, planted):
 def test_text_is_no_continuous_target(planted):
     with pytest.raises(ValueError, match="Cannot rank y: found text"):
         dependence_regression(planted, ["a", "b"] * 60)
+
+
+def test_a_measurement_read_as_classes_warns(planted):
+    y = planted[:, 0].copy()
+    y[-1] = y[0]
+    with pytest.warns(UserWarning, match="class of their own"):
+        dependence_classif(planted, y)
+
+
+def test_a_bare_ordered_categorical_can_be_continuous(planted):
+    y = pd.qcut(planted[:, 0], 4)
+    np.testing.assert_equal(
+        dependence_regression(planted, y), dependence_regression(planted, y.codes)
+    )
+
+
+def test_lists_as_labels_are_refused(planted):
+    with pytest.raises(ValueError, match="one number or label a row"):
+        dependence_classif(planted, pd.Series([[row % 2] for row in range(len(planted))]))

@@ -198,3 +198,24 @@ def test_200_000_rows_of_seven_values(method, rng):
     test = MaxRankIndependenceTest(method).fit(np.column_stack([X, X[:, 3]]))
     assert test.max_pair_ == (3, 4) and test.pvalue_ == 0
     assert test.pair_matrix_[3, 4] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("n_levels", [2, 3, 5, 10, 18])
+def test_copies_of_a_rating_scale_have_coefficient_one(method, n_levels, rng):
+    x = rng.integers(n_levels, size=1000)
+    assert pairwise_dependence(np.column_stack([x, x]), method=method)[0, 1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("gaps", [0, 30])
+def test_rating_scales_get_mid_rank_coefficients_and_tie_broken_pvalues(gaps, rng):
+    X = rng.normal(size=(300, 3)) + rng.normal(size=(300, 1))
+    X[:, [0, 2]] = stats.rankdata(X[:, [0, 2]], axis=0) // 43
+    X[:gaps, 1] = np.nan
+    for method in "kendall", "spearman":
+        auto, broken = (
+            MaxRankIndependenceTest(method, ties=ties, nan_policy="omit").fit(X)
+            for ties in ("auto", "random")
+        )
+        np.testing.assert_allclose(auto.pair_matrix_, pd.DataFrame(X).corr(method), atol=1e-12)
+        np.testing.assert_array_equal(auto.pair_pvalues_, broken.pair_pvalues_)

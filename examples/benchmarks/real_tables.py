@@ -30,6 +30,7 @@ def ties_and_gaps(rng, shrink):
     counts = (1 + rng.poisson(2, (n, p))) * (rng.random((n, p)) < 0.1)
     against_plain(f"{n:,} x {p:,} counts", rng.random((n, p)), sparse.csr_array(counts))
     X = rng.random((1000, 500 // shrink))
+    against_plain(f"1,000 x {X.shape[1]}, 5-point scales", X, np.floor(5 * X))
     gapped = np.where(rng.random(X.shape) < 0.05, np.nan, X)
     against_plain(f"1,000 x {X.shape[1]}, 5 % missing", X, gapped)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._jit import jit_helper
-from sklearn_rankmax._pairs.ranking import HEAVY_BELOW, MIN_HEAVY_SHARE, signal_kept
+from sklearn_rankmax._pairs.tie_rules import is_coarse, is_heavy, signal_kept
 
 
 class Profile(NamedTuple):
@@ -18,6 +18,7 @@ class Profile(NamedTuple):
     mode_start: int  # The largest tie group is ``order[mode_start:mode_stop]``.
     mode_stop: int
     cuts: tuple[int, int, int]  # The rows below each boundary nearest a quartile.
+    coarse: bool
     heavy: bool
     score_squares: float
     untied_pairs: float
@@ -58,11 +59,7 @@ def make_profile(order: np.ndarray, levels: np.ndarray, tie_aware: bool) -> Prof
             if high == 0 or abs(4 * stop - 3 * n) < abs(4 * high - 3 * n):
                 high = stop
         start = stop
-    heavy = (
-        tie_aware
-        and mode_stop - mode_start >= MIN_HEAVY_SHARE * n
-        and signal_kept(order, levels) < HEAVY_BELOW
-    )
+    coarse = tie_aware and is_coarse(n * (n - 1) / 2 - untied_pairs, n)
     return Profile(
         order,
         levels,
@@ -71,7 +68,8 @@ def make_profile(order: np.ndarray, levels: np.ndarray, tie_aware: bool) -> Prof
         mode_start,
         mode_stop,
         (low, middle if middle != low else 0, high if high != middle else 0),  # 0: a repeat.
-        heavy,
+        coarse,
+        coarse and is_heavy(signal_kept(order, levels)),
         score_squares,
         untied_pairs,
         distance_total,

@@ -70,11 +70,11 @@ class RankedTable:
         tasks = [(start,) for start in self.starts]
         for block in settings.runner.map(self._rank, tasks, len(tasks), "Ranking", local=True):
             facts.append(
-                (block.usable, block.complete, block.heavy, block.largest_tie, block.signal_kept)
+                (block.usable, block.complete, block.heavy, block.n_tied_pairs, block.signal_kept)
             )
             if len(self._kept) < self.panel_size:
                 self._kept.append(block)
-        self.usable, self._complete, self._heavy, self._largest_tie, self._signal_kept = (
+        self.usable, self._complete, self._heavy, self._n_tied_pairs, self._signal_kept = (
             np.concatenate(fact) for fact in zip(*facts, strict=True)
         )
 
@@ -88,7 +88,7 @@ class RankedTable:
         if not isinstance(self.settings.method, BuiltinMethod):
             self._check_custom_kernel()
         ties = self.settings.ties
-        tied = self.usable & (self._largest_tie > 1)
+        tied = self.usable & (self._n_tied_pairs > 0)
         if ties == "raise" and tied.any():
             raise ValueError(
                 f"Found ties in {self._describe(tied)}, and ties='raise'. Use ties='auto', "

@@ -1,6 +1,5 @@
 """Sort a block of columns once, and break their ties at random."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,7 @@ import numpy as np
 from sklearn_rankmax._jit import jit
 from sklearn_rankmax._kernels.tree import rank_dtype
 from sklearn_rankmax._methods import MIN_ROWS
-
-HEAVY_BELOW = 0.9  # A column is heavily tied when it keeps less than this of the signal.
-MIN_HEAVY_SHARE = 0.24  # That takes one value in at least this share of the rows.
+from sklearn_rankmax._pairs.tie_rules import is_coarse, is_heavy, signal_kept
 
 _TIE_STREAM = 0x7469_6573
 
@@ -27,9 +24,9 @@ class Block:
     levels: np.ndarray  # For each row, how many distinct values lie below its own.
     n_present: np.ndarray
     n_levels: np.ndarray
-    largest_tie: np.ndarray
+    n_tied_pairs: np.ndarray  # Pairs of rows with equal values.
     signal_kept: np.ndarray
-    tie_aware: bool  # Whether heavy ties get their own tests, or are only broken.
+    tie_aware: bool  # Whether many ties get their own statistics, or are only broken.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A worker process may get read-only arrays, for which numba would compile again.
@@ -53,9 +50,14 @@ class Block:
         return self.n_present == self.ranks.shape[1]
 
     @property
+    def coarse(self) -> np.ndarray:
+        """Which columns need the coefficients of mid-ranks."""
+        return self.usable & is_coarse(self.n_tied_pairs, self.n_present) & self.tie_aware
+
+    @property
     def heavy(self) -> np.ndarray:
         """Which columns need the tie-aware tests."""
-        return self.usable & (self.signal_kept < HEAVY_BELOW) & self.tie_aware
+        return self.usable & is_heavy(self.signal_kept) & self.tie_aware
 
 
 def rank_block(keys: np.ndarray, start: int, ids: np.ndarray, seed: int, tie_aware: bool) -> Block:
@@ -64,38 +66,22 @@ def rank_block(keys: np.ndarray, start: int, ids: np.ndarray, seed: int, tie_awa
     keys[np.isnan(keys)] = np.inf  # NaN would take NumPy off its vectorised sort.
     orders = np.argsort(keys, axis=1).astype(rank_dtype(n))
     levels = np.empty_like(orders)
-    n_present, n_levels, largest_tie = np.zeros((3, n_columns), np.int64)
-    _find_levels(keys, orders, levels, n_present, n_levels, largest_tie)
+    n_present, n_levels, n_tied_pairs = np.zeros((3, n_columns), np.int64)
+    _find_levels(keys, orders, levels, n_present, n_levels, n_tied_pairs)
 
     kept = np.ones(n_columns)
-    tied = np.flatnonzero(largest_tie > 1)
+    tied = np.flatnonzero(n_tied_pairs)
     ranks = levels.copy() if len(tied) else levels
     for at in tied:
         # A stream for each column, which no plain seed of the user's can reproduce.
         stream = np.random.SeedSequence(seed, spawn_key=(_TIE_STREAM, int(ids[at])))
         shuffled = np.random.default_rng(stream).permutation(n)
         _break_ties(shuffled, levels[at], orders[at], ranks[at])
-        if largest_tie[at] >= MIN_HEAVY_SHARE * n_present[at]:
+        if is_coarse(n_tied_pairs[at], n_present[at]):
             kept[at] = signal_kept(orders[at, : n_present[at]], levels[at])
     return Block(
-        start, ids, orders, ranks, levels, n_present, n_levels, largest_tie, kept, tie_aware
+        start, ids, orders, ranks, levels, n_present, n_levels, n_tied_pairs, kept, tie_aware
     )
-
-
-@jit
-def signal_kept(order: np.ndarray, levels: np.ndarray) -> float:
-    """Return the share of the variance of cos(pi rank / n) that lies between tie groups.
-
-    That cosine is the leading eigenfunction of D, R and tau*.
-    """
-    n = len(order)
-    between, start = 0.0, 0
-    for stop in range(1, n + 1):
-        if stop == n or levels[order[stop]] != levels[order[start]]:
-            total = math.sin(math.pi * stop / n) - math.sin(math.pi * start / n)
-            between += total * total / (stop - start)
-            start = stop
-    return between / (2 * n * math.sin(math.pi / (2 * n)) ** 2)
 
 
 @jit
@@ -105,10 +91,10 @@ def _find_levels(
     levels: np.ndarray,
     n_present: np.ndarray,
     n_levels: np.ndarray,
-    largest_tie: np.ndarray,
+    n_tied_pairs: np.ndarray,
 ) -> None:
     for column in range(len(keys)):
-        level, present, run, longest, previous = -1, 0, 0, 0, -np.inf
+        level, present, run, tied, previous = -1, 0, 0, 0, -np.inf
         for row in orders[column]:
             key = keys[column, row]
             if key == np.inf:
@@ -117,10 +103,10 @@ def _find_levels(
             is_new = key != previous
             level += is_new
             run = 1 if is_new else run + 1
-            longest = max(longest, run)
+            tied += run - 1
             levels[column, row], previous = level, key
             present += 1
-        n_present[column], n_levels[column], largest_tie[column] = present, level + 1, longest
+        n_present[column], n_levels[column], n_tied_pairs[column] = present, level + 1, tied
 
 
 @jit

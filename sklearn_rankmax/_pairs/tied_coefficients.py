@@ -1,4 +1,4 @@
-"""Coefficients of mid-ranks, for heavily tied pairs. They need no seed.
+"""Coefficients of mid-ranks, for pairs with a coarse column. They need no seed.
 
 Each visits only the rows outside the largest tie group of `x`, from both ends inwards,
 and keeps the rows it has passed in a Fenwick tree over the levels of `y`.

@@ -1,4 +1,4 @@
-"""Measure the pairs in which a column is heavily tied."""
+"""Measure the pairs in which a column is coarse or heavily tied."""
 
 from collections.abc import Callable
 from functools import cache
@@ -29,9 +29,10 @@ def tied_kernel(coefficient: TiedCoefficient) -> Callable[..., None]:
         tree: np.ndarray,
         out: np.ndarray,
     ) -> None:
-        """Fill a row of `out` for each pair that is heavily tied on its complete rows.
+        """Fill a row of `out` for each pair that is coarse on its complete rows.
 
-        The pairs come sorted by their left column. Without `log_factorials` there is no test.
+        The pairs come sorted by their left column. Only heavily tied ones are tested, and
+        none without `log_factorials`.
         """
         whole_right = [
             make_profile(right.orders[k], right.levels[k], right.tie_aware)
@@ -50,12 +51,12 @@ def tied_kernel(coefficient: TiedCoefficient) -> Callable[..., None]:
                 shared_order(right, k, left, j, buffers[1])
                 x = make_profile(buffers[0, :size], left.levels[j], left.tie_aware)
                 y = make_profile(buffers[1, :size], right.levels[k], right.tie_aware)
-            if not (x.heavy or y.heavy):
+            if not (x.coarse or y.coarse):
                 continue
             if not x.heavy or (y.heavy and y.n_values < x.n_values):
                 x, y = y, x
             out[at, COEFFICIENT] = min(max(coefficient(x, y, tree), -1.0), 1.0)
-            if len(log_factorials):
+            if x.heavy and len(log_factorials):
                 out[at, LOG_PVALUE], out[at, NEEDS_FALLBACK] = tied_log_pvalue(
                     x, y, signed, log_factorials
                 )

@@ -11,7 +11,8 @@ from sklearn_rankmax._laws.law import log_pvalues, pair_law
 from sklearn_rankmax._methods import BuiltinMethod, Method
 from sklearn_rankmax._pairs import ties
 from sklearn_rankmax._pairs.gaps import Columns, measure_gapped
-from sklearn_rankmax._pairs.ranking import MIN_HEAVY_SHARE, Block
+from sklearn_rankmax._pairs.ranking import Block
+from sklearn_rankmax._pairs.tie_rules import is_coarse
 from sklearn_rankmax._pairs.tied_coefficients import tied_coefficient
 from sklearn_rankmax._pairs.tied_tests import LOG_CUTS_SHARE, LOG_FALLBACK_SHARE
 
@@ -44,7 +45,7 @@ def measure(method: Method, left: Block, right: Block, with_strengths: bool = Tr
     n = left.ranks.shape[1]
     shape = len(left.ids), len(right.ids)
     n_samples = np.broadcast_to(np.int32(n), shape)
-    if all((block.usable & block.complete & ~block.heavy).all() for block in (left, right)):
+    if all((block.usable & block.complete & ~block.coarse).all() for block in (left, right)):
         coefficients = method.coefficients(left.orders, right.ranks, on_diagonal)
         strengths = method.strength(coefficients) if with_strengths else coefficients
         n_pairs = coefficients.size
@@ -79,30 +80,30 @@ def _measure_irregular(
     complete = np.outer(left.complete, right.complete)
     coefficients = _complete_coefficients(method, left, right, on_diagonal, with_strengths)
     coefficients[~wanted] = np.nan
-    if not isinstance(method, BuiltinMethod):  # Other kernels were refused ties and gaps.
+    if not isinstance(method, BuiltinMethod):  # Other kernels were refused heavy ties and gaps.
         return coefficients, coefficients
 
     gapped = wanted & ~complete
     if gapped.any():
         _fill_gapped(method, left, right, np.argwhere(gapped), coefficients, n_samples)
         gapped &= ~np.isnan(coefficients)
-    # Losing rows can make a column heavily tied, but only if it has a large tie group.
-    largest_tie = np.maximum.outer(*(b.largest_tie * b.tie_aware for b in (left, right)))
-    suspects = gapped & (largest_tie >= MIN_HEAVY_SHARE * n_samples)
-    suspects |= wanted & complete & np.logical_or.outer(left.heavy, right.heavy)
+    # Losing rows can make a column coarse, but it cannot add tied pairs of rows.
+    most_tied = np.maximum.outer(*(b.n_tied_pairs * b.tie_aware for b in (left, right)))
+    suspects = (gapped | (wanted & complete)) & is_coarse(most_tied, n_samples)
     pairs, results = _measure_tied(method, left, right, np.argwhere(suspects), with_strengths)
-    tied = tuple(pairs.T)
 
     strengths = np.array(method.strength(coefficients))
-    coefficients[tied] = results[:, ties.COEFFICIENT]
+    coefficients[tuple(pairs.T)] = results[:, ties.COEFFICIENT]
     if with_strengths:
+        is_tested = ~np.isnan(results[:, ties.LOG_PVALUE])
+        heavy, results = tuple(pairs[is_tested].T), results[is_tested]
         converted = gapped
-        converted[tied] = True
+        converted[heavy] = True
         log_pvalue = np.zeros(wanted.shape)
         log_pvalue[converted] = log_pvalues(method.name, strengths[converted], n_samples[converted])
         at_cuts = results[:, ties.LOG_PVALUE]
-        joined = np.minimum(at_cuts - LOG_CUTS_SHARE, log_pvalue[tied] - LOG_FALLBACK_SHARE)
-        log_pvalue[tied] = np.where(results[:, ties.NEEDS_FALLBACK], joined, at_cuts)
+        joined = np.minimum(at_cuts - LOG_CUTS_SHARE, log_pvalue[heavy] - LOG_FALLBACK_SHARE)
+        log_pvalue[heavy] = np.where(results[:, ties.NEEDS_FALLBACK], joined, at_cuts)
         strengths[converted] = pair_law(method.name, n).strength(log_pvalue[converted])
     return coefficients, strengths
 
@@ -144,7 +145,7 @@ def _fill_gapped(
 def _measure_tied(
     method: BuiltinMethod, left: Block, right: Block, pairs: np.ndarray, with_tests: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return those of the pairs that are heavily tied, and a row of results for each."""
+    """Return those of the pairs that are coarse, and a row of results for each."""
     n = left.ranks.shape[1]
     results = np.full((len(pairs), 3), np.nan)
     sides = _columns(left), _columns(right)
@@ -153,8 +154,8 @@ def _measure_tied(
         log_factorials = _log_factorials(n) if with_tests else np.empty(0)
         scratch = np.empty((2, n), left.ranks.dtype), np.empty((n + 1, 2))
         kernel(*sides, pairs[part].copy(), method.signed, log_factorials, *scratch, results[part])
-    heavy = ~np.isnan(results[:, ties.COEFFICIENT])
-    return pairs[heavy], results[heavy]
+    coarse = ~np.isnan(results[:, ties.COEFFICIENT])
+    return pairs[coarse], results[coarse]
 
 
 def _columns(block: Block) -> Columns:

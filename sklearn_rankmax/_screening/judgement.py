@@ -82,7 +82,8 @@ def judge_features(
     if isinstance(method, BuiltinMethod) and not list_weak_pairs:
         log_alpha = np.log([criteria.level.alpha]) + 1e-6
         floor = float(pair_law(method.name, n_rows).strength(log_alpha)[0])
-    evidence = gather_evidence(ranked, Bar(method, floor, criteria.min_strength), capacity, tally)
+    bar = Bar(method, floor, None if list_weak_pairs else criteria.min_strength)
+    evidence = gather_evidence(ranked, bar, capacity, tally)
     family = Family(method, n_rows, evidence.n_pairs)
     judgement = _judge(family, evidence, tally, criteria, ranked.settings)
     if judgement.bar.strength < floor:

@@ -43,15 +43,16 @@ def resize(
 def _order_free_priority(
     ranked: RankedTable, judgement: Judgement, names: np.ndarray
 ) -> np.ndarray:
-    """Order the columns by score. Both ends of a pair share one, so their content decides."""
+    """Order the columns by score. Both ends of a pair share one, so gaps and content decide."""
     scores = judgement.evidence.scores
 
-    def key(column: int) -> tuple[float, bytes, bytes, str]:
+    def key(column: int) -> tuple[float, int, bytes, bytes, str]:
         if scores[column] < judgement.bar.strength:
-            return -scores[column], b"", b"", names[column]
+            return -scores[column], 0, b"", b"", names[column]
         values = ranked.table.read(np.array([column]))[0]
         order = np.argsort(values, kind="stable").astype("<i8")
-        return -scores[column], _digest(order), _digest(values.astype("<f8")), names[column]
+        content = _digest(order), _digest(values.astype("<f8"))
+        return -scores[column], int(np.isnan(values).sum()), *content, names[column]
 
     return np.array(sorted(range(ranked.n_columns), key=key))
 

@@ -63,6 +63,8 @@ def loses_order(values: np.ndarray) -> bool:
 
 
 def _split_pandas(column: Any) -> tuple[np.ndarray, np.ndarray]:
+    if is_instance(getattr(column.dtype, "pyarrow_dtype", None), "pyarrow", "DictionaryType"):
+        column = sys.modules["pyarrow"].array(column).to_pandas()  # A categorical.
     missing = np.asarray(column.isna())
     if column.dtype.name == "category":
         if not column.dtype.ordered:

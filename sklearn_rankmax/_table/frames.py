@@ -1,5 +1,6 @@
 """The few things that pandas and polars frames spell differently."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,8 +32,10 @@ def has_one_plain_dtype(frame: Any) -> bool:
 
 def stand_in(frame: Any) -> Any:
     """Return one row of flags under the frame's column names."""
-    row = frame.head(1)
-    return row.isna() if _is_pandas(frame) else type(frame)([column.is_null() for column in row])
+    row = np.zeros((1, frame.shape[1]), bool)
+    if _is_pandas(frame):
+        return sys.modules["pandas"].DataFrame(row, columns=frame.columns)
+    return sys.modules["polars"].DataFrame(row, schema=frame.columns, orient="row")
 
 
 def take_columns(frame: Any, columns: np.ndarray, as_frame: bool) -> Any:
@@ -42,8 +45,13 @@ def take_columns(frame: Any, columns: np.ndarray, as_frame: bool) -> Any:
     kept = frame.take(columns, axis=1) if _is_pandas(frame) else frame[:, columns.tolist()]
     if as_frame:
         return kept
-    if any(is_instance(dtype, "pandas", "CategoricalDtype") for dtype in kept.dtypes):
-        return kept.to_numpy()
+    if any(
+        is_instance(dtype, "pandas", name)
+        for dtype in kept.dtypes
+        for name in ("CategoricalDtype", "SparseDtype")
+    ):  # scikit-learn would fail on labels, and refuse sparse columns.
+        values, missing = kept.to_numpy(), kept.isna().to_numpy(bool)
+        return np.where(missing, np.nan, values) if missing.any() else values
     return check_array(kept, dtype=None, ensure_all_finite=False)
 
 

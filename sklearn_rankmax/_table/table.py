@@ -100,11 +100,13 @@ def convert_columns(
         except TypeError as error:  # scikit-learn's convention for containers in cells.
             raise TypeError(f"Cannot rank {_describe(title, names, [index])}: {error}.") from None
     if faults:
+        was_array = names is None and title != "y"
         raise ValueError(
             "\n".join(
                 f"Cannot rank {_describe(title, names, indices)}: found {fault}."
                 for fault, indices in faults.items()
             )
+            + was_array * " In a Pipeline, set_output keeps the dtypes of a data frame."
         )
     return keys
 

@@ -1,10 +1,13 @@
 """Read y as a table: one continuous column, or one flag for each class."""
 
+import sys
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sklearn_rankmax._messages import warn
 from sklearn_rankmax._table.columns import is_instance, is_missing
 from sklearn_rankmax._table.table import Table, convert_columns, read_table
 
@@ -26,6 +29,8 @@ def read_target(y: Any, n_rows: int, target_type: str) -> tuple[Table, bool]:
             f"y contains NaN (missing values) in {n_missing} of {n_rows} rows. "
             "Drop the rows that have no target."
         )
+    if not all(isinstance(label, Hashable) for label in labels):
+        raise ValueError("y holds lists or other containers. Pass one number or label a row.")
     # In order of first appearance, so that the classes' names do not matter.
     codes = {label: code for code, label in enumerate(dict.fromkeys(labels))}
     if np.inf in codes or -np.inf in codes:
@@ -58,7 +63,7 @@ def _single_column(y: Any) -> Any:
     if sparse.issparse(y):
         raise ValueError("y is sparse. Pass it as a dense vector, such as y.toarray().ravel().")
     if is_instance(y, "pandas", "Categorical"):
-        return y
+        return sys.modules["pandas"].Series(y)
     if isinstance(y, list | tuple):
         y = np.array(y, dtype=object)  # Otherwise NaN among strings would become a class.
     elif not any(
@@ -90,6 +95,11 @@ def _class_flags(codes: np.ndarray) -> Table:
         raise ValueError(
             "Every row of y is a class of its own, so no class can be tested. If y is a "
             "measurement, pass it as numbers with target_type='continuous'."
+        )
+    if np.count_nonzero(np.bincount(codes) == 1) > len(codes) / 2:
+        warn(
+            "Most rows of y are a class of their own, so little can be found. If y is a "
+            "measurement, use target_type='continuous' or dependence_regression."
         )
     flags = sparse.csc_array((np.ones(len(codes), bool), (np.arange(len(codes)), codes)))
     # Of two classes, each is the other's rest: that is one test.
