@@ -17,6 +17,7 @@ from simulation import TESTS, simulate, threshold
 from tqdm import tqdm
 
 PRINTED_REPLICATES = 5000
+FRESH_REPLICATES = 1500
 CHUNK = 50
 CURVE_SHAPE = 100, 50
 
@@ -46,15 +47,30 @@ class Store:
         )
         list(tqdm(results, initial=len(tasks) - len(missing), total=len(tasks), unit="task"))
 
-    def rate(self, chunks, test, threshold_task):
-        values = np.vstack([np.load(self.path(task)) for task in chunks])[:, TESTS.index(test)]
-        return np.mean(values > np.load(self.path(threshold_task)))
+    def rates(self, cells, chunks, n_jobs):
+        """Return each cell's rejection rate over its chunks of replicates."""
+        cells = list(cells.itertuples())
+        self.complete([task for c in cells for task in (*chunks(c), threshold_task(c))], n_jobs)
+        rates = []
+        for cell in cells:
+            values = np.vstack([np.load(self.path(task)) for task in chunks(cell)])
+            critical = np.load(self.path(threshold_task(cell)))
+            rates.append(np.mean(values[:, TESTS.index(cell.test)] > critical))
+        return rates
 
 
 def chunks(cell):
     return [
         (simulate, cell.scenario, cell.signal, cell.n, cell.p, start, start + CHUNK)
         for start in range(0, cell.replicates, CHUNK)
+    ]
+
+
+def fresh_chunks(cell):
+    """Return further replicates of one test, which show whether a miss was our chance."""
+    return [
+        (simulate, cell.scenario, cell.signal, cell.n, cell.p, start, start + CHUNK, cell.test)
+        for start in range(cell.replicates, cell.replicates + FRESH_REPLICATES, CHUNK)
     ]
 
 
@@ -104,9 +120,7 @@ def main():
     options = parser.parse_args()
 
     cells, store = plan(options.quick), Store(options.output / "parts")
-    rows = list(cells.itertuples())
-    store.complete([t for c in rows for t in (*chunks(c), threshold_task(c))], options.jobs)
-    cells["rate"] = [store.rate(chunks(c), c.test, threshold_task(c)) for c in rows]
+    cells["rate"] = store.rates(cells, chunks, options.jobs)
     cells["z"] = standard_errors_off(cells)
     cells.to_csv(options.output / "rates.csv", index=False)
 
@@ -116,8 +130,11 @@ def main():
     off = tables[tables.z.abs() > 3]
     print(f"{len(tables) - len(off)} of {len(tables)} cells lie within three standard errors.")
     if len(off):
+        rates = store.rates(off, fresh_chunks, options.jobs)
+        fresh = off.assign(rate=rates, replicates=FRESH_REPLICATES)
+        off = off.assign(fresh_rate=rates, fresh_z=standard_errors_off(fresh))
         columns = ["scenario", "calibration", "n", "p", "test", "printed", "rate", "z"]
-        print(off[columns].round(3).to_string(index=False))
+        print(off[[*columns, "fresh_rate", "fresh_z"]].round(3).to_string(index=False))
     print("\nMean rejection rate: the paper's simulated thresholds, and our default calibration")
     means = default.pivot_table(["printed", "rate"], "scenario", "test", sort=False)
     print(means.swaplevel(axis=1).sort_index(axis=1).round(3).to_string())

@@ -34,12 +34,12 @@ def sum_statistic(method, matrix, n):
     return scale * (((matrix**2).sum() - p) / 2 - math.comb(p, 2) * variance) / p
 
 
-def statistics(X, with_ranks=True):
+def statistics(X, methods=METHODS):
     """Return each test's statistic; the sum tests are two-sided, so theirs is abs(Z)."""
     found = dict.fromkeys(TESTS, math.nan)
     found["sum_pearson"], found["max_pearson"] = pearson_statistics(X)
     found["sum_dcov"] = distance_covariance_statistic(X)
-    for method in METHODS if with_ranks else ():
+    for method in methods:
         summed = f"sum_{method}" in TESTS
         test = MaxRankIndependenceTest(method, calibration="gumbel", store_matrix=summed).fit(X)
         found[f"max_{method}"] = test.statistic_
@@ -48,13 +48,14 @@ def statistics(X, with_ranks=True):
     return [abs(value) if name.startswith("sum") else value for name, value in found.items()]
 
 
-def simulate(scenario, signal, n, p, start, stop):
+def simulate(scenario, signal, n, p, start, stop, only=""):
     """Return a row of statistics for each replicate, which has a seed of its own."""
+    methods = [m for m in METHODS if only in ("", f"max_{m}", f"sum_{m}")]
     rows = []
     for replicate in range(start, stop):
         seed = np.random.RandomState([zlib.crc32(scenario.encode()), n, p, replicate])
         X = make_dependence(scenario, n, p, signal=signal, random_state=seed)[0]
-        rows.append(statistics(X, scenario not in WITHOUT_RANK_TESTS))
+        rows.append(statistics(X, () if scenario in WITHOUT_RANK_TESTS else methods))
     return np.array(rows)
 
 
