@@ -1,7 +1,7 @@
 """Run a stream of tasks under joblib, in order and in bounded memory."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
@@ -10,8 +10,10 @@ from tqdm import tqdm
 
 Result = TypeVar("Result")
 
-# joblib keeps results until they are taken, so a slow consumer needs a pause now and then.
-_TASKS_PER_WORKER_AND_WAVE = 64
+# joblib keeps results until they are taken, however slowly. So tasks go in waves, as long
+# as the size of the last results allows: each pause between waves idles the workers.
+_MIN_WAVE, _MAX_WAVE = 6, 64  # Tasks for each worker.
+_WAVE_BYTES = 2**26  # For each worker.
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,18 @@ def _in_waves(
         parallel = Parallel(return_as="generator", **options)
     except ValueError:  # Some backends only return lists.
         parallel = Parallel(**options)
+    length = _MIN_WAVE
     with parallel:
         for first in tasks:
-            wave = chain([first], islice(tasks, _TASKS_PER_WORKER_AND_WAVE * n_workers - 1))
-            yield from parallel(delayed(function)(*task) for task in wave)
+            wave, largest = chain([first], islice(tasks, length * n_workers - 1)), 1
+            for result in parallel(delayed(function)(*task) for task in wave):
+                largest = max(largest, _array_bytes(result))
+                yield result
+            length = min(max(_WAVE_BYTES // largest, _MIN_WAVE), 2 * length, _MAX_WAVE)
+
+
+def _array_bytes(result: Any) -> int:
+    parts = tuple(vars(result).values()) if is_dataclass(result) else result
+    return (
+        sum(map(_array_bytes, parts)) if isinstance(parts, tuple) else getattr(parts, "nbytes", 0)
+    )

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import joblib
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn_rankmax import (
     pairwise_dependence,
 )
 from sklearn_rankmax._pairs import stream
+from sklearn_rankmax._parallel import Runner
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -96,3 +98,15 @@ def test_an_interrupt_stops_the_tiles_and_undoes_the_fit(n_jobs, rng, monkeypatc
     with pytest.raises(KeyboardInterrupt):
         screener.fit(rng.random((20, 700)))
     assert len(calls) < 200 and vars(screener) == screener.get_params()  # Of 5,050 tiles.
+
+
+def test_large_results_do_not_pile_up_before_a_slow_consumer():
+    started = []
+
+    def task():
+        started.append(None)
+        return (np.broadcast_to(0.0, 2**21),)  # It reports 16 MiB.
+
+    for n_taken, _ in enumerate(Runner(2).map(task, [()] * 60, 60, "")):
+        time.sleep(0.002)
+        assert len(started) - n_taken <= 12

@@ -1,5 +1,6 @@
 """Threads, growth, memory, start-up and interruption. Memory needs Linux."""
 
+import math
 import os
 import signal
 import subprocess
@@ -8,11 +9,13 @@ import tempfile
 import time
 from functools import partial
 
+import joblib
 import numpy as np
 from common import best_times, options, print_header, print_row
 
 from sklearn_rankmax import MaxRankIndependenceTest
 
+CORRECTIONS = ("fwer", "fdr_bh", "fdr_by", None)
 PRELUDE = """
 import resource, time
 import numpy as np, sklearn.feature_selection
@@ -56,14 +59,38 @@ def growth(shrink):
 
 def memory(shrink):
     p = 50_000 // shrink**2
-    print_header(f"Screener, 100 x {p:,}, two threads", "correction", "seconds", "peak MiB")
+    print_header(f"Peak MiB, screener on 100 x {p:,}, two threads", *CORRECTIONS)
     for label, noise in ("independent", 1e9), ("all pairs significant", 0.2):
-        for correction in ("fwer", "fdr_bh", "fdr_by", None)[:: 1 if shrink == 1 else 4]:
-            seconds, peak = in_new_process(
+        peaks = []
+        for correction in CORRECTIONS if shrink == 1 else ["fwer"]:
+            _, peak = in_new_process(
                 f"X = rng.normal(size=(100, {p})); X *= {noise}; X += rng.normal(size=(100, 1))\n"
                 f"DependenceScreener(correction={correction!r}, n_jobs=2).fit(X)"
             )
-            print_row(label, correction, f"{seconds:.0f}", f"{peak:.0f}")
+            peaks.append(f"{peak:.0f}")
+        print_row(label, *peaks)
+
+
+def cluster(shrink):
+    """The scheduler runs in this process, so its CPU time is the serial part of a fit."""
+    from distributed import Client
+
+    n_blocks = 20 // shrink + 1
+    n_tiles, call = math.comb(n_blocks + 1, 2), fit(100, 512 * n_blocks)
+    print_header("Tile of 512 x 512 columns, 100 rows", "milliseconds")
+    print_row("Computing it", f"{1000 * best_times({0: call}, 1)[0] / n_tiles:.1f}")
+    if shrink > 1:
+        return
+    with (
+        Client(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"),
+        joblib.parallel_config(backend="dask"),
+    ):
+        call = fit(100, 512 * n_blocks, n_jobs=-1)
+        call()
+        start = time.process_time()
+        call()
+        seconds = time.process_time() - start
+    print_row("Dask's client and scheduler", f"{1000 * seconds / n_tiles:.1f}")
 
 
 def startup(shrink):
@@ -101,6 +128,6 @@ def interruption(shrink):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "threads", "growth", "memory", "startup", "interruption")
+    chosen = options(__doc__, "threads", "growth", "memory", "cluster", "startup", "interruption")
     for part in chosen.only:
         globals()[part](20 if chosen.quick else 1)
