@@ -27,13 +27,20 @@ class Pairs(NamedTuple):
         """Return some of the pairs."""
         return Pairs(*(values[index] for values in self))
 
+    def leading(self, count: int) -> "Pairs":
+        """Return the pairs of `strongest` in no order, which is much faster."""
+        if not 0 < count < len(self.strength):
+            return self.take(slice(count))
+        weakest = np.partition(self.strength, -count)[-count]
+        kept, equal = self.strength > weakest, np.flatnonzero(self.strength == weakest)
+        by_columns = np.lexsort((self.second[equal], self.first[equal]))
+        kept[equal[by_columns[: count - kept.sum()]]] = True
+        return self.take(np.flatnonzero(kept))
+
     def strongest(self, count: int) -> "Pairs":
         """Return at most `count` pairs, strongest first, and equal ones by their columns."""
-        pairs = self
-        if 0 < count < len(self.strength):
-            pairs = self.take(self.strength >= np.partition(self.strength, -count)[-count])
-        order = np.lexsort((pairs.second, pairs.first, -pairs.strength))
-        return pairs.take(order[:count])
+        pairs = self.leading(count)
+        return pairs.take(np.lexsort((pairs.second, pairs.first, -pairs.strength)))
 
 
 @dataclass(frozen=True)
@@ -124,9 +131,10 @@ class _Leaders:
         self._parts.append(pairs)
         self._size += len(pairs.strength)
         if self._size > 1.5 * self._capacity:
-            kept = self.pairs().strongest(self._capacity)
+            kept = self.pairs().leading(self._capacity)
             self._parts, self._size = [kept], self._capacity
-            self._weakest = kept.strength[-1], kept.first[-1]
+            weakest = kept.strength.min()
+            self._weakest = weakest, kept.first[kept.strength == weakest].max()
 
     def pairs(self) -> Pairs:
         self._parts = [Pairs(*map(np.concatenate, zip(*self._parts, strict=True)))]
