@@ -47,6 +47,19 @@ KINDS = {
     "20 % missing": scattered_gaps,
     "blocks missing": block_gaps,
 }
+# At 50 and at 400 rows. Most go where the size is closest to the level.
+REPLICATES = {
+    "2 % flags": (500, 500),
+    "balanced flags": (500, 500),
+    "5-point scales": (2000, 300),
+    "Poisson(0.3)": (300, 300),
+    "90 % zeros": (300, 300),
+    "rounded normals": (2000, 1500),
+    "20 % missing": (1000, 1000),
+    "blocks missing": (1000, 1000),
+    "mixed": (300, 250),
+    "mixed, sorted": (300, 250),
+}
 
 
 def null_table(kind, n, rng):
@@ -71,11 +84,8 @@ def null_counts(kind, n, method, start):
 
 def size(chosen):
     print_header("Columns", "n", "replicates", *METHODS, "largest tail over nominal")
-    for kind in ["mixed, sorted"] if chosen.quick else [*KINDS, "mixed", "mixed, sorted"]:
-        for n in (50,) if chosen.quick else (50, 400):
-            # The light ties are fast, and their size is closest to the level.
-            replicates = 2000 if kind in ("5-point scales", "rounded normals") else 500
-            replicates = CHUNK if chosen.quick else 1000 if "missing" in kind else replicates
+    for kind, counts in ({"mixed, sorted": [CHUNK]} if chosen.quick else REPLICATES).items():
+        for n, replicates in zip((50, 400), counts, strict=False):
             rates, tails = [], []
             for method in METHODS:
                 tasks = (
