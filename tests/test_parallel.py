@@ -107,6 +107,6 @@ def test_large_results_do_not_pile_up_before_a_slow_consumer():
         started.append(None)
         return (np.broadcast_to(0.0, 2**21),)  # It reports 16 MiB.
 
-    for n_taken, _ in enumerate(Runner(2).map(task, [()] * 60, 60, "")):
+    for n_taken, _ in enumerate(Runner(2).map(task, [()] * 60, 60, "", max_bytes=2**24)):
         time.sleep(0.002)
         assert len(started) - n_taken <= 12

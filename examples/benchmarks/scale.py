@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import joblib
@@ -37,11 +38,18 @@ def in_new_process(code, **environment):
     return map(float, subprocess.check_output(command, env=os.environ | environment).split())
 
 
+def at_once(*calls):
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda call: call(), calls))
+
+
 def threads(shrink):
-    print_header("n, p", "one thread (s)", "speed-up of two")
+    """Two unrelated fits at once show what the machine's second core is worth."""
+    print_header("n, p", "one thread (s)", "speed-up of two", "of two separate fits")
     for n, p in (100, 8000 // shrink), (800, 1500 // shrink), (100_000, 80 // shrink):
-        one, two = best_times({jobs: fit(n, p, jobs) for jobs in (1, 2)}, 5).values()
-        print_row(f"{n:,} x {p:,}", f"{one:.2f}", f"{one / two:.2f}")
+        calls = {1: fit(n, p), 2: fit(n, p, 2), 3: partial(at_once, fit(n, p), fit(n, p))}
+        one, two, separate = best_times(calls, 5).values()
+        print_row(f"{n:,} x {p:,}", f"{one:.2f}", f"{one / two:.2f}", f"{2 * one / separate:.2f}")
 
 
 def growth(shrink):
@@ -50,10 +58,12 @@ def growth(shrink):
         [(n // shrink, 24) for n in (1000, 10_000, 100_000, 1_000_000, 10_000_000)],
     ):
         print_header("n, p", "seconds", "times the row above")
-        previous = np.nan
+        previous = None
         for n, p in shapes:
             seconds = best_times({0: fit(n, p)}, 0 if n > 1e6 else 3)[0]
-            print_row(f"{n:,} x {p:,}", f"{seconds:.3g}", f"{seconds / previous:.1f}")
+            print_row(
+                f"{n:,} x {p:,}", f"{seconds:.3g}", f"{seconds / previous:.1f}" if previous else ""
+            )
             previous = seconds
 
 
@@ -113,6 +123,8 @@ def interruption(shrink):
     for n, p, n_jobs in [(100, 30_000, 1), (100, 30_000, 2), (1_000_000, 60, 1)][: 3 // shrink + 1]:
         code = (
             f"X = rng.random(({n}, {p})); test = MaxRankIndependenceTest(n_jobs={n_jobs})\n"
+            # A background job would inherit a handler that ignores the signal.
+            "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
             "test.fit(X[:, :2]); print(flush=True)\n"
             "try: test.fit(X)\nexcept KeyboardInterrupt: print(flush=True)"
         )

@@ -11,6 +11,8 @@ from sklearn_rankmax._pairs.tiles import Tile, measure
 
 Result = TypeVar("Result")
 
+_MAX_BYTES_PER_PAIR = 48  # In the largest result, a list of all of a tile's pairs.
+
 
 @dataclass(frozen=True)
 class _Task:
@@ -45,7 +47,9 @@ def reduce_tiles(
         (_Task(method, first, second, reducer(first), with_strengths),)
         for first, second in _block_pairs(left, right)
     )
-    return left.settings.runner.map(reduce_tile, tasks, n_tiles, "Tiles")  # type: ignore[arg-type]
+    max_bytes = _MAX_BYTES_PER_PAIR * left.starts.step * (right or left).starts.step
+    run = left.settings.runner.map
+    return run(reduce_tile, tasks, n_tiles, "Tiles", max_bytes=max_bytes)  # type: ignore[arg-type]
 
 
 def reduce_tile(task: _Task) -> object:
