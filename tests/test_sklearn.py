@@ -41,7 +41,12 @@ ESTIMATORS = [
 ]
 
 
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+# parametrize_with_checks of older scikit-learn passes a generator, which pytest refuses.
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [pair for one in ESTIMATORS for pair in estimator_checks.estimator_checks_generator(one)],
+    ids=lambda value: getattr(value, "func", type(value)).__name__,
+)
 def test_check_estimator(estimator, check):
     check(estimator)
 
