@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_rankmax._methods import Method
 from sklearn_rankmax._options import check_level, check_settings
 from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings
 from sklearn_rankmax._screening.judgement import Criteria
-from sklearn_rankmax._table.frames import is_frame
-from sklearn_rankmax._table.table import Table, read_table
+from sklearn_rankmax._table.fitted import read_like_fit
+from sklearn_rankmax._table.table import Table
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
 FORMAT_VERSION = 1
@@ -60,15 +59,7 @@ class RankEstimator(BaseEstimator):
 
     def _read_like_fit(self, X: Any) -> Table:
         """Read later data, which must have the columns of the fit but any number of rows."""
-        check_is_fitted(self)
-        if is_frame(X):  # Wrong names explain bad values, so they go first.
-            validate_data(self, X, reset=False, skip_check_array=True)
-            return read_table(X, allow_gaps=self.nan_policy == "omit")
-        table = read_table(X, allow_gaps=self.nan_policy == "omit")
-        validate_data(
-            self, X if hasattr(X, "shape") else table.values, reset=False, skip_check_array=True
-        )
-        return table
+        return read_like_fit(self, X, allow_gaps=self.nan_policy == "omit")
 
     def _feature_names(self) -> np.ndarray:
         if hasattr(self, "feature_names_in_"):

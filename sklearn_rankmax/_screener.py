@@ -4,10 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._base import RankEstimator
 from sklearn_rankmax._calibration.corrections import CORRECTIONS
@@ -34,12 +32,13 @@ from sklearn_rankmax._screening.judgement import (
     unadjusted_pvalues,
 )
 from sklearn_rankmax._screening.selection import resize, significant_graph
-from sklearn_rankmax._table.frames import is_frame, stand_in, take_columns
+from sklearn_rankmax._selector import ColumnSelector
+from sklearn_rankmax._table.fitted import record_columns
 
 _MIN_LISTED_PAIRS = 100_000  # A list this long is cheap, and may save a second pass.
 
 
-class DependenceScreener(SelectorMixin, RankEstimator):
+class DependenceScreener(ColumnSelector, RankEstimator):
     """Select features by their significant dependence on each other, or on a target.
 
     By default it ignores y and keeps the features that occur in a significant pair. It
@@ -196,7 +195,7 @@ default="hoeffding"
             n_rows, n_columns = table.shape
             n_pairs = n_columns if against_target else math.comb(n_columns, 2)
             check_workload(settings.method, n_rows, n_pairs * criteria.level.n_tables)
-            validate_data(self, X, y, skip_check_array=True)
+            record_columns(self, X, table)
             ranked = RankedTable(table, settings)
             ranked.check()
             if against_target:
@@ -207,63 +206,6 @@ default="hoeffding"
             self._store_pairs(judgement)
             self._select(ranked, judgement)
         return self
-
-    def transform(self, X: Any) -> Any:
-        """Keep the selected features.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            Any number of rows.
-
-        Returns
-        -------
-        X_selected : ndarray or sparse matrix of shape (n_samples, n_selected)
-            Sparse if X is; a data frame after ``set_output``.
-        """
-        self._read_like_fit(X)
-        if is_frame(X):
-            # scikit-learn would cast the whole frame to one dtype, or fail to. So it gets a
-            # stand-in, and its answer shows which container set_output asks for.
-            as_frame = isinstance(X, type(super().transform(stand_in(X))))
-            return take_columns(X, self.get_support(indices=True), as_frame)
-        if np.ma.is_masked(X):  # Later steps would ignore the mask.
-            X = np.where(X.mask, np.nan, X.data)
-        selected = super().transform(X)
-        # scikit-learn returns an empty selection as a dense array.
-        return X.tocsr()[:, :0] if sparse.issparse(X) and not selected.shape[1] else selected
-
-    def inverse_transform(self, X: Any) -> Any:
-        """Put columns of zeros where features were dropped.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_selected)
-            What `transform` returned.
-
-        Returns
-        -------
-        X_original : ndarray or sparse matrix of shape (n_samples, n_features)
-            Sparse if X is.
-        """
-        # scikit-learn's own version fails on gaps and on an empty selection.
-        kept = self.get_support(indices=True)
-        if not sparse.issparse(X):
-            X = np.asarray(X)
-        X = check_array(
-            X, accept_sparse="csr", dtype=None, ensure_all_finite=False, ensure_min_features=0
-        )
-        if X.shape[1] != len(kept):
-            raise ValueError(
-                f"X has a different shape than during fitting: it has {X.shape[1]} columns, "
-                f"and {len(kept)} features were selected."
-            )
-        shape = X.shape[0], self.n_features_in_
-        if sparse.issparse(X):
-            return type(X)((X.data, kept[X.indices], X.indptr), shape=shape, copy=True)
-        original = np.zeros(shape, X.dtype)
-        original[:, kept] = X
-        return original
 
     def _criteria(self, method: Method) -> Criteria:
         level = super()._criteria(method).level

@@ -1,5 +1,4 @@
 import copy
-import datetime
 import io
 import tracemalloc
 from decimal import Decimal
@@ -20,6 +19,7 @@ from sklearn_rankmax import (
     SumRankIndependenceTest,
     pairwise_dependence,
 )
+from sklearn_rankmax._table.table import read_table
 
 ESTIMATORS = (MaxRankIndependenceTest, DependenceScreener, SumRankIndependenceTest)
 
@@ -55,6 +55,14 @@ FORMS = {
     "pandas, sparse": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(int, 0)),
     "polars": lambda X: pl.DataFrame(X + 2**62),
     "polars, decimal": lambda X: pl.DataFrame(X).cast(pl.Decimal(10, 2)),
+    "pyarrow": lambda X: pa.table({str(j): column for j, column in enumerate(X.T + 2**62)}),
+    "pyarrow, big and mixed": lambda X: pa.table(
+        {str(j): column * 1.0 if j else column + 2**60 for j, column in enumerate(X.T)}
+    ),
+    "list, big and mixed": lambda X: [[row[0] + 2**60, *map(float, row[1:])] for row in X.tolist()],
+    "polars, Int128": lambda X: pl.DataFrame(X + 2**62).cast(pl.Int128),
+    "polars, UInt128": lambda X: pl.DataFrame(X + 2**62).cast(pl.UInt128),
+    "dates": lambda X: (X + 2**60).astype("M8[ns]"),
     "csr": sparse.csr_matrix,
     "csc": sparse.csc_array,
     "coo": sparse.coo_array,
@@ -151,26 +159,17 @@ def test_masked_arrays_and_none_are_gaps(mixed):
         assert_array_equal(pairwise_dependence(X, nan_policy="omit"), expected)
 
 
-DAYS = [datetime.date(2020, 1, day) for day in range(1, 9)]
-
-
 @pytest.mark.parametrize(
     ("library", "column", "remedy"),
     [
-        (pd, list("abcdefgh"), "text.*one-hot"),
         (pd, ["1,5", "2,5"] * 4, "text.*decimal=','"),
         (pd, ["1", "10", "2", "3"] * 2, "text"),
         (pd, [1, 2, 3, "-"] * 2, "text.*na_values"),
-        (pd, pd.Categorical([1, 2] * 4), "unordered.*ordered=True"),
-        (pd, pd.to_datetime(DAYS), "dates.*to numbers"),
-        (pd, pd.to_datetime(DAYS, utc=True), "dates"),
-        (pd, pd.to_timedelta(range(8), "D"), "dates"),
-        (pd, DAYS, "dates"),
         (pd, np.arange(8) * 1j, "not real numbers"),
+        (pd, [[1, 2]] * 8, "not real numbers"),
         (pl, ["1,5", "2,5"] * 4, "text"),
-        (pl, pl.Series(["a", "b"] * 4, dtype=pl.Categorical), "unordered"),
-        (pl, DAYS, "dates"),
         (pl, [[1, 2]] * 8, "not real numbers"),
+        (pl, [{"a": 1}] * 8, "not real numbers"),
     ],
 )
 def test_columns_that_cannot_be_ranked_are_named(library, column, remedy):
@@ -180,12 +179,13 @@ def test_columns_that_cannot_be_ranked_are_named(library, column, remedy):
 
 
 def test_all_bad_columns_are_named_at_once():
-    text = "id;price;day;n\n" + "".join(f"r{i};{i},5;2020-01-0{i};{i}\n" for i in range(1, 9))
-    frame = pd.read_csv(io.StringIO(text), sep=";", parse_dates=["day"])
-    with pytest.raises(ValueError, match=r"(?s)'id', 'price' of X: found text.*'day' of X"):
+    rows = "".join(f"{i} %;{i},5;2020-01-0{i};{i}\n" for i in range(1, 9))
+    frame = pd.read_csv(io.StringIO("share;price;day;n\n" + rows), sep=";")
+    message = r"(?s)'share', 'price' of X: found text.*'1 %'; '1,5'.*'day' of X: found dates"
+    with pytest.raises(ValueError, match=message):
         pairwise_dependence(frame)
-    with pytest.raises(ValueError, match="column 1 of X: found text"):
-        pairwise_dependence([[row, "a"] for row in range(8)])
+    with pytest.raises(ValueError, match=r"column 1 of X: found text.*set_output"):
+        pairwise_dependence([[row, "1,5"] for row in range(8)])
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -279,5 +279,4 @@ def test_arrow_dictionaries_are_categoricals(rng):
         return pd.DataFrame({"code": codes, "label": pd.arrays.ArrowExtensionArray(labels)})
 
     assert pairwise_dependence(frame(True), method="kendall")[0, 1] == pytest.approx(1)
-    with pytest.raises(ValueError, match=r"'label'.*unordered"):
-        pairwise_dependence(frame(False))
+    assert list(read_table(frame(False), allow_gaps=False).unordered) == [False, True]

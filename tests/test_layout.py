@@ -14,7 +14,8 @@ PACKAGE = Path(sklearn_rankmax.__file__).parent
 LAYERS = [
     *("_jit", "_messages", "_parallel", "_table", "_kernels", "_methods", "_rank_kernel", "_laws"),
     *("_pairs", "_reductions", "_calibration", "_options", "_screening", "_functions", "_base"),
-    *("_global_test", "_max_test", "_sum_test", "_screener", "_display", "datasets", "__init__"),
+    *("_global_test", "_max_test", "_sum_test", "_selector", "_screener", "_display"),
+    *("datasets", "__init__"),
 ]
 PUBLIC = [
     *(getattr(sklearn_rankmax, name) for name in sklearn_rankmax.__all__),

@@ -9,7 +9,6 @@ from sklearn_rankmax._base import RankEstimator
 from sklearn_rankmax._display import drawing, views
 from sklearn_rankmax._options import check_choice, require_builtin
 from sklearn_rankmax._screening.judgement import judge_features, judge_target, measure_target
-from sklearn_rankmax._table.target import target_values
 
 _KINDS: dict[str, tuple[Any, Any]] = {
     "matrix": (views.matrix_view, drawing.draw_matrix),
@@ -135,4 +134,4 @@ def _find(estimator: Any, X: Any, y: Any, kind: str) -> views.Findings:
     if judgement.family.n_pairs == 0:
         raise ValueError("No pair of columns can be tested, so there is nothing to draw.")
     names = np.append(estimator._feature_names(), "y")
-    return views.Findings(ranked, judgement, names, target_values(y) if against_target else None)
+    return views.Findings(ranked, judgement, names, np.ravel(y) if against_target else None)

@@ -17,6 +17,7 @@ from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings, working_m
 from sklearn_rankmax._reductions.evidence import Bar, Evidence, Pairs, gather_evidence
 from sklearn_rankmax._reductions.tally import Tally
 from sklearn_rankmax._reductions.target import target_pairs
+from sklearn_rankmax._table.table import Table
 from sklearn_rankmax._table.target import read_target
 
 
@@ -59,8 +60,14 @@ def unadjusted_pvalues(method: Method, n_rows: int, strengths: np.ndarray) -> np
 def measure_target(ranked: RankedTable, y: Any, target_type: str) -> Pairs:
     """Return each feature's pair with y."""
     settings = ranked.settings
-    table, are_classes = read_target(y, ranked.n_rows, target_type)
+    read = read_target(y, ranked.table, target_type, allow_gaps=False)
+    if len(read.names) > 1:
+        raise ValueError("y has several columns. Screen against one target at a time.")
+    table, are_classes = read.table, bool(read.keeps_ties[-1])
     if are_classes:
+        codes = np.unique(table.values[:, -1], return_inverse=True)[1]
+        flags = codes[:, None] == np.array(list(dict.fromkeys(codes.tolist())))
+        table = Table(flags[:, :1] if flags.shape[1] == 2 else flags, "y", is_vector=True)
         alternative = "a built-in method, or target_type='continuous' with ties='random'"
         require_builtin(settings.method, "A target of classes", alternative)
         settings = replace(settings, ties="auto")  # Broken ties would erase a small class.

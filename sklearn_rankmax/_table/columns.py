@@ -1,56 +1,75 @@
-"""Turn one column of any type into float64 keys with the same order, and NaN for gaps."""
+"""Turn one vector of any type into float64 keys with the same order, and NaN for gaps."""
 
 import datetime
+import enum
 import numbers
 import sys
+import uuid
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-_MAX_EXACT_INTEGER = 2**53
+from sklearn_rankmax._table.times import is_time, nanoseconds
 
-_TEXT = (
-    "text. Convert numbers stored as text (for '1,5', read the file with decimal=','; for "
-    "markers such as '-', with na_values), make ordered labels an ordered categorical, and "
-    "one-hot encode or drop the rest"
-)
-_UNORDERED = (
-    "unordered categories. Give them an order (pandas: ordered=True; polars: Enum), "
-    "one-hot encode them, or drop them"
-)
-_DATES = "dates, times or durations. Convert them to numbers, such as days elapsed, or drop them"
-_OTHER = "values that are not real numbers. Convert them or drop them"
+MAX_EXACT_INTEGER = 2**53
 
 
-class UnrankableError(Exception):
-    """Says what a column holds instead of numbers, and what to do about it."""
+class Kind(enum.Enum):
+    """What a column holds."""
+
+    NUMBERS = enum.auto()
+    FLAGS = enum.auto()
+    DATES = enum.auto()
+    DURATIONS = enum.auto()  # Also times of day, as the time since midnight.
+    GRADES = enum.auto()  # Ordered categories.
+    CATEGORIES = enum.auto()
+    TEXT = enum.auto()
+    IDENTIFIERS = enum.auto()
+    OBJECTS = enum.auto()  # Anything else that is hashable, which only a target may hold.
 
 
-def is_instance(value: Any, library: str, class_name: str) -> bool:
-    """Do `isinstance` for an optional library, without importing it."""
-    return isinstance(value, getattr(sys.modules.get(library), class_name, ()))
+UNORDERED = frozenset({Kind.CATEGORIES, Kind.TEXT, Kind.IDENTIFIERS, Kind.OBJECTS})
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What the keys of a column mean. If there are levels, the keys index them."""
+
+    kind: Kind
+    levels: Any = None
+
+
+NUMBERS = Coding(Kind.NUMBERS)
+FLAGS = Coding(Kind.FLAGS, (False, True))
+
+
+@dataclass(frozen=True)
+class Column:
+    """Sort keys, and their meaning."""
+
+    keys: np.ndarray
+    coding: Coding = NUMBERS
+
+    def counts(self) -> np.ndarray:
+        """Count the rows at each level."""
+        return np.bincount(self.keys[~np.isnan(self.keys)].astype(np.intp))
+
+
+class ContainerError(TypeError):
+    """A cell holds a list or the like; the message is the name of its type."""
 
 
 def is_missing(value: Any) -> bool:
     """Tell whether a Python object stands for a gap."""
     if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
         return True
-    return isinstance(value, numbers.Number | datetime.date) and bool(value != value)
-
-
-def sort_keys(column: Any) -> np.ndarray:
-    """Convert a pandas or polars Series, or a plain or masked vector."""
-    if is_instance(column, "pandas", "Series"):
-        values, missing = _split_pandas(column)
-    elif is_instance(column, "polars", "Series"):
-        values, missing = _split_polars(column)
-    else:
-        values, missing = np.ma.compressed(column), np.ma.getmaskarray(column)
-    keys = np.full(len(column), np.nan)
-    keys[~missing] = _present_keys(values)
-    return keys
+    return isinstance(value, numbers.Number | datetime.date | np.datetime64) and bool(
+        value != value
+    )
 
 
 def loses_order(values: np.ndarray) -> bool:
@@ -59,61 +78,107 @@ def loses_order(values: np.ndarray) -> bool:
         return values.dtype.itemsize > 8
     if values.dtype.itemsize < 8 or values.size == 0:
         return False
-    return max(int(values.max()), -int(values.min())) > _MAX_EXACT_INTEGER
+    return max(int(values.max()), -int(values.min())) > MAX_EXACT_INTEGER
 
 
-def _split_pandas(column: Any) -> tuple[np.ndarray, np.ndarray]:
-    if is_instance(getattr(column.dtype, "pyarrow_dtype", None), "pyarrow", "DictionaryType"):
-        column = sys.modules["pyarrow"].array(column).to_pandas()  # A categorical.
-    missing = np.asarray(column.isna())
-    if column.dtype.name == "category":
-        if not column.dtype.ordered:
-            raise UnrankableError(_UNORDERED)
-        column = column.cat.codes
-    # Gaps go first, or nullable integers would be rounded through floats.
-    return np.asarray(column[~missing] if missing.any() else column), missing
-
-
-def _split_polars(column: Any) -> tuple[np.ndarray, np.ndarray]:
-    if is_instance(column.dtype, "polars", "Categorical"):
-        raise UnrankableError(_UNORDERED)
-    if column.dtype.is_nested():
-        raise UnrankableError(_OTHER)
-    present = column.drop_nulls()
-    if is_instance(column.dtype, "polars", "Enum") or column.dtype.is_integer():
-        present = present.to_physical()
-        if is_instance(present.dtype, "polars", "Int128"):
-            return np.array(present.to_list(), dtype=object), column.is_null().to_numpy()
-    return present.to_numpy(), column.is_null().to_numpy()
-
-
-def _present_keys(values: np.ndarray) -> np.ndarray:
+def read_vector(values: np.ndarray) -> Column:
+    """Read a plain or masked vector."""
+    if np.ma.isMaskedArray(values):
+        return with_gaps(read_vector(np.ma.compressed(values)), np.ma.getmaskarray(values))
     kind = values.dtype.kind
-    if len(values) == 0:
-        return np.empty(0)
-    if kind == "O":
-        return _object_keys(values)
-    if kind not in "biuf":
-        raise UnrankableError(_TEXT if kind in "SUT" else _DATES if kind in "mM" else _OTHER)
-    return _exact_keys(values) if loses_order(values) else values
+    if kind in "biuf":
+        keys = _exact_keys(values) if loses_order(values) else values.astype(np.float64)
+        return Column(keys, FLAGS if kind == "b" else NUMBERS)
+    if kind in "mM":
+        missing = np.isnat(values)
+        levels, codes = np.unique(values[~missing], return_inverse=True)
+        coding = Coding(Kind.DATES if kind == "M" else Kind.DURATIONS, levels)
+        return with_gaps(Column(codes, coding), missing)
+    return read_objects(values.tolist())
 
 
-def _object_keys(values: np.ndarray) -> np.ndarray:
-    present = np.array([not is_missing(value) for value in values])
-    for kind in dict.fromkeys(map(type, values[present])):
-        if issubclass(kind, str | bytes):
-            raise UnrankableError(_TEXT)
-        if issubclass(kind, datetime.date | datetime.time | datetime.timedelta | np.timedelta64):
-            raise UnrankableError(_DATES)
-        if issubclass(kind, dict | list | tuple | set):
-            raise TypeError(f"argument must be a string or a real number, not {kind.__name__!r}")
-        if not issubclass(kind, numbers.Real | Decimal | np.bool_):
-            raise UnrankableError(_OTHER)
+def read_objects(values: list[Any]) -> Column:
+    """Read Python objects, by what their distinct values are."""
+    codes, levels = factorize(values)
+    types = set(map(type, levels))
+    if all(map(_is_number, types)):
+        return _read_numbers(codes, levels, types)
+    if all(map(is_time, types)):
+        # A mixture, such as dates with and without a zone, has no order.
+        with suppress(ValueError):
+            return _read_times(values, np.isnan(codes))
+    is_text = any(issubclass(one, str | bytes | enum.Enum | uuid.UUID) for one in types)
+    return Column(codes, Coding(Kind.TEXT if is_text else Kind.OBJECTS, levels))
+
+
+def factorize(values: list[Any]) -> tuple[np.ndarray, list[Any]]:
+    """Number the labels as they first appear, so that their names cannot matter."""
+    try:
+        code_of = dict.fromkeys(values, np.nan)
+    except TypeError:
+        for value in values:
+            try:
+                hash(value)
+            except TypeError:
+                raise ContainerError(type(value).__name__) from None
+        raise
+    levels = [label for label in code_of if type(label) is str or not is_missing(label)]
+    code_of.update(zip(levels, range(len(levels)), strict=True))
+    return np.fromiter(map(code_of.__getitem__, values), np.float64, len(values)), levels
+
+
+def from_codes(codes: np.ndarray, levels: Sequence[Any], kind: Kind) -> Column:
+    """Drop the levels that no row has, and number unordered ones as they first appear."""
+    missing = np.isnan(codes)
+    present = codes[~missing].astype(np.intp)
+    first_row = np.full(len(levels), len(present))
+    np.minimum.at(first_row, present, np.arange(len(present)))
+    used = np.flatnonzero(first_row < len(present))
+    if kind in UNORDERED:
+        used = used[np.argsort(first_row[used])]
+    new_codes = np.empty(len(levels))
+    new_codes[used] = np.arange(len(used))
+    coding = Coding(kind, [levels[code] for code in used.tolist()])
+    return with_gaps(Column(new_codes[present], coding), missing)
+
+
+def with_gaps(present: Column, missing: np.ndarray) -> Column:
+    """Spread the present rows over a whole column."""
+    keys = np.full(len(missing), np.nan)
+    keys[~missing] = present.keys
+    return Column(keys, present.coding)
+
+
+def look_up(values: np.ndarray, codes: np.ndarray, gap: Any = np.nan) -> np.ndarray:
+    """Return ``values[codes]`` for float codes with gaps."""
+    padded = np.append(values, np.array([gap], values.dtype))
+    return padded[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+
+def _is_number(kind: type) -> bool:
+    # NumPy counts its durations as integers.
+    return issubclass(kind, numbers.Real | Decimal | np.bool_) and kind is not np.timedelta64
+
+
+def _read_numbers(codes: np.ndarray, levels: list[Any], types: set[type]) -> Column:
     # Python compares its own numbers exactly; NumPy's scalars compare through floats.
-    exact = [value.item() if isinstance(value, np.generic) else value for value in values[present]]
-    keys = np.full(len(values), np.nan)
-    keys[present] = _exact_keys(np.array(exact, dtype=object))
-    return keys
+    exact = [value.item() if isinstance(value, np.generic) else value for value in levels]
+    if types <= {float, np.float64, bool, np.bool_}:
+        keys = np.array(exact, dtype=np.float64)
+    else:
+        keys = _exact_keys(np.array(exact, dtype=object))
+    are_flags = bool(types) and types <= {bool, np.bool_}
+    return Column(look_up(keys, codes), FLAGS if are_flags else NUMBERS)
+
+
+def _read_times(values: list[Any], missing: np.ndarray) -> Column:
+    present = [nanoseconds(value) for value, gap in zip(values, missing, strict=True) if not gap]
+    (origin,) = {origin for origin, _ in present}
+    distinct, codes = np.unique(np.array([n for _, n in present], object), return_inverse=True)
+    kind, dtype = (Kind.DATES, "M8[us]") if "epoch" in origin else (Kind.DURATIONS, "m8[us]")
+    # The levels serve only for pictures. Microseconds reach any year.
+    levels = np.clip(distinct // 1000, 1 - 2**63, 2**63 - 1).astype(np.int64).view(dtype)
+    return with_gaps(Column(codes, Coding(kind, levels)), missing)
 
 
 def _exact_keys(values: np.ndarray) -> np.ndarray:

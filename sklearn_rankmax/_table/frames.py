@@ -1,59 +1,113 @@
-"""The few things that pandas and polars frames spell differently."""
+"""Split a container into blocks of plain numbers, read at once, and the other columns.
 
-import sys
+Columns go by position. For pandas that bypasses narwhals, which refuses repeated labels and
+takes longer to list the dtypes of a wide frame than NumPy takes to read it.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
-from sklearn.utils import check_array
+from scipy import sparse
 
-from sklearn_rankmax._table.columns import is_instance
-
-
-def is_frame(X: Any) -> bool:
-    """Tell whether X is a pandas or polars DataFrame."""
-    return _is_pandas(X) or is_instance(X, "polars", "DataFrame")
+from sklearn_rankmax._table.columns import MAX_EXACT_INTEGER
+from sklearn_rankmax._table.containers import is_frame, is_pandas
+from sklearn_rankmax._table.series import INTEGERS, PLAIN
 
 
-def iter_columns(frame: Any) -> Iterator[Any]:
-    """Yield each column as a Series."""
-    return (column for _, column in frame.items()) if _is_pandas(frame) else frame.iter_columns()
+@dataclass(frozen=True)
+class Block:
+    """Columns of one dtype, as a dense or sparse matrix of numbers with NaN for gaps."""
+
+    columns: np.ndarray
+    values: Any
+    kind: str  # NumPy's letter for the dtype that the columns had.
+
+    def is_exact(self) -> bool:
+        """Tell whether the matrix holds the very values of the columns."""
+        turned_float = self.kind in "iu" and self.values.dtype.kind == "f"
+        return not turned_float or len(self.inexact_columns()) == 0
+
+    def inexact_columns(self) -> np.ndarray:
+        """Return the columns whose values float64 might merge."""
+        if self.kind == "f" and self.values.dtype.itemsize > 8:
+            return self.columns
+        if self.kind not in "iu" or self.values.dtype.itemsize < 8:
+            return self.columns[:0]
+        large = self.values >= MAX_EXACT_INTEGER
+        if self.values.dtype.kind != "u":
+            large = large + (self.values <= -MAX_EXACT_INTEGER)
+        return self.columns[np.asarray(large.sum(axis=0)).ravel() > 0]
 
 
-def has_one_plain_dtype(frame: Any) -> bool:
-    """Tell whether ``to_numpy`` gives the frame's exact numbers."""
-    dtypes = set(frame.dtypes)
-    return len(dtypes) == 1 and all(
-        (isinstance(dtype, np.dtype) and dtype.kind in "biuf")
-        or is_instance(dtype, "polars", "Float64")
-        for dtype in dtypes
-    )
+def numeric_blocks(X: Any) -> Iterator[Block]:
+    """Yield the columns that hold plain numbers or flags, one dtype at a time."""
+    if is_pandas(X):
+        for dtype, columns in _group(X.dtypes.tolist()):
+            if is_plain_pandas(dtype):
+                part = X if len(columns) == X.shape[1] else X.take(columns, axis=1)
+                yield Block(columns, _pandas_numbers(part, dtype), dtype.kind)
+    elif is_frame(X):
+        frame = as_narwhals(X)
+        for dtype, columns in _group(frame.schema.dtypes()):
+            if dtype in PLAIN:
+                part = frame if len(columns) == X.shape[1] else frame[:, columns.tolist()]
+                values = part.to_numpy()
+                kind = "i" if dtype in INTEGERS else "b" if dtype == nw.Boolean else "f"
+                # Flags with gaps come as objects.
+                yield Block(columns, values.astype(float) if values.dtype == "O" else values, kind)
+    elif X.dtype.kind in "biuf" and not np.ma.is_masked(X):
+        yield Block(np.arange(X.shape[1]), X, X.dtype.kind)
 
 
-def stand_in(frame: Any) -> Any:
-    """Return one row of flags under the frame's column names."""
-    row = np.zeros((1, frame.shape[1]), bool)
-    if _is_pandas(frame):
-        return sys.modules["pandas"].DataFrame(row, columns=frame.columns)
-    return sys.modules["polars"].DataFrame(row, schema=frame.columns, orient="row")
+def get_column(X: Any, index: int) -> Any:
+    """Return one column as a Series, a ChunkedArray or a dense vector."""
+    if is_pandas(X):
+        return X.iloc[:, index]
+    if nw.dependencies.is_pyarrow_table(X):
+        return X.column(index)
+    if is_frame(X):
+        return X.to_series(index)
+    return X[:, [index]].toarray().ravel() if sparse.issparse(X) else X[:, index]
 
 
-def take_columns(frame: Any, columns: np.ndarray, as_frame: bool) -> Any:
-    """Return a copy of some columns, with their own dtypes or as an array."""
-    if len(columns) == 0:
-        return np.empty((len(frame), 0))
-    kept = frame.take(columns, axis=1) if _is_pandas(frame) else frame[:, columns.tolist()]
-    if as_frame:
-        return kept
-    if any(
-        is_instance(dtype, "pandas", name)
-        for dtype in kept.dtypes
-        for name in ("CategoricalDtype", "SparseDtype")
-    ):  # scikit-learn would fail on labels, and refuse sparse columns.
-        values, missing = kept.to_numpy(), kept.isna().to_numpy(bool)
-        return np.where(missing, np.nan, values) if missing.any() else values
-    return check_array(kept, dtype=None, ensure_all_finite=False)
+def as_narwhals(frame: Any) -> nw.DataFrame[Any]:
+    """Wrap a polars frame or a pyarrow Table, whose names may repeat."""
+    if nw.dependencies.is_pyarrow_table(frame) and len(set(frame.column_names)) < frame.shape[1]:
+        frame = frame.rename_columns([str(index) for index in range(frame.shape[1])])
+    return nw.from_native(frame, eager_only=True)
 
 
-def _is_pandas(X: Any) -> bool:
-    return is_instance(X, "pandas", "DataFrame")
+def is_plain_pandas(dtype: Any) -> bool:
+    """Tell whether a pandas dtype holds numbers or flags; it may be nullable or sparse."""
+    return dtype.kind in "biuf"
+
+
+def is_zero_filled(dtype: Any) -> bool:
+    """Tell whether a pandas dtype is sparse in the way that SciPy's matrices are."""
+    fill = getattr(dtype, "fill_value", None)
+    return isinstance(fill, int | float | np.number | np.bool_) and fill == 0
+
+
+def _group(dtypes: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
+    # By identity first: hashing is slow for some dtypes, and most columns share a few objects.
+    by_object = defaultdict(list)
+    for index, dtype in enumerate(dtypes):
+        by_object[id(dtype)].append(index)
+    by_name = defaultdict(list)
+    for columns in by_object.values():
+        dtype = dtypes[columns[0]]
+        by_name[type(dtype), getattr(dtype, "name", None)] += columns
+    for columns in by_name.values():
+        yield dtypes[columns[0]], np.sort(columns)
+
+
+def _pandas_numbers(frame: Any, dtype: Any) -> Any:
+    if is_zero_filled(dtype):
+        return frame.sparse.to_coo().tocsc()
+    if isinstance(dtype, np.dtype):
+        return frame.to_numpy()
+    return frame.to_numpy(np.float64, na_value=np.nan)

@@ -1,28 +1,41 @@
 """A validated table, from which blocks of columns can be read."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
 from sklearn_rankmax._messages import list_columns
-from sklearn_rankmax._table.columns import UnrankableError, loses_order, sort_keys
-from sklearn_rankmax._table.frames import has_one_plain_dtype, is_frame, iter_columns
+from sklearn_rankmax._table.columns import (
+    NUMBERS,
+    UNORDERED,
+    Coding,
+    Kind,
+    look_up,
+    loses_order,
+    read_vector,
+)
+from sklearn_rankmax._table.containers import as_container, is_pandas, row_index
+from sklearn_rankmax._table.keys import Review, convert
+from sklearn_rankmax._table.text import as_text
 
-MAX_ROWS = 20_000_000
+_TIME_INDEXES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A dense or CSC matrix of real numbers, which is never written to."""
+    """A dense or CSC matrix of sort keys, which is never written to."""
 
     values: Any
     title: str = "X"
     names: Sequence[Any] | None = None
+    codings: Mapping[int, Coding] = field(default_factory=dict)  # Of all but plain numbers.
+    index: Any = None  # The row labels of pandas.
+    is_vector: bool = False  # Messages then give the title alone.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -34,21 +47,72 @@ class Table:
         """The memory that the values take."""
         return self.values.data.nbytes if sparse.issparse(self.values) else self.values.nbytes
 
+    @cached_property
+    def unordered(self) -> np.ndarray:
+        """Which columns hold labels with no order. Their keys are codes from 0."""
+        return self._holds(UNORDERED)
+
+    @cached_property
+    def identifiers(self) -> np.ndarray:
+        """Which columns give most rows a label of their own. Their keys are all 0."""
+        return self._holds({Kind.IDENTIFIERS})
+
+    @cached_property
+    def in_time_order(self) -> bool:
+        """Whether there is a time index, or a column of dates that is sorted either way."""
+        if self.index is not None and (
+            self.index.dtype.kind in "mM" or self.index.inferred_type in _TIME_INDEXES
+        ):
+            return True
+        for column in np.flatnonzero(self._holds({Kind.DATES})):
+            keys = self.read(np.array([column]))[0]
+            steps = np.diff(keys[~np.isnan(keys)])
+            if (steps > 0).any() != (steps < 0).any():
+                return True
+        return False
+
     def read(self, columns: np.ndarray) -> np.ndarray:
         """Return new float64 sort keys, one column a row, with NaN for gaps."""
         if sparse.issparse(self.values):
             block = self.values[:, columns].T.toarray()
-        elif (np.diff(columns) == 1).all():
+        elif len(columns) and (np.diff(columns) == 1).all():
             block = self.values[:, columns[0] : columns[-1] + 1].T
         else:
             block = self.values[:, columns].T
-        if loses_order(block):
-            return np.array([sort_keys(column) for column in block])
+        if block.size and loses_order(block):
+            return np.array([read_vector(column).keys for column in block])
         return np.array(block, dtype=np.float64, order="C")
+
+    def labels(self) -> np.ndarray:
+        """Return the names of the columns, for summaries and pictures."""
+        if self.names is None:
+            return np.array([f"x{index}" for index in range(self.shape[1])], dtype=object)
+        return np.array([label_text(name) for name in self.names], dtype=object)
+
+    def axis(self, column: int) -> tuple[np.ndarray, list[str] | None]:
+        """Return the values to plot, and the names of the levels if the values are codes.
+
+        Dates with a zone are in UTC. Durations and times of day are in seconds.
+        """
+        keys, coding = self.read(np.array([column]))[0], self.codings.get(column, NUMBERS)
+        levels = coding.levels
+        if levels is None:
+            return keys, None
+        if coding.kind is Kind.DATES:
+            return look_up(levels, keys, "NaT"), None
+        if coding.kind is Kind.DURATIONS:
+            return look_up(levels / np.timedelta64(1, "s"), keys), None
+        order = list(range(len(levels)))
+        if coding.kind in UNORDERED:
+            order.sort(key=lambda code: as_text(levels[code]))
+            with suppress(TypeError):  # Numbers go by value, where all labels can be compared.
+                order = sorted(order, key=levels.__getitem__)
+        places = np.argsort(order).astype(np.float64)
+        return look_up(places, keys), [as_text(levels[code]) for code in order]
 
     def describe(self, columns: Iterable[int]) -> str:
         """Name some columns, for a message."""
-        return _describe(self.title, self.names, columns)
+        return self.title if self.is_vector else describe(self.title, self.names, columns)
 
     def require_shape(self, min_rows: int, min_columns: int) -> None:
         """Refuse a table that is too small to test."""
@@ -61,100 +125,92 @@ class Table:
                     f"and {min_columns} column(s)."
                 )
 
+    def _holds(self, kinds: Collection[Kind]) -> np.ndarray:
+        mask = np.zeros(self.shape[1], bool)
+        mask[[index for index, coding in self.codings.items() if coding.kind in kinds]] = True
+        return mask
 
-def read_table(X: Any, title: str = "X", *, allow_gaps: bool) -> Table:
+
+def read_table(X: Any, title: str = "X", *, allow_gaps: bool, allow_vector: bool = False) -> Table:
     """Validate anything that a user may pass as a table."""
-    check_rows(getattr(X, "shape", ()), title)
-    names = list(X.columns) if is_frame(X) else None
-    if names is None:
-        values = _read_array(X, title)
-    elif has_one_plain_dtype(X):
-        values = X.to_numpy()
-    else:
-        values = convert_columns(iter_columns(X), X.shape, title, names)
-    table = Table(values, title, names)
-    _check_finite(table, allow_gaps)
+    container, names = as_container(X, title, allow_vector)
+    return convert_table(container, title, names, allow_gaps=allow_gaps)
+
+
+def convert_table(
+    X: Any, title: str, names: Sequence[Any] | None, *, allow_gaps: bool, guard_text: bool = True
+) -> Table:
+    """Validate what `as_container` returned."""
+    review = Review(partial(describe, title, names), guard_text)
+    values, codings = convert(X, title, names, review)
+    table = Table(values, title, names, codings, row_index(X))
+    infinite, gapped = find_nonfinite(values)
+    refuse_nonfinite(title, names, infinite, [] if allow_gaps else gapped)
     return table
 
 
-def check_rows(shape: tuple[int, ...], title: str) -> None:
-    """Refuse more rows than the kernels' integers allow."""
-    if shape and shape[0] > MAX_ROWS:
-        raise ValueError(
-            f"{title} has {shape[0]:,} rows, and the limit is {MAX_ROWS:,}. "
-            "Use a random sample of the rows."
-        )
+def labelled_matrix(matrix: np.ndarray, X: Any, left: Table, right: Table) -> Any:
+    """Return a pandas DataFrame with the user's labels on both axes."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError(
+            "as_frame=True returns a pandas DataFrame, but pandas is not installed. "
+            "Run 'pip install pandas', or pass as_frame=False."
+        ) from error
+
+    def axis(table: Table) -> Any:
+        if table is left and is_pandas(X):
+            return X.columns.copy()  # With the names of its levels.
+        return pd.Index(table.labels() if table.names is None else table.names)
+
+    return pd.DataFrame(matrix, index=axis(left), columns=axis(right), copy=False)
 
 
-def convert_columns(
-    columns: Iterable[Any], shape: tuple[int, int], title: str, names: Sequence[Any] | None
-) -> np.ndarray:
-    """Return the sort keys of all columns, or an error that names each bad one."""
-    keys = np.empty(shape, order="F")
-    faults = defaultdict(list)
-    for index, column in enumerate(columns):
-        try:
-            keys[:, index] = sort_keys(column)
-        except UnrankableError as error:
-            faults[str(error)].append(index)
-        except TypeError as error:  # scikit-learn's convention for containers in cells.
-            raise TypeError(f"Cannot rank {_describe(title, names, [index])}: {error}.") from None
-    if faults:
-        was_array = names is None and title != "y"
-        raise ValueError(
-            "\n".join(
-                f"Cannot rank {_describe(title, names, indices)}: found {fault}."
-                for fault, indices in faults.items()
-            )
-            + was_array * " In a Pipeline, set_output keeps the dtypes of a data frame."
-        )
-    return keys
+def label_text(name: Any) -> str:
+    """Return a column's label as text; the levels of a MultiIndex are joined."""
+    if isinstance(name, tuple):
+        return " / ".join(filter(None, map(as_text, name)))
+    return as_text(name)
 
 
-def _describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) -> str:
-    if title == "y":
-        return title
-    labels = [str(index) if names is None else repr(names[index]) for index in columns]
-    return f"{list_columns(labels)} of {title}"
+def describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) -> str:
+    """Return a phrase such as ``columns 'a', 'b' of X``."""
+    labels = (str(index) if names is None else repr(names[index]) for index in columns)
+    return f"{list_columns(list(dict.fromkeys(labels)))} of {title}"
 
 
-def _read_array(X: Any, title: str) -> Any:
-    options = {"ensure_all_finite": False, "ensure_min_samples": 0, "ensure_min_features": 0}
-    if sparse.issparse(X):
-        return check_array(X, accept_sparse="csc", dtype=None, input_name=title, **options)
-    # Without a dtype, one string in a nested list would turn every number into text.
-    if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "SU":
-        X = np.array(X, dtype=object)
-    values = check_array(X, dtype=None, input_name=title, **options)
-    check_rows(values.shape, title)
-    if np.ma.is_masked(X):
-        return convert_columns(X.T, values.shape, title, None)
-    if values.dtype.kind not in "biuf":
-        return convert_columns(values.T, values.shape, title, None)
-    return values
-
-
-def _check_finite(table: Table, allow_gaps: bool) -> None:
-    if table.values.dtype.kind != "f":
-        return
+def find_nonfinite(values: Any) -> tuple[list[int], list[int]]:
+    """Return the columns of a matrix that hold infinity, and those that hold NaN."""
+    if values.dtype.kind != "f":
+        return [], []
     with np.errstate(over="ignore", invalid="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(table.values.sum(axis=0)))
-    infinite, gapped = [], []
-    for index in suspects.tolist():
-        column = table.read(np.array([index]))
-        if np.isinf(column).any():
-            infinite.append(index)
-        elif np.isnan(column).any():
-            gapped.append(index)
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+    if len(suspects) == 0:
+        return [], []
+    if sparse.issparse(values):
+        cells = values[:, suspects].tocoo()
+        infinite, gapped = (np.unique(cells.col[test(cells.data)]) for test in (np.isinf, np.isnan))
+        return suspects[infinite].tolist(), suspects[gapped].tolist()
+    found: tuple[list[int], list[int]] = [], []
+    for part in np.array_split(suspects, 1 + len(suspects) * len(values) // 2**20):
+        cells = values[:, part]
+        found[0].extend(part[np.isinf(cells).any(axis=0)].tolist())
+        found[1].extend(part[np.isnan(cells).any(axis=0)].tolist())
+    return found
+
+
+def refuse_nonfinite(
+    title: str, names: Sequence[Any] | None, infinite: list[int], gapped: list[int]
+) -> None:
+    """Raise the error for columns with infinity or gaps, if there are any."""
     if infinite:
         raise ValueError(
-            f"Found infinity in {table.describe(infinite)}. Replace it with a finite value "
-            "beyond all others, which keeps the ranks, or treat it as missing."
+            f"Found infinity in {describe(title, names, infinite)}. Replace it with a finite "
+            "value beyond all others, which keeps the ranks, or treat it as missing."
         )
-    if gapped and not allow_gaps:
-        remedy = (
-            "Drop the rows that have no target."
-            if table.title == "y"
-            else "Pass nan_policy='omit' to test each pair on its complete rows."
+    if gapped:
+        raise ValueError(
+            f"Found NaN (missing values) in {describe(title, names, gapped)}. "
+            "Pass nan_policy='omit' to test each pair on its complete rows."
         )
-        raise ValueError(f"Found NaN (missing values) in {table.describe(gapped)}. {remedy}")

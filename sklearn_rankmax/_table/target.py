@@ -1,106 +1,173 @@
-"""Read y as a table: one continuous column, or one flag for each class."""
+"""Read y as a table, with one column for each way in which a target is read."""
 
-import sys
-from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._messages import warn
-from sklearn_rankmax._table.columns import is_instance, is_missing
-from sklearn_rankmax._table.table import Table, convert_columns, read_table
+from sklearn_rankmax._table.columns import (
+    NUMBERS,
+    UNORDERED,
+    Coding,
+    Column,
+    ContainerError,
+    Kind,
+    from_codes,
+    with_gaps,
+)
+from sklearn_rankmax._table.containers import as_labels, row_index
+from sklearn_rankmax._table.frames import get_column
+from sklearn_rankmax._table.rows import warn_if_reordered
+from sklearn_rankmax._table.series import read_column
+from sklearn_rankmax._table.table import Table, convert_table, label_text
 
 _MAX_AUTO_CLASSES = 10
+_MIN_ROWS_PER_CODE = 4
+
+_NO_ORDER = {
+    Kind.TEXT: "text. Convert numbers stored as text, make ordered labels an ordered categorical",
+    Kind.IDENTIFIERS: "text or labels. Convert numbers stored as text",
+    Kind.CATEGORIES: "unordered categories. Give them an order (pandas: ordered=True; polars: "
+    "Enum)",
+    Kind.OBJECTS: "values that are not real numbers. Convert them",
+}
 
 
-def read_target(y: Any, n_rows: int, target_type: str) -> tuple[Table, bool]:
-    """Return the columns to test against, and whether they are class flags."""
-    column = _single_column(y)
-    if len(column) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: X has {n_rows} rows and y has "
-            f"{len(column)}. Pass one target for each row."
-        )
-    labels = _labels(column)
-    n_missing = sum(map(is_missing, labels))
-    if n_missing:
-        raise ValueError(
-            f"y contains NaN (missing values) in {n_missing} of {n_rows} rows. "
-            "Drop the rows that have no target."
-        )
-    if not all(isinstance(label, Hashable) for label in labels):
-        raise ValueError("y holds lists or other containers. Pass one number or label a row.")
-    # In order of first appearance, so that the classes' names do not matter.
-    codes = {label: code for code, label in enumerate(dict.fromkeys(labels))}
-    if np.inf in codes or -np.inf in codes:
-        raise ValueError("y contains infinity. Replace it with a finite value, or drop those rows.")
-    if len(codes) < 2:
-        raise ValueError(
-            "y is constant (one class or value), so nothing can depend on it. "
-            "Pass a y with at least two distinct values."
-        )
-    if target_type == "classes" or (target_type == "auto" and _looks_like_classes(column, codes)):
-        return _class_flags(np.array([codes[label] for label in labels])), True
-    keys = convert_columns([column], (n_rows, 1), "y", None)
-    return read_table(keys, "y", allow_gaps=False), False
+@dataclass(frozen=True)
+class Target:
+    """The readings of one or more targets: as a scale, as classes, or both."""
+
+    table: Table  # A column for each reading; an unordered one holds classes.
+    owners: np.ndarray  # For each reading, the number of its target.
+    names: list[str]  # For each target.
+    keeps_ties: np.ndarray  # For each reading, whether to break its ties would erase its meaning.
 
 
-def target_values(y: Any) -> np.ndarray:
-    """Return y as a vector to plot."""
-    return np.array(_labels(_single_column(y)))
-
-
-def _labels(column: Any) -> list[Any]:
-    return list(column) if is_instance(column, "polars", "Series") else column.tolist()
-
-
-def _single_column(y: Any) -> Any:
+def read_target(y: Any, features: Table, target_type: str, *, allow_gaps: bool) -> Target:
+    """Validate y, and decide how each of its columns is read."""
     if y is None:
         raise ValueError(
             "Screening against a target requires y to be passed, but the target y is None."
         )
-    if sparse.issparse(y):
-        raise ValueError("y is sparse. Pass it as a dense vector, such as y.toarray().ravel().")
-    if is_instance(y, "pandas", "Categorical"):
-        return sys.modules["pandas"].Series(y)
-    if isinstance(y, list | tuple):
-        y = np.array(y, dtype=object)  # Otherwise NaN among strings would become a class.
-    elif not any(
-        is_instance(y, library, name)
-        for library in ("pandas", "polars")
-        for name in ("Series", "DataFrame")
-    ):
-        y = np.asanyarray(y)
-    if len(y.shape) == 1:
-        return y
-    if len(y.shape) != 2 or y.shape[1] != 1:
+    y, labels = as_labels(y, "y")
+    (n_rows, n_targets), index = y.shape, row_index(y)
+    if n_rows != features.shape[0]:
         raise ValueError(
-            f"y should be a 1d array, but has shape {y.shape}. Screen against one target at "
-            "a time, and pass classes as one column of labels."
+            f"X and y have inconsistent numbers of samples: X has {features.shape[0]} rows and y "
+            f"has {n_rows}. Pass one target for each row."
         )
-    return y.iloc[:, 0] if is_instance(y, "pandas", "DataFrame") else y[:, 0]
+    if n_targets == 0:
+        raise ValueError("y has no columns. Pass at least one target.")
+    if n_targets == 1:
+        names, source = ["y"], _read_single(y, target_type)
+    else:
+        names = list(map(label_text, labels or [f"y{number}" for number in range(n_targets)]))
+        source = convert_table(
+            y, "y", labels or names, allow_gaps=allow_gaps, guard_text=target_type != "classes"
+        )
+    if target_type == "continuous":
+        _require_order(source)
+    warn_if_reordered(features, index, "y")
+
+    owners, columns, codings, keeps_ties = [], [], {}, []
+    is_sparse = sparse.issparse(source.values)
+    for number in range(n_targets):
+        target = Column(source.read(np.array([number]))[0], source.codings.get(number, NUMBERS))
+        for reading, keeps in _readings(target, target_type):
+            codings[len(owners)] = reading.coding
+            owners.append(number)
+            keeps_ties.append(keeps)
+            columns.append(sparse.csc_array(reading.keys[:, None]) if is_sparse else reading.keys)
+    values = sparse.hstack(columns, format="csc") if is_sparse else np.array(columns).T
+    shown = source.names or names
+    table = Table(values, "y", [shown[owner] for owner in owners], codings, index, n_targets == 1)
+    return Target(table, np.array(owners, dtype=np.intp), names, np.array(keeps_ties))
 
 
-def _looks_like_classes(column: Any, distinct: dict[Any, int]) -> bool:
-    return (
-        len(distinct) <= _MAX_AUTO_CLASSES
-        or is_instance(column.dtype, "pandas", "CategoricalDtype")
-        or any(isinstance(label, str | bytes) for label in distinct)
+def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
+    """Return each reading, and whether it keeps its ties."""
+    kind = target.coding.kind
+    if target_type == "continuous":
+        return [(target, False)]
+    if kind in UNORDERED:
+        return [(target, True)]
+    if target_type == "classes":
+        return [(_as_classes(target), True)]
+    present = target.keys[~np.isnan(target.keys)]
+    distinct = np.unique(present)
+    are_few = len(distinct) <= _MAX_AUTO_CLASSES
+    if kind is not Kind.NUMBERS or len(distinct) <= 2:
+        return [(target, are_few or kind is Kind.GRADES)]
+    are_whole = (distinct == np.floor(distinct)).all()
+    if are_few or (are_whole and len(distinct) * _MIN_ROWS_PER_CODE <= len(present)):
+        return [(target, True), (_as_classes(target), True)]
+    return [(target, False)]
+
+
+def _as_classes(target: Column) -> Column:
+    codes, levels = target.keys, target.coding.levels
+    if levels is None:
+        missing = np.isnan(codes)
+        distinct, present = np.unique(codes[~missing], return_inverse=True)
+        codes = with_gaps(Column(present), missing).keys
+        levels = [int(value) if value.is_integer() else value for value in distinct.tolist()]
+    return from_codes(codes, levels, Kind.CATEGORIES)
+
+
+def _read_single(y: Any, target_type: str) -> Table:
+    """Read a lone target, whose labels may be anything and which must be testable."""
+    try:
+        column = read_column(get_column(y, 0))
+    except ContainerError:
+        raise ValueError(
+            "y holds lists or other containers. Pass one number or label a row."
+        ) from None
+    keys, coding = column.keys, column.coding
+    if n_missing := np.count_nonzero(np.isnan(keys)):
+        raise ValueError(
+            f"y contains NaN (missing values) in {n_missing} of {len(keys)} rows. "
+            "Drop the rows that have no target."
+        )
+    if np.isinf(keys).any() or _has_infinite_label(coding):
+        raise ValueError("y contains infinity. Replace it with a finite value, or drop those rows.")
+    if (keys == keys[:1]).all():
+        raise ValueError(
+            "y is constant (one class or value), so nothing can depend on it. "
+            "Pass a y with at least two distinct values."
+        )
+    if target_type == "classes" or (target_type == "auto" and coding.kind in UNORDERED):
+        _check_classes(np.unique(keys, return_counts=True)[1])
+    return Table(keys[:, None], "y", None, {0: coding}, is_vector=True)
+
+
+def _has_infinite_label(coding: Coding) -> bool:
+    return isinstance(coding.levels, list) and any(
+        isinstance(label, float | np.floating) and np.isinf(label) for label in coding.levels
     )
 
 
-def _class_flags(codes: np.ndarray) -> Table:
-    if codes.max() == len(codes) - 1:
+def _check_classes(sizes: np.ndarray) -> None:
+    if sizes.max() == 1:
         raise ValueError(
             "Every row of y is a class of its own, so no class can be tested. If y is a "
             "measurement, pass it as numbers with target_type='continuous'."
         )
-    if np.count_nonzero(np.bincount(codes) == 1) > len(codes) / 2:
+    if np.count_nonzero(sizes == 1) > sizes.sum() / 2:
         warn(
             "Most rows of y are a class of their own, so little can be found. If y is a "
             "measurement, use target_type='continuous' or dependence_regression."
         )
-    flags = sparse.csc_array((np.ones(len(codes), bool), (np.arange(len(codes)), codes)))
-    # Of two classes, each is the other's rest: that is one test.
-    return Table(flags[:, [0]] if flags.shape[1] == 2 else flags, "y")
+
+
+def _require_order(targets: Table) -> None:
+    lines = []
+    for kind, finding in _NO_ORDER.items():
+        if columns := [index for index, coding in targets.codings.items() if coding.kind is kind]:
+            lines.append(
+                f"Cannot rank {targets.describe(columns)}: found {finding}, or read y as classes, "
+                "with target_type='classes' or dependence_classif."
+            )
+    if lines:
+        raise ValueError("\n".join(lines))
