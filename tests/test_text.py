@@ -61,6 +61,7 @@ def test_dates_as_text_are_refused(pattern):
     [
         ["1. Never Married", "2. Married"],
         ["Jan", "Feb", "May"],
+        ["1. Married", "2. Separated", "3. Junior"],
         ["18-25", "26-35", "65+"],
         ["36 months", "60 months"],
         ["1st", "2nd", "3rd"],
@@ -108,6 +109,13 @@ def test_the_wrong_separator_with_decimal_commas():
 def test_a_title_above_the_header(title):
     with pytest.raises(ValueError, match=r"title.*above the header.*skiprows"):
         read(pd.read_csv(io.StringIO(title + CSV)))
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_a_line_that_names_the_separator(separator):
+    text = f"sep={separator}\n" + CSV.replace(",", separator)
+    with pytest.raises(ValueError, match=r"separator.*skiprows=1"):
+        read(pd.read_csv(io.StringIO(text)))
 
 
 def test_ordinary_frames_are_not_taken_for_misread_files():

@@ -35,9 +35,11 @@ def is_frame(X: Any) -> bool:
 
 
 def unwrap(X: Any) -> Any:
-    """Return the frame that a narwhals object or a pyarrow batch stands for, or else X."""
+    """Return the frame that a narwhals object, MultiIndex or batch stands for, or else X."""
     if is_instance(X, "narwhals", "DataFrame", "Series"):
         return X.to_native()
+    if is_instance(X, "pandas", "MultiIndex"):
+        return X.to_frame(index=False, allow_duplicates=True)
     if is_instance(X, "pyarrow", "RecordBatch"):
         return sys.modules["pyarrow"].Table.from_batches([X])
     return X
@@ -117,7 +119,7 @@ def _as_series(X: Any) -> Any:
     if is_instance(X, "pandas", "Index") or is_instance(
         X, "pandas.api.extensions", "ExtensionArray"
     ):
-        return sys.modules["pandas"].Series(X)
+        return sys.modules["pandas"].Series(X, dtype=X.dtype)
     if is_instance(X, "pyarrow", "Array"):
         return sys.modules["pyarrow"].chunked_array([X])
     return X if is_instance(X, "pyarrow", "ChunkedArray") else None

@@ -1,11 +1,11 @@
 """Split a container into blocks of plain numbers, read at once, and the other columns.
 
-Columns go by position. For pandas that bypasses narwhals, which refuses repeated labels and
-takes longer to list the dtypes of a wide frame than NumPy takes to read it.
+Columns go by position. The dtypes are listed natively: narwhals refuses repeated labels, and
+takes longer over the schema of a wide frame than NumPy takes to read it.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,15 +46,19 @@ class Block:
 def numeric_blocks(X: Any) -> Iterator[Block]:
     """Yield the columns that hold plain numbers or flags, one dtype at a time."""
     if is_pandas(X):
-        for dtype, columns in _group(X.dtypes.tolist()):
+        for dtype, columns in _group(X.dtypes.tolist(), _pandas_name):
             if is_plain_pandas(dtype):
                 part = X if len(columns) == X.shape[1] else X.take(columns, axis=1)
                 yield Block(columns, _pandas_numbers(part, dtype), dtype.kind)
     elif is_frame(X):
-        frame = as_narwhals(X)
-        for dtype, columns in _group(frame.schema.dtypes()):
+        is_arrow = nw.dependencies.is_pyarrow_table(X)
+        for _, columns in _group(
+            X.schema.types if is_arrow else X.dtypes, str if is_arrow else type
+        ):
+            dtype = nw.from_native(get_column(X, int(columns[0])), series_only=True).dtype
             if dtype in PLAIN:
-                part = frame if len(columns) == X.shape[1] else frame[:, columns.tolist()]
+                is_whole = len(columns) == X.shape[1]
+                part = X if is_whole and not is_arrow else as_narwhals(X)[:, columns.tolist()]
                 values = part.to_numpy()
                 kind = "i" if dtype in INTEGERS else "b" if dtype == nw.Boolean else "f"
                 # Flags with gaps come as objects.
@@ -92,17 +96,17 @@ def is_zero_filled(dtype: Any) -> bool:
     return isinstance(fill, int | float | np.number | np.bool_) and fill == 0
 
 
-def _group(dtypes: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
-    # By identity first: hashing is slow for some dtypes, and most columns share a few objects.
-    by_object = defaultdict(list)
+def _group(dtypes: list[Any], key: Callable[[Any], Hashable]) -> Iterator[tuple[Any, np.ndarray]]:
+    groups = defaultdict(list)
     for index, dtype in enumerate(dtypes):
-        by_object[id(dtype)].append(index)
-    by_name = defaultdict(list)
-    for columns in by_object.values():
-        dtype = dtypes[columns[0]]
-        by_name[type(dtype), getattr(dtype, "name", None)] += columns
-    for columns in by_name.values():
-        yield dtypes[columns[0]], np.sort(columns)
+        groups[key(dtype)].append(index)
+    for columns in groups.values():
+        yield dtypes[columns[0]], np.array(columns)
+
+
+def _pandas_name(dtype: Any) -> Hashable:
+    # NumPy is slow to name a dtype, and pandas is slow to hash a categorical one.
+    return dtype if isinstance(dtype, np.dtype) else (type(dtype), dtype.name)
 
 
 def _pandas_numbers(frame: Any, dtype: Any) -> Any:

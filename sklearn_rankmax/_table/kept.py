@@ -126,11 +126,11 @@ def _is_wide_integer(dtype: Any) -> bool:
     return dtype in (nw.Int128, nw.UInt128, nw.Unknown)
 
 
-def _to_vector(column: nw.Series[Any]) -> np.ndarray:
+def _to_vector(column: Any) -> np.ndarray:
     has_numpy_dtype = column.dtype in (*PLAIN, nw.Datetime, nw.Date, nw.Duration)
     return column.to_numpy() if has_numpy_dtype else _to_objects(column)
 
 
-def _to_objects(column: nw.Series[Any]) -> np.ndarray:
+def _to_objects(column: Any) -> np.ndarray:
     values = (np.nan if value is None else value for value in column.to_list())
     return np.fromiter(values, object, len(column))

@@ -16,6 +16,11 @@ def check_layout(
     """Refuse a misread file, given the first rows of the frame's text columns."""
     if not names or not all(isinstance(name, str) for name in names):
         return
+    if names[0] == "sep=":
+        raise ValueError(
+            f"The header of {title} is a line that tells Excel the separator. Read the file again "
+            "with skiprows=1 (polars: skip_rows)."
+        )
     if len(names) == 1 and (separator := _separator(names[0], first_rows.get(0), index)):
         skip = " and skiprows=1" if names[0].startswith("sep=") else ""
         raise ValueError(
@@ -23,7 +28,8 @@ def check_layout(
             f"the wrong separator. Read it again with sep={separator!r}{skip} (polars: separator)."
         )
     padded = len(names) > 1 and all(_UNNAMED.fullmatch(name) for name in names[1:])
-    if first_rows and (padded or _header_became_index(index)):
+    # The true names make text of the columns below them.
+    if len(names) - 1 in first_rows and (padded or _header_became_index(index)):
         raise ValueError(
             f"The header of {title} is {names[0][:80]!r} and its true column names are among the "
             "rows, so its file probably has a title or an empty row above the header. Read it "

@@ -71,7 +71,8 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_gaps: bool) 
         _require_order(source)
     warn_if_reordered(features, index, "y")
 
-    owners, columns, codings, keeps_ties = [], [], {}, []
+    owners: list[int] = []
+    columns, codings, keeps_ties = [], {}, []
     is_sparse = sparse.issparse(source.values)
     for number in range(n_targets):
         target = Column(source.read(np.array([number]))[0], source.codings.get(number, NUMBERS))

@@ -22,7 +22,10 @@ _NUMBER = re.compile(rf"{_AMOUNT}\s*(?:[%‰*]|{_MONEY})?\s*[-)]?")
 _MEASURE = re.compile(rf"{_AMOUNT}\s*(?:[^\W\d]|[°/]){{1,7}}\.?")
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\s*")
 
-_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_MONTH = (
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|märz?|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?"
+    r"|aug(?:ust)?|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
 _CLOCK = r"\d{1,3}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4}|[-+][\d:]{2,5})?"
 _DAY = "|".join(
     [
@@ -48,7 +51,8 @@ _IF_LABELS = "If they are true labels, give the column a categorical dtype"
 _NUMBERS = (
     "text that is mostly numbers",
     "Convert them to numbers: in pandas.read_csv, use decimal=',' for '1,5', thousands=',' for "
-    "'1,500', na_values for markers such as '-', and skiprows for a row of units or a repeated "
+    "'1,500', na_values for markers such as '-', skipinitialspace=True for a space after each "
+    "comma, and skiprows for a row of units or a second "
     f"header; strip signs such as % and $. {_IF_LABELS}",
 )
 _DATES = (
