@@ -5,7 +5,7 @@ takes longer over the schema of a wide frame than NumPy takes to read it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,7 +96,10 @@ def is_zero_filled(dtype: Any) -> bool:
     return isinstance(fill, int | float | np.number | np.bool_) and fill == 0
 
 
-def _group(dtypes: list[Any], key: Callable[[Any], Hashable]) -> Iterator[tuple[Any, np.ndarray]]:
+def _group(dtypes: list[Any], key: Callable[[Any], Any]) -> Iterator[tuple[Any, np.ndarray]]:
+    if len(set(map(id, dtypes))) == 1:  # The usual wide frame.
+        yield dtypes[0], np.arange(len(dtypes))
+        return
     groups = defaultdict(list)
     for index, dtype in enumerate(dtypes):
         groups[key(dtype)].append(index)
@@ -104,7 +107,7 @@ def _group(dtypes: list[Any], key: Callable[[Any], Hashable]) -> Iterator[tuple[
         yield dtypes[columns[0]], np.array(columns)
 
 
-def _pandas_name(dtype: Any) -> Hashable:
+def _pandas_name(dtype: Any) -> Any:
     # NumPy is slow to name a dtype, and pandas is slow to hash a categorical one.
     return dtype if isinstance(dtype, np.dtype) else (type(dtype), dtype.name)
 
