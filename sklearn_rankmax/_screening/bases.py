@@ -101,8 +101,9 @@ class Bases:
                 classes *= np.sqrt(1 - share)
             parts.append(classes)
         response = np.vstack(parts)
-        # Only sums over the scores matter, so no more of them are needed than rows.
-        return np.linalg.qr(response, mode="r") if len(response) > self.n_rows else response
+        if len(response) > self.n_rows:  # Only sums over the scores matter, and R keeps them.
+            return np.asarray(np.linalg.qr(response, mode="r"))
+        return response
 
     def _share_of_trend(self, trend: np.ndarray, classes: np.ndarray) -> float:
         """Return how far the best features see y as a scale, from 0 (codes) to 1."""
