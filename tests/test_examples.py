@@ -30,6 +30,7 @@ def needs(module):
         pytest.param("benchmarks/speed.py", r"200 x 100 \|", marks=needs("pyvinecopulib")),
         pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
         ("benchmarks/real_tables.py", "5 classes"),
+        ("benchmarks/selection.py", r"Breast cancer.*Mean.*All features matter"),
         ("benchmarks/size.py", r"30 x 10 \|"),
         ("benchmarks/ties.py", "Mann-Whitney"),
     ],
