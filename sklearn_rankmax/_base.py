@@ -3,71 +3,124 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from sklearn_rankmax._methods import Method
-from sklearn_rankmax._options import check_level, check_settings
-from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings
-from sklearn_rankmax._screening.judgement import Criteria
-from sklearn_rankmax._table.fitted import read_like_fit
+from sklearn_rankmax._blocks.ranked_table import RankedTable
+from sklearn_rankmax._blocks.row_order import REMEDY, check_row_order
+from sklearn_rankmax._options import check_settings, with_strata
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._table.fitted import read_like_fit, record_columns
 from sklearn_rankmax._table.table import Table
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_RUN_OPTIONS = ("random_state", "n_jobs", "verbose")  # These are no part of what was fitted.
 
 
 class RankEstimator(BaseEstimator):
     """An estimator that measures the pairs of a table."""
 
+    _remedy_for_rows = REMEDY
+
     @contextmanager
-    def _fitting(self) -> Iterator[Settings]:
-        """Give the settings for a fit; if it fails or is interrupted, undo it."""
+    def _fitting(self) -> Iterator[tuple[dict[str, Any], Settings]]:
+        """Give the options and settings for a fit; if it fails or is interrupted, undo it."""
         before = dict(vars(self))
         try:
-            settings = self._settings(self.random_state)
-            yield settings
-            self._seed, self._format_version = settings.seed, FORMAT_VERSION
+            options = self._current_options()
+            settings = check_settings(options | {name: before[name] for name in _RUN_OPTIONS})
+            with settings.runner.announce_compiling():
+                yield options, settings
+            self._options, self._seed = options, settings.seed
+            self._format_version = FORMAT_VERSION
         except BaseException:
             self.__dict__ = before
             raise
 
-    def _settings(self, random_state: Any) -> Settings:
-        return check_settings(
-            self.method, self._tie_rule(), self.nan_policy, random_state, self.n_jobs, self.verbose
-        )
+    def _current_options(self) -> dict[str, Any]:
+        return {k: v for k, v in self.get_params(deep=False).items() if k not in _RUN_OPTIONS}
 
-    def _tie_rule(self) -> str:
-        return self.ties
+    def _record_input(
+        self, X: Any, features: RankedTable, targets: RankedTable | None = None
+    ) -> None:
+        record_columns(self, X, features.table)
+        strata, tables = features.settings.strata, [features, targets] if targets else [features]
+        self._labels, self._n_samples = features.table.labels(), features.n_rows
+        self._n_strata = len(strata.bounds) - 1 if strata else 0
+        self._rows_resemble = check_row_order(*tables, remedy=self._remedy_for_rows)
 
-    def _criteria(self, method: Method) -> Criteria:
-        """Say what makes a single pair significant."""
-        level = check_level(method, self.alpha, self.calibration, self.n_resamples)
-        return Criteria(level, "fwer", None)
-
-    def _rank_later_data(self, X: Any, columns: np.ndarray | None = None) -> RankedTable:
-        """Rank later data, and break its ties as the fit did."""
-        table = self._read_like_fit(X)
-        settings = replace(self._settings(0), seed=self._seed)
-        table.require_shape(settings.method.min_rows, 1)
-        ranked = RankedTable(table, settings, columns)
-        ranked.check()
-        return ranked
-
-    def _read_like_fit(self, X: Any) -> Table:
-        """Read later data, which must have the columns of the fit but any number of rows."""
-        return read_like_fit(self, X, allow_gaps=self.nan_policy == "omit")
+    def _notes_on_rows(self) -> list[str]:
+        if self._n_strata:
+            return [f"Only dependence within the {self._n_strata:,} strata counts."]
+        if self._options.get("serial"):
+            return ["The p-values allow for the time order of the rows."]
+        if self._rows_resemble:
+            return [
+                "Neighbouring rows resemble each other. Unless the table is merely sorted,",
+                f"use {self._remedy_for_rows}.",
+            ]
+        return []
 
     def _feature_names(self) -> np.ndarray:
         if hasattr(self, "feature_names_in_"):
             return self.feature_names_in_
         return np.array([f"x{index}" for index in range(self.n_features_in_)], dtype=object)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "serial" in self._get_param_names():
+            vars(self).setdefault("serial", False)
+        if state.get("_format_version") == 1:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        """Add what a fit of format 1 lacks."""
+        self._options, self._labels = self._current_options(), self._feature_names()
+        self._n_strata, self._rows_resemble, self._format_version = 0, False, FORMAT_VERSION
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
+
+
+class Reopened(NamedTuple):
+    """Later data, and all that scoring and pictures need to know of a fit."""
+
+    table: Table
+    settings: Settings
+    options: dict[str, Any]  # As they were at the fit.
+    labels: np.ndarray
+    n_samples: int
+    null_sample: np.ndarray | None
+    leading_pairs: dict[str, np.ndarray] | None  # A screener's strongest, significant or not.
+    least_evidence: float  # That a screener found significant; NaN if unknown.
+
+
+def reopen(estimator: RankEstimator, X: Any, strata: Any) -> Reopened:
+    """Read later data with the options of the fit, and break its ties as the fit did."""
+    check_is_fitted(estimator)
+    state = vars(estimator)
+    run_options = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
+    settings = replace(check_settings(state["_options"] | run_options), seed=state["_seed"])
+    table = read_like_fit(estimator, X, allow_gaps=settings.allow_gaps)
+    table.require_shape(settings.method.min_rows, 1)
+    if state["_n_strata"] and strata is None:
+        raise ValueError(
+            "This estimator was fitted within strata, so it needs those of these rows too. Pass "
+            "strata=...; in cross-validation, use sklearn.set_config(enable_metadata_routing=True)."
+        )
+    return Reopened(
+        table,
+        with_strata(settings, strata, table),
+        *(state[name] for name in ("_options", "_labels", "_n_samples", "_null_sample")),
+        state.get("_leading_pairs"),
+        state.get("_least_evidence", np.nan),
+    )

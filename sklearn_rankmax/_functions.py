@@ -6,20 +6,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_rankmax._laws.law import log_pvalues
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import Source
+from sklearn_rankmax._blocks.row_order import check_row_order
+from sklearn_rankmax._laws.law import log_pvalues, unadjusted_pvalues
 from sklearn_rankmax._methods import MIN_ROWS
 from sklearn_rankmax._options import (
     RandomState,
+    check_choice,
+    check_input,
     check_method,
     check_settings,
-    check_table,
-    check_workload,
     require_builtin,
 )
-from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings
-from sklearn_rankmax._rank_kernel import RankKernel
+from sklearn_rankmax._rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._reductions.matrices import check_fits_in_memory, coefficient_matrix
-from sklearn_rankmax._screening.judgement import measure_target, unadjusted_pvalues
+from sklearn_rankmax._reductions.survey import Threshold, survey_pairs
+from sklearn_rankmax._screening.target import rank_target
+from sklearn_rankmax._table.rows import warn_if_reordered
+from sklearn_rankmax._table.table import labelled_matrix, read_table
+from sklearn_rankmax._table.target import read_target
 
 
 def pairwise_dependence(
@@ -32,34 +38,38 @@ def pairwise_dependence(
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     verbose: bool = False,
-) -> np.ndarray:
+    as_frame: bool = False,
+) -> Any:
     """Compute a rank correlation for every pair of columns.
 
     Parameters
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        At least 6 rows, and without `Y` at least 2 columns.
+        At least 6 rows, and without `Y` at least 2 columns. With `Y` it may be a vector.
     Y : array-like, sparse matrix or data frame of shape (n_samples, n_others), default=None
-        If given, pair each column of X with each of Y. Rows are matched by position.
-    method : {"hoeffding", "bkr", "tau_star", "kendall", "spearman"} or RankKernel, \
-default="hoeffding"
-        The pair statistic. The first three are near 0 only under independence, can be
-        slightly negative, and are 1 for a monotone relation.
+        If given, pair each column of X with each of Y, which may be a vector. Rows are
+        matched by position.
+    method : {"hoeffding", "adaptive", "bkr", "tau_star", "kendall", "spearman"} or \
+RankKernel, default="hoeffding"
+        The pair statistic. All but the last two are near 0 only under independence, can be
+        slightly negative, and are 1 for a monotone relation. ``"adaptive"`` gives D.
     ties : {"auto", "random", "raise"}, default="auto"
-        ``"auto"`` breaks light ties at random, and uses mid-ranks where a column has
-        many, as flags, counts and ratings do. ``"random"`` breaks all ties at random.
+        ``"auto"`` averages over all ways of breaking ties, and scales the result so that a
+        copy has 1, as tau-b does. ``"random"`` breaks them at random.
     nan_policy : {"raise", "omit"}, default="raise"
         With ``"omit"``, each pair uses its complete rows.
     random_state : int, RandomState instance or None, default=0
-        Seeds the breaking of ties.
+        Seeds ``ties="random"``.
     n_jobs : int or None, default=None
         The number of workers, as in scikit-learn. It never changes the result.
     verbose : bool, default=False
         Whether to show progress bars.
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with the columns' labels on both axes.
 
     Returns
     -------
-    coefficients : ndarray of shape (n_features, n_features) or (n_features, n_others)
+    coefficients : ndarray or DataFrame of shape (n_features, n_features) or (n_features, n_others)
         NaN where a pair cannot be tested. Without `Y`, symmetric with a unit diagonal.
 
     Examples
@@ -72,34 +82,37 @@ default="hoeffding"
            [1. , 1. , 0.3],
            [0.3, 0.3, 1. ]])
     """
-    settings = check_settings(method, ties, nan_policy, random_state, n_jobs, verbose)
-    table = check_table(X, settings, min_columns=2 if Y is None else 1)
-    other = table if Y is None else check_table(Y, settings, min_columns=1, title="Y")
+    settings = check_settings(locals())
+    check_choice("as_frame", as_frame, (False, True))
+    table = other = read_table(X, allow_gaps=settings.allow_gaps, allow_vector=Y is not None)
+    table.require_shape(settings.method.min_rows, 2 if Y is None else 1)
+    if Y is not None:
+        other = read_table(Y, "Y", allow_gaps=settings.allow_gaps, allow_vector=True)
+        other.require_shape(settings.method.min_rows, 1)
     (n_rows, n_columns), n_others = table.shape, other.shape[1]
     if other.shape[0] != n_rows:
         raise ValueError(
             f"X has {n_rows} rows and Y has {other.shape[0]}. Pass the same rows in both."
         )
+    warn_if_reordered(table, other.index, "Y")
     check_fits_in_memory(
         (n_columns, n_others),
         "DependenceScreener finds the significant pairs without the matrix; or pass a few "
         "columns at a time as Y.",
     )
     n_pairs = math.comb(n_columns, 2) if Y is None else n_columns * n_others
-    check_workload(settings.method, n_rows, n_pairs)
-    left = RankedTable(table, settings)
-    left.check()
-    if Y is None:
-        return coefficient_matrix(left, None)
-    right = RankedTable(other, settings, first_id=n_columns)
-    right.check()
-    return coefficient_matrix(left, right)
+    check_enumerable(settings.method, n_rows, n_pairs)
+    with settings.runner.announce_compiling():
+        left = rank_and_check(Source(table), settings)
+        right = None if Y is None else rank_and_check(Source(other, first_id=n_columns), settings)
+        matrix = coefficient_matrix(left, right)
+    return labelled_matrix(matrix, X, table, other) if as_frame else matrix
 
 
 def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoeffding") -> Any:
     """Return the finite-sample p-values of coefficients of tie-free pairs.
 
-    For columns with many ties use `MaxRankIndependenceTest.pair_pvalues_`, since their
+    For columns with ties use `MaxRankIndependenceTest.pair_pvalues_`, since their
     p-values do not follow from their coefficients.
 
     Parameters
@@ -123,7 +136,13 @@ def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoef
     >>> pair_pvalues([0.0, 0.02, 0.05], 100).round(3)
     array([0.368, 0.008, 0.   ])
     """
-    record = require_builtin(check_method(method), "pair_pvalues", "a built-in method")
+    record = check_method(method)
+    require_builtin(record, "pair_pvalues", "a built-in method")
+    if record.tests_terms:
+        raise ValueError(
+            f"The p-value of method={method!r} does not follow from its coefficient. Use "
+            "MaxRankIndependenceTest's pair_pvalues_, or method='hoeffding' for that of D alone."
+        )
     coefficients, sizes = np.broadcast_arrays(np.asarray(values, float), np.asarray(n_samples))
     if sizes.dtype.kind not in "iuf" or not np.all(
         np.isfinite(sizes) & (sizes >= MIN_ROWS) & (sizes == np.floor(sizes))
@@ -134,7 +153,9 @@ def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoef
             "values must lie in [-1, 1]. Pass coefficients as pairwise_dependence gives them."
         )
     strengths = record.strength(coefficients).ravel()
-    return np.exp(log_pvalues(record.name, strengths, sizes.ravel()).reshape(sizes.shape))
+    return np.exp(
+        log_pvalues(record, strengths, sizes.ravel().astype(np.int64)).reshape(sizes.shape)
+    )
 
 
 def dependence_regression(
@@ -147,6 +168,8 @@ def dependence_regression(
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     verbose: bool = False,
+    serial: bool = False,
+    strata: ArrayLike | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on a continuous target, for `SelectKBest` and its kin.
 
@@ -158,6 +181,8 @@ def dependence_regression(
         The target, without gaps.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
+    serial, strata
+        As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
     -------
@@ -175,8 +200,7 @@ def dependence_regression(
     >>> SelectFwe(dependence_regression).fit(X, X[:, 4] ** 2).get_support(indices=True)
     array([4])
     """
-    settings = check_settings(method, ties, nan_policy, random_state, n_jobs, verbose)
-    return _score_features(X, y, "continuous", settings)
+    return _score_features(X, y, strata, "continuous", locals())
 
 
 def dependence_classif(
@@ -189,10 +213,12 @@ def dependence_classif(
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     verbose: bool = False,
+    serial: bool = False,
+    strata: ArrayLike | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on class labels, for `SelectKBest` and its kin.
 
-    Each class is tested against the rest, with a correction for the number of classes.
+    The classes are judged together, and each against the rest.
 
     Parameters
     ----------
@@ -202,6 +228,8 @@ def dependence_classif(
         Labels of any type, without gaps.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
+    serial, strata
+        As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
     -------
@@ -220,17 +248,26 @@ def dependence_classif(
     >>> SelectKBest(dependence_classif, k=1).fit(X, y).get_support(indices=True)
     array([4])
     """
-    settings = check_settings(method, ties, nan_policy, random_state, n_jobs, verbose)
-    return _score_features(X, y, "classes", settings)
+    return _score_features(X, y, strata, "classes", locals())
 
 
 def _score_features(
-    X: Any, y: Any, target_type: str, settings: Settings
+    X: Any, y: Any, strata: Any, target_type: str, options: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
+    settings = check_settings(options)
     alternative = "DependenceScreener(pairs='target', calibration='monte_carlo')"
     require_builtin(settings.method, "A score function", alternative)
-    ranked = RankedTable(check_table(X, settings, min_columns=1), settings)
-    ranked.check()
-    strengths = measure_target(ranked, y, target_type).strength
-    pvalues = unadjusted_pvalues(settings.method, ranked.n_rows, strengths)
-    return np.where(strengths > -np.inf, strengths, np.nan), np.nan_to_num(pvalues, nan=1.0)
+    table, settings = check_input(X, strata, settings, min_columns=1)
+    target = read_target(y, table, target_type, allow_gaps=False)
+    if len(target.names) > 1:
+        raise ValueError(
+            f"y should be a 1d array, but has {len(target.names)} columns. Score one target at a "
+            "time, or use DependenceScreener(pairs='target')."
+        )
+    with settings.runner.announce_compiling():
+        features = rank_and_check(Source(table), settings)
+        targets = rank_target(target, features)
+        check_row_order(features, targets)
+        survey = survey_pairs(features, targets, Threshold(settings.method, math.inf), 0, None)
+    pvalues = unadjusted_pvalues(settings.method, features.n_rows, survey.evidence)
+    return np.where(survey.scores > -np.inf, survey.scores, np.nan), np.nan_to_num(pvalues, nan=1.0)

@@ -5,17 +5,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._base import RankEstimator
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import RankedTable, Source
+from sklearn_rankmax._blocks.sizes import working_memory
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.search import critical_value
 from sklearn_rankmax._messages import format_pvalue
 from sklearn_rankmax._methods import MIN_ROWS
-from sklearn_rankmax._options import Level, check_choice, check_table, check_workload
-from sklearn_rankmax._pairs.ranked_table import RankedTable, Settings, working_memory
+from sklearn_rankmax._options import ErrorControl, check_choice
+from sklearn_rankmax._rank_kernel import check_enumerable
 from sklearn_rankmax._reductions.matrices import check_fits_in_memory
 from sklearn_rankmax._reductions.totals import Totals, compute_totals
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._table.table import Table
 
 
 class GlobalTest(RankEstimator):
@@ -30,7 +35,7 @@ class GlobalTest(RankEstimator):
             The verdict, the statistic and the strongest pair, by the columns' names.
         """
         check_is_fitted(self)
-        first, second = self._feature_names()[list(self.max_pair_)]
+        first, second = self._labels[list(self.max_pair_)]
         verdict = "Dependence found" if self.reject_ else "No dependence found"
         return (
             f"{type(self).__name__}: {self._description}\n"
@@ -39,35 +44,39 @@ class GlobalTest(RankEstimator):
             f"{verdict} at alpha = {self._alpha:g}: {format_pvalue(self.pvalue_)}\n"
             f"Statistic {self.statistic_:.2f}, critical value {self.critical_value_:.2f}\n"
             f"Strongest pair: {first} and {second}, coefficient {self._max_coefficient:.3f}"
-        )
+        ) + "".join(f"\n{line}" for line in self._notes_on_rows())
 
     def _measure(
-        self, X: Any, settings: Settings, level: Level, *, with_squares: bool
+        self, X: Any, table: Table, settings: Settings, control: ErrorControl, *, with_squares: bool
     ) -> tuple[Family, Totals]:
         """Reduce all pairs, and store what does not depend on the calibration."""
         store = check_choice("store_matrix", self.store_matrix, ("auto", True, False))
-        table = check_table(X, settings, min_columns=2)
         n_rows, n_columns = table.shape
-        check_workload(settings.method, n_rows, math.comb(n_columns, 2) * level.n_tables)
+        check_enumerable(settings.method, n_rows, math.comb(n_columns, 2) * control.n_tables)
         if store == "auto":
             store = 16 * n_columns**2 <= working_memory()
         elif store:
             check_fits_in_memory((2, n_columns, n_columns), "Use store_matrix=False.")
-        validate_data(self, X, skip_check_array=True)
-        ranked = RankedTable(table, settings)
-        ranked.check()
+        ranked = self._rank(table, settings)
+        self._record_input(X, ranked)
         totals = compute_totals(ranked, with_squares=with_squares, with_matrices=bool(store))
         if totals.n_pairs == 0:
             raise ValueError(
                 f"No pair of columns can be tested. The test needs two columns that share at "
                 f"least {MIN_ROWS} rows and are not constant on them."
             )
-        self.max_pair_, self._max_coefficient = totals.max_pair, totals.max_coefficient
+        self.max_pair_, self._max_coefficient = totals.best.pair, totals.best.coefficient
         self.pair_matrix_, self.pair_pvalues_ = totals.coefficients, totals.pvalues
         self._null_sample: np.ndarray | None = None
-        self._n_samples, self._n_pairs, self._alpha = n_rows, totals.n_pairs, level.alpha
-        self._description = f"{settings.method.label}, calibration={level.calibration!r}"
-        return Family(settings.method, n_rows, totals.n_pairs), totals
+        self._n_pairs, self._alpha = totals.n_pairs, control.alpha
+        self._description = f"{settings.method.label}, calibration={control.calibration!r}"
+        family = Family(
+            settings.method, n_rows, totals.n_pairs, False, ranked.regular, totals.most_samples
+        )
+        return family, totals
+
+    def _rank(self, table: Table, settings: Settings) -> RankedTable:
+        return rank_and_check(Source(table), settings)
 
     def _decide(self, pvalue: Callable[[np.ndarray], np.ndarray], observed: float) -> None:
         self.pvalue_ = float(pvalue(np.array([observed]))[0])

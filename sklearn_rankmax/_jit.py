@@ -1,32 +1,37 @@
 """The one way in which this package compiles a function."""
 
+import re
+import threading
 import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cache, wraps
+from importlib import resources
+from types import FunctionType
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-
-@cache
-def _source_digest() -> str:
-    """Fingerprint every file that holds compiled code."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(code for code in sources if b"@jit" in code or b"numba" in code)
-    return f"{zlib.crc32(compiled):08x}"
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_IMPORT = re.compile(r"^from sklearn_rankmax\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_LOCK = threading.Lock()
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, release the GIL, and cache on disk where possible."""
-    # numba's cache misses changes to callees in other files. It files its entries by
-    # qualified name, so a digest in that name keeps an upgrade from loading old code.
-    function.__qualname__ += f"_{_source_digest()}"
-    try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+def jit(function: Any) -> Callable[..., Any]:
+    """Compile on first use, release the GIL, and cache on disk. For callers in Python only."""
+    variants: dict[Any, Callable[..., Any]] = {}
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        types = _types(args)
+        with _LOCK:
+            if types not in variants:
+                variants[types] = _variant(function, types)
+        return variants[types](*args)
+
+    return call
 
 
 def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -37,3 +42,61 @@ def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def jit_helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let compiled functions call a larger helper, which would be slow to compile inline."""
     return register_jitable(error_model="numpy")(function)
+
+
+@cache
+def cpu_features() -> frozenset[str]:
+    """Return the instruction sets that numba compiles for."""
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM does not know this CPU.
+            features = ""
+    return frozenset(name[1:] for name in features.split(",") if name.startswith("+"))
+
+
+def source_digest(module: str) -> int:
+    """Fingerprint a module of this package, and all that it imports from the package."""
+    pending, sources = [module.removeprefix("sklearn_rankmax.")], {}
+    while pending:
+        name = pending.pop()
+        if name not in sources:
+            sources[name] = _source(name)
+            for parent, names in _IMPORT.findall(sources[name]):
+                pending += [parent, *(f"{parent}.{one}" for one in re.findall(r"\w+", names))]
+    return zlib.crc32(repr(sorted(sources.items())).encode())
+
+
+@cache
+def _source(module: str) -> str:
+    """Return a module's text, also from a zip file; nothing if the name is no module."""
+    path = resources.files("sklearn_rankmax")
+    for part in f"{module.replace('.', '/')}.py".split("/"):
+        path = path / part
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+def _types(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.ndim, value.flags.c_contiguous, value.flags.writeable
+    return tuple(map(_types, value)) if isinstance(value, tuple) else type(value).__name__
+
+
+def _variant(function: FunctionType, types: Any) -> Callable[..., Any]:
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError(
+            "sklearn_rankmax cannot run with NUMBA_DISABLE_JIT set, since its kernels are vector "
+            "instructions that Python cannot interpret. Unset it."
+        )
+    # numba files its cache by qualified name, writes it without a lock, and misses changes
+    # to callees in other files. So whatever changes the machine code goes into the name.
+    constants = [cell.cell_contents for cell in function.__closure__ or ()]
+    cpu = numba.config.CPU_NAME, sorted(cpu_features())
+    identity = repr((source_digest(function.__module__), types, constants, cpu))
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = f"{function.__name__}_{zlib.crc32(identity.encode()):08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(copy)
+    except (RuntimeError, OSError):  # No folder is writable.
+        return numba.njit(**_OPTIONS)(copy)

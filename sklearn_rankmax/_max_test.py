@@ -1,15 +1,17 @@
 """The maximum test of Drton, Han and Shi (2020)."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from sklearn_rankmax._base import reopen
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import Source
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.maximum import MaxLaw, warn_if_powerless
 from sklearn_rankmax._global_test import GlobalTest
-from sklearn_rankmax._options import RandomState
+from sklearn_rankmax._options import RandomState, check_error_control, check_input
 from sklearn_rankmax._rank_kernel import RankKernel
 from sklearn_rankmax._reductions.totals import compute_totals
 
@@ -18,14 +20,16 @@ class MaxRankIndependenceTest(GlobalTest):
     """Test whether any column depends on any other, by the largest rank correlation.
 
     The null hypothesis is that all columns are mutually independent. The test is most
-    powerful when a few pairs are strongly dependent. Rows must be independent.
+    powerful when a few pairs are strongly dependent.
+
+    Rows must be independent, unless you pass `strata` to `fit` or set ``serial=True``.
 
     Parameters
     ----------
-    method : {"hoeffding", "bkr", "tau_star", "kendall", "spearman"} or RankKernel, \
-default="hoeffding"
-        The pair statistic. The first three detect any dependence within a pair, the
-        last two only a monotone trend.
+    method : {"hoeffding", "adaptive", "bkr", "tau_star", "kendall", "spearman"} or \
+RankKernel, default="hoeffding"
+        The pair statistic. The last two detect only a monotone trend, the others any
+        dependence. ``"adaptive"`` finds bends, rings and waves in far fewer rows.
     alpha : float, default=0.05
         The level of the test.
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
@@ -34,15 +38,18 @@ default="hoeffding"
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
-        ``"auto"`` breaks light ties at random and gives heavily tied pairs tests of their
-        own. ``"random"`` breaks all ties at random, as the paper does.
+        ``"auto"`` averages over all ways of breaking ties, and gives heavily tied pairs tests
+        of their own. ``"random"`` breaks ties at random, as the paper does.
     nan_policy : {"raise", "omit"}, default="raise"
         With ``"omit"``, each pair uses its complete rows.
     store_matrix : "auto" or bool, default="auto"
         Whether to keep `pair_matrix_` and `pair_pvalues_`. ``"auto"`` keeps them if both
         fit in scikit-learn's ``working_memory``.
+    serial : bool, default=False
+        Whether the rows are in time order. P-values then allow for each column's own
+        autocorrelation.
     random_state : int, RandomState instance or None, default=0
-        Seeds the breaking of ties and the simulation.
+        Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
         The number of workers, as in scikit-learn. It never changes the result.
     verbose : bool, default=False
@@ -59,7 +66,7 @@ default="hoeffding"
     reject_ : bool
         Whether ``pvalue_ <= alpha``.
     max_pair_ : tuple of int
-        The columns (j, k), j < k, of the pair with the most evidence.
+        The columns (j, k), j < k, of the strongest pair.
     pair_matrix_ : ndarray of shape (n_features, n_features) or None
         The coefficients, with a unit diagonal, and NaN where a pair cannot be tested.
     pair_pvalues_ : ndarray of shape (n_features, n_features) or None
@@ -91,6 +98,10 @@ default="hoeffding"
     (True, (3, 7))
     """
 
+    # Under metadata routing, strata reach this estimator unless it is told otherwise.
+    __metadata_request__fit: ClassVar = {"strata": True}
+    __metadata_request__score: ClassVar = {"strata": True}
+
     def __init__(
         self,
         method: str | RankKernel = "hoeffding",
@@ -101,6 +112,7 @@ default="hoeffding"
         ties: str = "auto",
         nan_policy: str = "raise",
         store_matrix: str | bool = "auto",
+        serial: bool = False,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -112,11 +124,12 @@ default="hoeffding"
         self.ties = ties
         self.nan_policy = nan_policy
         self.store_matrix = store_matrix
+        self.serial = serial
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> "MaxRankIndependenceTest":
+    def fit(self, X: Any, y: Any = None, *, strata: Any = None) -> "MaxRankIndependenceTest":
         """Run the test.
 
         Parameters
@@ -125,24 +138,27 @@ default="hoeffding"
             At least 6 rows and 2 columns.
         y : ignored
             Present for use in a Pipeline.
+        strata : array-like of shape (n_samples,), default=None
+            Labels of batches, sites or subjects. Only dependence within them then counts.
 
         Returns
         -------
         self : MaxRankIndependenceTest
             The fitted test.
         """
-        with self._fitting() as settings:
-            level = self._criteria(settings.method).level
-            family, totals = self._measure(X, settings, level, with_squares=False)
-            law = MaxLaw.make(family, level.calibration, level.n_resamples, settings)
-            self.statistic_ = float(family.standardize(totals.max_strength))
+        with self._fitting() as (options, settings):
+            table, settings = check_input(X, strata, settings, min_columns=2)
+            control = check_error_control(options, settings)
+            family, totals = self._measure(X, table, settings, control, with_squares=False)
+            law = MaxLaw.make(family, control.calibration, control.n_resamples, settings)
+            self.statistic_ = float(family.standardize(totals.best.evidence))
             self._null_sample = law.null_sample
             self._decide(law.pvalue, self.statistic_)
             if not self.reject_:
-                warn_if_powerless(family, law.least_pvalue, level.alpha, level.n_tables > 1)
+                warn_if_powerless(family, law.least_pvalue, control.alpha, control.n_tables > 1)
         return self
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, strata: Any = None) -> float:
         """Return the standardised statistic of the fitted `max_pair_` on X.
 
         On the training data this is `statistic_`. On held-out rows it shows whether the
@@ -154,14 +170,16 @@ default="hoeffding"
             At least 6 rows.
         y : ignored
             Present for use in a Pipeline.
+        strata : array-like of shape (n_samples,), default=None
+            Labels of batches, sites or subjects. Only dependence within them then counts.
 
         Returns
         -------
         statistic : float
             NaN if the pair cannot be tested on these rows.
         """
-        check_is_fitted(self)
-        ranked = self._rank_later_data(X, np.array(self.max_pair_))
+        later = reopen(self, X, strata)
+        ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
-        family = Family(ranked.settings.method, ranked.n_rows, self._n_pairs)
-        return float(family.standardize(totals.max_strength)) if totals.n_pairs else math.nan
+        family = Family(later.settings.method, ranked.n_rows, self._n_pairs)
+        return float(family.standardize(totals.best.evidence)) if totals.n_pairs else math.nan

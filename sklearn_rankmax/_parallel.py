@@ -1,11 +1,18 @@
 """Run a stream of tasks under joblib, in order and in bounded memory."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ContextDecorator, contextmanager
 from dataclasses import dataclass, is_dataclass
+from functools import cache
 from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import get_active_backend
+from numba.core import event
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 Result = TypeVar("Result")
@@ -23,6 +30,25 @@ class Runner:
     n_jobs: int | None = None
     verbose: bool = False
 
+    def n_workers(self) -> int:
+        """Return the number of workers of the backend that will run."""
+        # Preferring threads makes joblib ignore a configured n_jobs, so that is read apart.
+        n_jobs = get_active_backend()[1] if self.n_jobs is None else self.n_jobs
+        return get_active_backend(prefer="threads")[0].effective_n_jobs(n_jobs or 1)
+
+    def sends_tasks(self) -> bool:
+        """Tell whether the workers are other processes."""
+        return not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False)
+
+    @contextmanager
+    def announce_compiling(self) -> Iterator[None]:
+        """If verbose, explain the silence of a first run."""
+        if self.verbose:
+            with event.install_listener("numba:compile", _Announcer()):
+                yield
+        else:
+            yield
+
     def map(
         self,
         function: Callable[..., Result],
@@ -37,16 +63,55 @@ class Runner:
 
         `max_bytes` bounds the size of a result, for a consumer that may fall behind.
         """
-        # Resolved here, since preferring threads makes joblib ignore a configured n_jobs.
-        n_workers = effective_n_jobs(self.n_jobs)
+        n_workers, sends = self.n_workers(), self.sends_tasks()
+        if local and sends:
+            n_workers = min(n_workers, cpu_count())
         results: Iterator[Result]
-        if local and min(n_workers, n_tasks) == 1:
+        if (local or not sends) and min(n_workers, n_tasks) == 1:
             results = starmap(function, tasks)
         else:
             results = _in_waves(function, iter(tasks), n_workers, local, max_bytes)
         if self.verbose:
             return iter(tqdm(results, desc=label, total=n_tasks))
         return results
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced:
+            self.announced = True
+            print("Compiling for this machine; later runs will not need to.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+class _OneBlasThread(ContextDecorator):
+    """Limit BLAS, so that `n_jobs` means what it says and results do not depend on it.
+
+    The limit holds for the whole process, so the last thread to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_inside == 0:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._n_inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if self._n_inside == 0:
+                self._limit.restore_original_limits()
+
+
+_thread_pools = cache(ThreadpoolController)
+one_blas_thread = _OneBlasThread()
 
 
 def _in_waves(
@@ -77,6 +142,6 @@ def _wave_length(result_bytes: int) -> int:
 
 def _array_bytes(result: Any) -> int:
     parts = tuple(vars(result).values()) if is_dataclass(result) else result
-    return (
-        sum(map(_array_bytes, parts)) if isinstance(parts, tuple) else getattr(parts, "nbytes", 0)
-    )
+    if isinstance(parts, tuple | list):
+        return sum(map(_array_bytes, parts))
+    return getattr(parts, "nbytes", 0)

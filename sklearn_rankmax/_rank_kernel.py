@@ -12,7 +12,7 @@ from sklearn.utils import check_scalar
 
 from sklearn_rankmax._kernels import patterns
 from sklearn_rankmax._messages import warn
-from sklearn_rankmax._methods import Method, Spectrum
+from sklearn_rankmax._methods import Method, Spectrum, degenerate_unit
 
 _MAX_ORDER = 8
 _MAX_SUBSETS = 1e11
@@ -26,7 +26,7 @@ class RankKernel:
 
     The statistic is the mean of the kernel over all subsets of `order` rows, so it costs
     ``n**order`` a pair. It supports ``calibration="gumbel"`` and ``"monte_carlo"``, with
-    ``correction="fwer"``, on complete columns whose ties are few or broken at random.
+    ``correction="fwer"``, on complete, ordered columns. It breaks ties at random.
 
     Parameters
     ----------
@@ -93,16 +93,17 @@ def kernel_method(kernel: RankKernel) -> Method:
     ratios = kernel.eigenvalues / kernel.eigenvalues[0]
     lesser = ratios[ratios < 1 - _TOLERANCE]
     omitted = kernel._omitted_sum / kernel.eigenvalues[0]
+    scale = float(kernel.eigenvalues[0]) * math.comb(kernel.order, 2)
     return Method(
         label=f"rank kernel of order {kernel.order}",
         order=kernel.order,
-        coefficients=partial(patterns.coefficients, kernel._values, kernel.order),
+        statistics=partial(patterns.statistics, kernel._values, kernel.order),
         spectrum=Spectrum(
             multiplicity=len(ratios) - len(lesser),
             shift=float(ratios.sum() + omitted),
             kappa=math.exp((omitted - np.log1p(-lesser).sum()) / 2),
         ),
-        scale=float(kernel.eigenvalues[0]) * math.comb(kernel.order, 2),
+        chi_square_unit=partial(degenerate_unit, scale),
         max_strength=float(kernel._values.max()),
     )
 
@@ -110,7 +111,7 @@ def kernel_method(kernel: RankKernel) -> Method:
 def check_enumerable(method: Method, n_rows: int, n_pairs: int) -> None:
     """Refuse a job whose subsets of rows would take too long to count."""
     n_subsets = float(method.pair_cost(n_rows) * n_pairs)
-    if n_subsets > _MAX_SUBSETS:
+    if not method.builtin and n_subsets > _MAX_SUBSETS:
         hours = n_subsets / _SUBSETS_PER_SECOND / 3600
         raise ValueError(
             f"A {method.label} on {n_pairs:,} pairs (with any resamples) of {n_rows:,} rows must "

@@ -1,39 +1,32 @@
 """The feature selector."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._base import RankEstimator
-from sklearn_rankmax._calibration.corrections import CORRECTIONS
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import Source
 from sklearn_rankmax._calibration.maximum import warn_if_powerless
 from sklearn_rankmax._messages import warn
-from sklearn_rankmax._methods import Method
 from sklearn_rankmax._options import (
     RandomState,
     check_choice,
     check_count,
-    check_number,
-    check_table,
-    check_workload,
-    require_builtin,
+    check_error_control,
+    check_input,
 )
-from sklearn_rankmax._pairs.ranked_table import RankedTable
-from sklearn_rankmax._rank_kernel import RankKernel
-from sklearn_rankmax._screening.judgement import (
-    Criteria,
-    Judgement,
-    judge_features,
-    judge_target,
-    measure_target,
-    unadjusted_pvalues,
-)
-from sklearn_rankmax._screening.selection import resize, significant_graph
+from sklearn_rankmax._rank_kernel import RankKernel, check_enumerable
+from sklearn_rankmax._screening import selection
+from sklearn_rankmax._screening.findings import Findings, find_significant
+from sklearn_rankmax._screening.listing import N_LEADING_PAIRS, list_pairs
+from sklearn_rankmax._screening.report import screening_report
+from sklearn_rankmax._screening.target import rank_target
 from sklearn_rankmax._selector import ColumnSelector
-from sklearn_rankmax._table.fitted import record_columns
+from sklearn_rankmax._table.target import Target, read_target
 
 _MIN_LISTED_PAIRS = 100_000  # A list this long is cheap, and may save a second pass.
 
@@ -41,15 +34,16 @@ _MIN_LISTED_PAIRS = 100_000  # A list this long is cheap, and may save a second 
 class DependenceScreener(ColumnSelector, RankEstimator):
     """Select features by their significant dependence on each other, or on a target.
 
-    By default it ignores y and keeps the features that occur in a significant pair. It
-    then keeps some exactly when `MaxRankIndependenceTest` rejects.
+    By default it ignores y and keeps the features that occur in a significant pair.
+
+    Rows must be independent, unless you pass `strata` to `fit` or set ``serial=True``.
 
     Parameters
     ----------
-    method : {"hoeffding", "bkr", "tau_star", "kendall", "spearman"} or RankKernel, \
-default="hoeffding"
-        The pair statistic. The first three detect any dependence within a pair, the
-        last two only a monotone trend.
+    method : {"hoeffding", "adaptive", "bkr", "tau_star", "kendall", "spearman"} or \
+RankKernel, default="hoeffding"
+        The pair statistic. The last two detect only a monotone trend, the others any
+        dependence. ``"adaptive"`` finds bends, rings and waves in far fewer rows.
     alpha : float, default=0.05
         The error rate that `correction` controls.
     correction : {"fwer", "fdr_bh", "fdr_by"} or None, default="fwer"
@@ -58,18 +52,21 @@ default="hoeffding"
     pairs : {"features", "target"}, default="features"
         Test all pairs of features, or each feature against y.
     target_type : {"auto", "continuous", "classes"}, default="auto"
-        How to read y. ``"auto"`` means classes for text, bool, categorical, or at most
-        10 distinct values. Each class is tested against the rest.
+        How to read y. ``"auto"`` takes labels as classes, keeps the order of an ordered
+        categorical, and tests numbers that could be either a scale or codes both ways.
     keep : {"dependent", "nonredundant"}, default="dependent"
-        Keep the features that are in a significant pair, or a maximal set of features
-        with no significant pair inside it.
+        Keep the features that are in a significant pair, or drop repeats. Among features,
+        ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
+        target it adds one significant feature at a time, each time the one that tells most
+        about y beyond those before it: up to `max_features`, or without that until none
+        adds more than chance would.
     min_strength : float or None, default=None
         A pair also needs this coefficient, in absolute value for Kendall and Spearman.
         Set it with ``keep="nonredundant"`` on large samples, where nearly every pair
         is significant.
     min_features : int, default=0
-        Fill the selection up to this size, in order of evidence: the highest `scores_`
-        first, or under ``"nonredundant"`` the lowest. Constant features are never added.
+        Fill the selection up to this size, in the order of `ranking_`. Constant features
+        are never added.
     max_features : int or None, default=None
         Cut the selection down to this size, in the same order.
     max_pairs : int, default=1_000_000
@@ -80,12 +77,15 @@ default="hoeffding"
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
-        ``"auto"`` breaks light ties at random and gives heavily tied pairs tests of their
-        own. ``"random"`` breaks all ties at random, except those of class labels.
+        ``"auto"`` averages over all ways of breaking ties, and gives heavily tied pairs tests
+        of their own. ``"random"`` breaks ties at random, except those of class labels.
     nan_policy : {"raise", "omit"}, default="raise"
         With ``"omit"``, each pair uses its complete rows.
+    serial : bool, default=False
+        Whether the rows are in time order. P-values then allow for each column's own
+        autocorrelation.
     random_state : int, RandomState instance or None, default=0
-        Seeds the breaking of ties and the simulation.
+        Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
         The number of workers, as in scikit-learn. It never changes the result.
     verbose : bool, default=False
@@ -94,21 +94,30 @@ default="hoeffding"
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        The strength of each feature's strongest pair; NaN if it has no testable pair.
-        This is the coefficient (its absolute value for Kendall and Spearman), or with
-        many ties, gaps or classes the tie-free coefficient that has the same p-value.
+        The score of each feature's strongest pair, at most 1; NaN if it has no testable
+        pair. It is the size of the tie-free coefficient that has the pair's p-value; for
+        p-values under 1e-18 it follows the pair's own coefficient.
     pvalues_ : ndarray of shape (n_features,)
-        The adjusted p-value of that pair.
+        The smallest adjusted p-value among each feature's pairs.
     pairs_ : dict of ndarray
         The significant pairs, strongest first, ready for ``pandas.DataFrame``. The keys
         are ``index_1``, ``index_2``, ``feature_1``, ``feature_2``, ``coefficient``,
-        ``pvalue``, ``adjusted_pvalue`` and ``n_samples``. The target has the index -1 and
-        the name ``"y"``.
+        ``pvalue``, ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
+        target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
+        names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
+        ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``.
     n_significant_pairs_ : int
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)
         The connected components of the significant pairs, numbered from 0 by their first
         feature; -1 for a feature in none.
+    ranking_ : ndarray of shape (n_features,)
+        Each feature's place in the order of selection, from 1. Those left out come after.
+        The order is that of `scores_`: the highest first, or the lowest first for
+        ``"nonredundant"`` among features.
+    dropped_for_ : ndarray of shape (n_features,)
+        For a feature dropped as a repeat, the index of a kept one that it repeats;
+        otherwise -1.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -131,6 +140,9 @@ default="hoeffding"
     (100, 1)
     """
 
+    # Under metadata routing, strata reach this estimator unless it is told otherwise.
+    __metadata_request__fit: ClassVar = {"strata": True}
+
     def __init__(
         self,
         method: str | RankKernel = "hoeffding",
@@ -148,6 +160,7 @@ default="hoeffding"
         n_resamples: int = 4999,
         ties: str = "auto",
         nan_policy: str = "raise",
+        serial: bool = False,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -166,64 +179,66 @@ default="hoeffding"
         self.n_resamples = n_resamples
         self.ties = ties
         self.nan_policy = nan_policy
+        self.serial = serial
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> "DependenceScreener":
+    def fit(self, X: Any, y: Any = None, *, strata: Any = None) -> "DependenceScreener":
         """Find the significant pairs, and select features.
 
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             At least 6 rows.
-        y : array-like of shape (n_samples,), default=None
-            The target; ignored unless ``pairs="target"``.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The target or targets; ignored unless ``pairs="target"``.
+        strata : array-like of shape (n_samples,), default=None
+            Labels of batches, sites or subjects. Only dependence within them then counts.
 
         Returns
         -------
         self : DependenceScreener
             The fitted screener.
         """
-        with self._fitting() as settings:
-            criteria = self._criteria(settings.method)
+        with self._fitting() as (options, settings):
             self._check_selection_options()
-            against_target = self.pairs == "target"
             # An earlier step may leave one column, which repeats no other.
-            needs_a_pair = not against_target and self.keep == "dependent"
-            table = check_table(X, settings, min_columns=2 if needs_a_pair else 1)
-            n_rows, n_columns = table.shape
-            n_pairs = n_columns if against_target else math.comb(n_columns, 2)
-            check_workload(settings.method, n_rows, n_pairs * criteria.level.n_tables)
-            record_columns(self, X, table)
-            ranked = RankedTable(table, settings)
-            ranked.check()
-            if against_target:
-                pairs = measure_target(ranked, y, self.target_type)
-                judgement = judge_target(ranked, pairs, criteria)
-            else:
-                judgement = judge_features(ranked, criteria, max(self.max_pairs, _MIN_LISTED_PAIRS))
-            self._store_pairs(judgement)
-            self._select(ranked, judgement)
+            needs_a_pair = self.pairs == "features" and self.keep == "dependent"
+            table, settings = check_input(X, strata, settings, 2 if needs_a_pair else 1)
+            control = check_error_control(options, settings)
+            target, (n_rows, n_columns) = None, table.shape
+            if self.pairs == "target":
+                target = read_target(y, table, self.target_type, allow_gaps=settings.allow_gaps)
+            n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
+            check_enumerable(settings.method, n_rows, n_pairs * control.n_tables)
+            features = rank_and_check(Source(table), settings)
+            targets = rank_target(target, features) if target else None
+            self._record_input(X, features, targets)
+            capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
+            findings = find_significant(features, targets, control, capacity)
+            self._store_pairs(findings, target.names if target else [])
+            self._select(findings, target)
         return self
 
-    def _criteria(self, method: Method) -> Criteria:
-        level = super()._criteria(method).level
-        if check_choice("correction", self.correction, CORRECTIONS) != "fwer":
-            require_builtin(method, f"correction={self.correction!r}", "correction='fwer'")
-        if self.min_strength is not None:
-            check_number("min_strength", self.min_strength, 0, method.max_strength, closed=True)
-        return Criteria(level, self.correction, self.min_strength)
+    def summary(self) -> str:
+        """Return a short report of the fitted screener.
+
+        Returns
+        -------
+        report : str
+            What was tested, kept and left out, the count of each shape, the strongest pairs,
+            and the strongest that are not monotone, all by name.
+        """
+        check_is_fitted(self)
+        return screening_report(
+            self, self._options, self._labels, self._n_samples, self._n_pairs, self._notes_on_rows()
+        )
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target"))
         check_choice("target_type", self.target_type, ("auto", "continuous", "classes"))
         check_choice("keep", self.keep, ("dependent", "nonredundant"))
-        if self.pairs == "target" and self.keep == "nonredundant":
-            raise ValueError(
-                "pairs='target' and keep='nonredundant' do not combine. Chain two screeners in "
-                "a Pipeline: first pairs='target', then keep='nonredundant'."
-            )
         check_count("max_pairs", self.max_pairs, 0)
         least = check_count("min_features", self.min_features, 0)
         if (
@@ -234,43 +249,48 @@ default="hoeffding"
                 f"min_features={least} exceeds max_features={self.max_features}. Change one."
             )
 
-    def _store_pairs(self, judgement: Judgement) -> None:
-        family, scores = judgement.family, judgement.evidence.scores
-        self.scores_ = np.where(scores > -np.inf, scores, np.nan)
-        self.pvalues_ = np.where(scores > -np.inf, judgement.adjust(scores), np.nan)
-        pairs = judgement.significant_pairs().strongest(self.max_pairs)
-        names = np.append(self._feature_names(), np.array(["y"], dtype=object))
-        self.pairs_ = {
-            "index_1": pairs.first,
-            "index_2": pairs.second,
-            "feature_1": names[pairs.first],
-            "feature_2": names[pairs.second],
-            "coefficient": pairs.coefficient,
-            "pvalue": unadjusted_pvalues(family.method, family.n_rows, pairs.strength),
-            "adjusted_pvalue": judgement.adjust(pairs.strength),
-            "n_samples": pairs.n_samples.astype(np.intp),
-        }
-        self._n_samples, self._null_sample = family.n_rows, judgement.null_sample
+    def _store_pairs(self, findings: Findings, target_names: list[str]) -> None:
+        survey = findings.survey
+        self.scores_ = np.where(survey.scores > -np.inf, survey.scores, np.nan)
+        self.pvalues_ = np.where(survey.scores > -np.inf, findings.adjust(survey.evidence), np.nan)
+        names = np.append(self._feature_names(), np.array(target_names[::-1], dtype=object))
+        significant = findings.significant_pairs().strongest(self.max_pairs)
+        self.pairs_ = list_pairs(findings, significant, names)
+        self._leading_pairs = list_pairs(findings, survey.pairs.strongest(N_LEADING_PAIRS), names)
+        self._n_pairs, self._null_sample = survey.n_pairs, findings.null_sample
+        self._least_evidence = findings.threshold.evidence
 
-    def _select(self, ranked: RankedTable, judgement: Judgement) -> None:
-        nonredundant = self.keep == "nonredundant"
-        graph = significant_graph(
-            ranked, judgement, self._feature_names() if nonredundant else None
-        )
-        self.n_significant_pairs_, self.groups_ = graph.n_edges, graph.groups
-        scores = judgement.evidence.scores
-        selected, merit = (
-            (~graph.redundant, -scores) if nonredundant else (graph.groups >= 0, scores)
-        )
-        self._support = resize(selected, merit, ranked.usable, self.min_features, self.max_features)
-        if graph.n_edges == 0:
-            simulated = judgement.null_sample is not None
-            warn_if_powerless(judgement.family, judgement.least_pvalue, self.alpha, simulated)
+    def _select(self, findings: Findings, target: Target | None) -> None:
+        bounds = self.min_features, self.max_features
+        if self.keep == "dependent":
+            chosen = selection.keep_dependent(findings)
+        elif target is None:
+            chosen = selection.drop_repeats(findings, self._feature_names())
+        else:
+            chosen = selection.keep_informative(findings, target, self.alpha, *bounds)
+        self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
+        self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
+        if self.n_significant_pairs_ == 0:
+            simulated = findings.null_sample is not None
+            warn_if_powerless(findings.family, findings.least_pvalue, self.alpha, simulated)
         if not self._support.any():
             warn(
                 "No feature was selected. To keep the best ones anyway, as a later step of a "
                 "Pipeline may need, set min_features."
             )
+
+    def _upgrade(self) -> None:
+        super()._upgrade()
+        pairs, n_listed = self.pairs_, len(self.pairs_["index_1"])
+        pairs["spearman"] = np.full(n_listed, np.nan)
+        pairs["shape"] = np.full(n_listed, "other", dtype=object)
+        self._leading_pairs = {key: values[:0] for key, values in pairs.items()}
+        self._least_evidence = math.nan
+        n_tested = int(np.isfinite(self.scores_).sum())
+        self._n_pairs = n_tested if self.pairs == "target" else math.comb(n_tested, 2)
+        self.ranking_, self.dropped_for_ = selection.recover(
+            self._support, self.scores_, pairs, self.keep == "nonredundant"
+        )
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._base import reopen
+from sklearn_rankmax._blocks.checks import rank_and_check, refuse_categories
+from sklearn_rankmax._blocks.ranked_table import RankedTable, Source
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.maximum import warn_if_powerless
 from sklearn_rankmax._calibration.sums import SUM_CALIBRATIONS, SUM_METHODS, sum_law, sum_statistic
 from sklearn_rankmax._global_test import GlobalTest
-from sklearn_rankmax._methods import Method
-from sklearn_rankmax._options import RandomState, check_choice, check_level
-from sklearn_rankmax._reductions.totals import compute_totals
-from sklearn_rankmax._screening.judgement import Criteria
+from sklearn_rankmax._options import RandomState, check_choice, check_error_control, check_input
+from sklearn_rankmax._reductions.totals import Totals, compute_totals
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._table.table import Table
 
 
 class SumRankIndependenceTest(GlobalTest):
@@ -20,6 +23,8 @@ class SumRankIndependenceTest(GlobalTest):
 
     The null hypothesis is that all columns are mutually independent. The test is most
     powerful when many pairs are weakly dependent. It breaks ties at random.
+
+    Rows must be independent, and columns must have an order or two values.
 
     Parameters
     ----------
@@ -60,7 +65,7 @@ class SumRankIndependenceTest(GlobalTest):
     reject_ : bool
         Whether ``pvalue_ <= alpha``.
     max_pair_ : tuple of int
-        The columns (j, k), j < k, of the pair with the most evidence.
+        The columns (j, k), j < k, of the strongest pair.
     pair_matrix_ : ndarray of shape (n_features, n_features) or None
         The coefficients, with a unit diagonal, and NaN where a pair cannot be tested.
     pair_pvalues_ : ndarray of shape (n_features, n_features) or None
@@ -88,6 +93,8 @@ class SumRankIndependenceTest(GlobalTest):
     >>> SumRankIndependenceTest().fit(X).reject_, MaxRankIndependenceTest().fit(X).reject_
     (True, False)
     """
+
+    _remedy_for_rows = "MaxRankIndependenceTest with serial=True or strata"
 
     def __init__(
         self,
@@ -132,17 +139,17 @@ class SumRankIndependenceTest(GlobalTest):
         check_choice("method", self.method, SUM_METHODS, " (others: use MaxRankIndependenceTest)")
         check_choice("alternative", self.alternative, ("greater", "two-sided"))
         two_sided = self.alternative == "two-sided"
-        with self._fitting() as settings:
-            level = check_level(
-                settings.method, self.alpha, self.calibration, self.n_resamples, SUM_CALIBRATIONS
-            )
-            family, totals = self._measure(X, settings, level, with_squares=True)
-            law = sum_law(family, level.calibration, two_sided, level.n_resamples, settings)
-            self.statistic_ = sum_statistic(family, math.fsum(totals.square_sums))
+        with self._fitting() as (options, settings):
+            control = check_error_control(options, settings, SUM_CALIBRATIONS)
+            table, settings = check_input(X, None, settings, min_columns=2)
+            _, totals = self._measure(X, table, settings, control, with_squares=True)
+            family, self.statistic_ = _standardize(settings, totals)
+            law = sum_law(family, control.calibration, two_sided, control.n_resamples, settings)
             self._decide(law, abs(self.statistic_) if two_sided else self.statistic_)
             if self.critical_value_ == math.inf:
                 least_pvalue = float(law(np.array([math.inf]))[0])
-                warn_if_powerless(family, least_pvalue, level.alpha, level.n_tables > 1)
+                warn_if_powerless(family, least_pvalue, control.alpha, control.n_tables > 1)
+            options["calibration"] = "finite_sample"  # For pictures, which judge single pairs.
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -160,13 +167,25 @@ class SumRankIndependenceTest(GlobalTest):
         statistic : float
             NaN if no pair can be tested on these rows.
         """
-        ranked = self._rank_later_data(X)
+        later = reopen(self, X, None)
+        ranked = self._rank(later.table, later.settings)
         totals = compute_totals(ranked, with_squares=True, with_matrices=False)
-        family = Family(ranked.settings.method, ranked.n_rows, totals.n_pairs)
-        return sum_statistic(family, math.fsum(totals.square_sums)) if totals.n_pairs else math.nan
+        return _standardize(later.settings, totals)[1] if totals.n_pairs else math.nan
 
-    def _tie_rule(self) -> str:
-        return "random"
+    def _current_options(self) -> dict[str, Any]:
+        return super()._current_options() | {"ties": "random"}
 
-    def _criteria(self, method: Method) -> Criteria:
-        return Criteria(check_level(method, self.alpha, "finite_sample", 1), "fwer", None)
+    def _rank(self, table: Table, settings: Settings) -> RankedTable:
+        ranked = rank_and_check(Source(table), settings)
+        refuse_categories(ranked, "The sum test", "MaxRankIndependenceTest")
+        return ranked
+
+    def _upgrade(self) -> None:
+        super()._upgrade()
+        self._options["calibration"] = "finite_sample"
+
+
+def _standardize(settings: Settings, totals: Totals) -> tuple[Family, float]:
+    """Return Z and its family. With gaps, the law is that of the pairs' typical length."""
+    family = Family(settings.method, totals.typical_samples, totals.n_pairs)
+    return family, sum_statistic(family, math.fsum(totals.square_sums))

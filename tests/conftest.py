@@ -30,4 +30,4 @@ def planted(rng):
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Make even a small table span many tiles."""
-    monkeypatch.setattr("sklearn_rankmax._pairs.ranked_table._MAX_WIDTH", 7)
+    monkeypatch.setattr("sklearn_rankmax._blocks.sizes._MAX_WIDTH", 7)

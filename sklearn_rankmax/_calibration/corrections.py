@@ -1,4 +1,4 @@
-"""Adjusted p-values for many pairs, each as a falling function of a pair's strength."""
+"""Adjusted p-values for many pairs, each as a falling function of a pair's evidence."""
 
 from collections.abc import Callable
 
@@ -16,6 +16,8 @@ FDR_FACTORS: dict[str | None, Callable[[int], float]] = {
     "fdr_by": lambda d: float(digamma(d + 1) + np.euler_gamma),  # 1 + 1/2 + ... + 1/d
 }
 CORRECTIONS = ("fwer", *FDR_FACTORS, None)
+# The threshold is some pair's own p-value, which a second pass may round differently.
+_ROUNDING = 1e-11
 
 
 def false_discovery_rate(law: PairLaw, tally: Tally, factor: float) -> Adjust:
@@ -26,4 +28,9 @@ def false_discovery_rate(law: PairLaw, tally: Tally, factor: float) -> Adjust:
     steps *= factor * n_at_or_below[-1]
     steps /= n_at_or_below
     np.minimum.accumulate(adjusted[::-1], out=adjusted[::-1])
-    return lambda strength: adjusted[np.searchsorted(log_pvalues, law.log_pvalue(strength))]
+
+    def adjust(evidence: np.ndarray) -> np.ndarray:
+        own = law.log_pvalue(evidence) * (1 + _ROUNDING) - _ROUNDING
+        return adjusted[np.searchsorted(log_pvalues, own)]
+
+    return adjust

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sklearn_rankmax._laws.law import pair_law
 from sklearn_rankmax._methods import Method
 
 
@@ -15,17 +18,28 @@ class Family:
     n_rows: int
     n_pairs: int
     against_target: bool = False
+    regular: bool = True  # Whether no pair has ties or gaps.
+    most_samples: int | None = None  # The rows of the longest pair, if it may lack some.
 
     @property
     def n_columns(self) -> float:
         """The paper's p: the number of columns that would make this many pairs."""
         return (1 + math.sqrt(1 + 8 * self.n_pairs)) / 2
 
-    def standardize(self, strength: Any) -> Any:
-        """Return the paper's S for a maximum of this strength."""
-        return self.method.to_chi_square(strength, self.n_rows) - self._centre
+    @property
+    def most_evidence(self) -> np.ndarray:
+        """That of perfect dependence in the longest pair, as an array of one value."""
+        perfect = np.array([self.method.max_strength])
+        if self.most_samples in (None, self.n_rows):
+            return perfect
+        log_pvalue = pair_law(self.method, self.most_samples or self.n_rows).log_pvalue(perfect)
+        return pair_law(self.method, self.n_rows).strength(log_pvalue)
 
-    def strength(self, statistic: Any) -> Any:
+    def standardize(self, evidence: Any) -> Any:
+        """Return the paper's S for a maximum with this evidence."""
+        return self.method.to_chi_square(evidence, self.n_rows) - self._centre
+
+    def evidence(self, statistic: Any) -> Any:
         """Invert `standardize`."""
         return self.method.from_chi_square(statistic + self._centre, self.n_rows)
 

@@ -10,8 +10,7 @@ from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.monte_carlo import simulate, tail_probability
 from sklearn_rankmax._laws.law import pair_law
 from sklearn_rankmax._messages import warn
-from sklearn_rankmax._methods import BuiltinMethod
-from sklearn_rankmax._pairs.ranked_table import Settings
+from sklearn_rankmax._settings import Settings
 
 CALIBRATIONS = ("finite_sample", "gumbel", "monte_carlo")
 
@@ -37,35 +36,42 @@ class MaxLaw:
         """Return P(S >= statistic)."""
         family, method = self.family, self.family.method
         if self.null_sample is not None:
-            return tail_probability(family.standardize(self.null_sample), statistic)
+            simulated = tail_probability(family.standardize(self.null_sample), statistic)
+            # With ties or gaps the evidence falls between the values that the simulation can
+            # take, and would be credited with the tail of the next one up.
+            return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
         if self.calibration == "gumbel":
             half = method.spectrum.multiplicity / 2
             log_rate = (
                 (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
             )
             return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, 100)))
-        # The pairs are pairwise independent and share one law, so Sidak's formula fits.
-        assert isinstance(method, BuiltinMethod)
-        one_pair = pair_law(method.name, family.n_rows).pvalue(family.strength(statistic))
-        with np.errstate(divide="ignore"):
-            return 0.0 - np.expm1(family.n_pairs * np.log1p(-one_pair))
+        return self._sidak(statistic)
 
-    def strength_pvalue(self, strength: np.ndarray) -> np.ndarray:
-        """Return the p-value that a maximum of this strength would get."""
-        return self.pvalue(self.family.standardize(strength))
+    def adjust(self, evidence: np.ndarray) -> np.ndarray:
+        """Return the p-value that a maximum with this evidence would get."""
+        return self.pvalue(self.family.standardize(evidence))
 
     @property
     def least_pvalue(self) -> float:
         """The p-value of perfect dependence."""
-        return float(self.strength_pvalue(np.array([self.family.method.max_strength]))[0])
+        return float(self.adjust(self.family.most_evidence)[0])
+
+    def _sidak(self, statistic: np.ndarray) -> np.ndarray:
+        """The pairs are pairwise independent and share one law, so Sidak's formula fits."""
+        family = self.family
+        one_pair = pair_law(family.method, family.n_rows).pvalue(family.evidence(statistic))
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.expm1(family.n_pairs * np.log1p(-one_pair))
 
 
 def warn_if_powerless(family: Family, least_pvalue: float, alpha: float, simulated: bool) -> None:
     """Say so when even perfect dependence would not be significant."""
     if least_pvalue > alpha:
+        n_rows = family.most_samples or family.n_rows
         remedy = ", raise n_resamples" if simulated else ""
         warn(
-            f"No sample of {family.n_rows} rows could be significant at alpha={alpha} among "
+            f"No sample of {n_rows} rows could be significant at alpha={alpha} among "
             f"{family.n_pairs:,} pairs: the smallest possible p-value is {least_pvalue:.2g}. "
             f"Use more rows{remedy} or test fewer columns."
         )

@@ -6,9 +6,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from sklearn_rankmax._blocks.sizes import block_width
 from sklearn_rankmax._calibration.family import Family
-from sklearn_rankmax._kernels.tree import rank_dtype
-from sklearn_rankmax._pairs.ranked_table import Settings, block_width
+from sklearn_rankmax._kernels.columns import Columns, rank_dtype
+from sklearn_rankmax._parallel import one_blas_thread
+from sklearn_rankmax._settings import Settings
 
 # Takes the coefficients of one table, a tile at a time.
 Statistic = Callable[[Family, Iterator[np.ndarray]], float]
@@ -42,6 +44,7 @@ def tail_probability(null_sample: np.ndarray, observed: np.ndarray) -> np.ndarra
     return (1 + len(null_sample) - n_below) / (1 + len(null_sample))
 
 
+@one_blas_thread
 def _simulate_batch(
     family: Family, statistic: Statistic, seed: int, start: int, size: int
 ) -> list[float]:
@@ -56,12 +59,11 @@ def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.
     identity = np.arange(n, dtype=rank_dtype(n))[None]
     ranks = np.repeat(identity, n_columns, axis=0)
     rng.permuted(ranks, axis=1, out=ranks)
-    spans = [slice(start, start + width) for start in range(0, n_columns, width)]
+    blocks = (Columns.from_ranks(ranks[at : at + width]) for at in range(0, n_columns, width))
     if family.against_target:
-        yield from (method.coefficients(identity, ranks[span], False) for span in spans)
+        target = Columns.from_ranks(identity)
+        yield from (method.statistics(target, block, False) for block in blocks)
         return
-    orders = np.empty_like(ranks)
-    np.put_along_axis(orders, ranks, identity, axis=1)
-    for rows, columns in combinations_with_replacement(spans, 2):
-        values = method.coefficients(orders[rows], ranks[columns], rows == columns)
-        yield values[~np.tri(len(values), dtype=bool)] if rows == columns else values
+    for left, right in combinations_with_replacement(blocks, 2):
+        values = method.statistics(left, right, left is right)
+        yield values[~np.tri(len(values), dtype=bool)] if left is right else values

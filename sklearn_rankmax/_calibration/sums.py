@@ -11,16 +11,38 @@ from scipy import fft, special
 from sklearn_rankmax._calibration.family import Family
 from sklearn_rankmax._calibration.monte_carlo import simulate, tail_probability
 from sklearn_rankmax._laws.law import pair_law
-from sklearn_rankmax._methods import METHODS, BuiltinMethod
-from sklearn_rankmax._pairs.ranked_table import Settings
+from sklearn_rankmax._methods import NULL_VARIANCES, polynomial
+from sklearn_rankmax._settings import Settings
 
 SUM_CALIBRATIONS = ("auto", "normal", "monte_carlo")
-SUM_METHODS = tuple(name for name, method in METHODS.items() if method.sum_scale)
 
 _SIMULATE_UP_TO_ROWS, _SIMULATE_UP_TO_COLUMNS = 19, 20
 _LATTICE = 2**16
 _MAX_TERMS = 100_000  # Beyond this the lattice is too coarse, and the shape hardly changes.
 _LEAST_PVALUE = 1e-12  # The FFT's rounding noise lies just below.
+
+
+def _tau_star_fourth_moment(n: int) -> float:
+    high = (6948, -50492, 17378, 540683, -373323)
+    low = (-3252793, -509963, 19321282, -12419160)
+    return 27 * polynomial(n, *high, *low) / (30625 * math.perm(n, 4) ** 3)
+
+
+def _kendall_fourth_moment(n: int) -> float:
+    return 4 * polynomial(n, 100, 328, -127, -997, -372) / (675 * (n * (n - 1)) ** 3)
+
+
+def _spearman_fourth_moment(n: int) -> float:
+    return 3 * polynomial(n, 25, -38, -35, 72) / (25 * n * (n + 1) * (n - 1) ** 3)
+
+
+# By method: E U**4 under the null, and the (a, b) for which the sum of squares over p columns
+# has the limiting null deviation a p / n**b.
+SUM_METHODS = {
+    "tau_star": (_tau_star_fourth_moment, math.sqrt(17172 / 6125), 2),
+    "kendall": (_kendall_fourth_moment, 4 / 9, 1),
+    "spearman": (_spearman_fourth_moment, 1.0, 1),
+}
 
 
 def sum_statistic(family: Family, squares: float) -> float:
@@ -46,27 +68,25 @@ def sum_law(
     return lambda z: np.clip(upper(z) + two_sided * (1 - upper(-z)), _LEAST_PVALUE, 1)
 
 
+def _variance(family: Family) -> float:
+    return NULL_VARIANCES[family.method.law](family.n_rows)
+
+
 def _unit(family: Family) -> float:
     """Return one pair's null variance, on the scale of Z."""
-    method = family.method
-    assert isinstance(method, BuiltinMethod) and method.sum_scale
-    factor, power = method.sum_scale
-    return method.null_variance(family.n_rows) * family.n_rows**power / (factor * family.n_columns)
+    _, factor, power = SUM_METHODS[family.method.law]
+    return _variance(family) * family.n_rows**power / (factor * family.n_columns)
 
 
 def _null_deviation(family: Family) -> float:
     """Return the exact standard deviation of Z, which is 1 only in the limit."""
-    method, n = family.method, family.n_rows
-    assert isinstance(method, BuiltinMethod) and method.null_fourth_moment
-    kurtosis = method.null_fourth_moment(n) / method.null_variance(n) ** 2
+    kurtosis = SUM_METHODS[family.method.law][0](family.n_rows) / _variance(family) ** 2
     return math.sqrt(family.n_pairs * (kurtosis - 1)) * _unit(family)
 
 
 def _standard_score(family: Family, tiles: Iterator[np.ndarray]) -> float:
-    assert isinstance(family.method, BuiltinMethod)
     squares = sum(np.square(values).sum() for values in tiles)
-    statistic = sum_statistic(family, squares / family.method.null_variance(family.n_rows))
-    return statistic / _null_deviation(family)
+    return sum_statistic(family, squares / _variance(family)) / _null_deviation(family)
 
 
 def _convolved_law(family: Family) -> tuple[np.ndarray, np.ndarray]:
@@ -75,9 +95,8 @@ def _convolved_law(family: Family) -> tuple[np.ndarray, np.ndarray]:
     The squares are only pairwise independent: triangles of columns add about 2 / n to
     the skewness. So this adds up as many squares as have that total skewness.
     """
-    assert isinstance(family.method, BuiltinMethod)
-    law = pair_law(family.method.name, family.n_rows)
-    edges = np.linspace(law.strengths[0], law.strengths[-1], 20_001)
+    law = pair_law(family.method, family.n_rows)
+    edges = np.linspace(law.table_start, law.table_end, 20_001)
     mass = -np.diff(law.pvalue(edges))
     mass /= mass.sum()
     squares = np.square(edges[1:] + edges[:-1])

@@ -1,19 +1,6 @@
-"""Compiled statistics of tie-free, complete columns.
+"""Compiled counting over the pairs of two sets of columns.
 
-A kernel takes two blocks with one column a row: the ``orders`` (row numbers by increasing
-value) of one, and the 0-based ``ranks`` of the other. With ``upper_only`` it may skip
-the entries on and below the diagonal.
+With ties, a statistic is its mean over all ways of breaking them, and with gaps that of
+the rows which both columns have. With ``upper_only`` a kernel may skip the pairs on and
+below the diagonal.
 """
-
-import numpy as np
-
-from sklearn_rankmax._kernels import lanes, tree
-from sklearn_rankmax._kernels.formulas import Weights
-
-
-def weighted_coefficients(
-    weights: Weights, orders: np.ndarray, ranks: np.ndarray, upper_only: bool
-) -> np.ndarray:
-    """Run the kernel that is fastest at this length; both give the same bits."""
-    kernel = lanes if ranks.shape[1] <= lanes.MAX_ROWS else tree
-    return kernel.coefficients(orders, ranks, weights, upper_only)

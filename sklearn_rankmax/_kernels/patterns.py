@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sklearn_rankmax._jit import jit
+from sklearn_rankmax._kernels.columns import Columns
 
 _SUBSETS_PER_CALL = 20_000_000  # Ctrl-C gets through between calls.
 
@@ -17,14 +18,14 @@ def pattern_index(pattern: tuple[int, ...]) -> int:
     )
 
 
-def coefficients(
-    values: np.ndarray, order: int, orders: np.ndarray, ranks: np.ndarray, upper_only: bool
+def statistics(
+    values: np.ndarray, order: int, x: Columns, y: Columns, upper_only: bool
 ) -> np.ndarray:
     """Return the mean of `values`, by pattern index, over all subsets of `order` rows."""
-    out = np.zeros((len(orders), len(ranks)))
+    out = np.zeros((len(x.levels), len(y.levels)))
     for j, k in np.ndindex(out.shape):
         if k > j or not upper_only:
-            s = ranks[k][orders[j]].astype(np.int32)
+            s = y.levels[k][x.orders[j]].astype(np.int32)
             subset, counts = np.arange(order), np.zeros(len(values), np.int64)
             while _count(s, subset, counts):
                 pass

@@ -1,6 +1,6 @@
 """Fixed-width vectors for numba, which LLVM lowers to what the CPU has.
 
-A vector supports ``+ - * / &`` with another of its type or with a scalar. Integer lanes
+A vector supports ``+ - * / & >>`` with another of its type or with a scalar. Integer lanes
 wrap around. `load` and `store` address a C-contiguous array by flat offset and do not
 check bounds. Everything here can be called from compiled code only.
 """
@@ -18,6 +18,9 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+
+# Float lanes hold whole numbers, on which fusing and dropping zeros change nothing.
+_FLOAT_FLAGS = ("contract", "nnan", "nsz")
 
 
 class Vector(types.Type):
@@ -62,8 +65,9 @@ def _define_operator(symbols: list[Callable], on_integers: str, on_floats: str) 
             _broadcast(context, builder, value, kind, vector)
             for value, kind in zip(args, signature.args, strict=True)
         )
-        is_float = isinstance(vector.dtype, types.Float)
-        return getattr(builder, on_floats if is_float else on_integers)(left, right)
+        if isinstance(vector.dtype, types.Float):
+            return getattr(builder, on_floats)(left, right, flags=_FLOAT_FLAGS)
+        return getattr(builder, on_integers)(left, right)
 
     for symbol in symbols:
         type_callable(symbol)(lambda context: result_type)
@@ -75,6 +79,7 @@ _define_operator([operator.add, operator.iadd], "add", "fadd")
 _define_operator([operator.sub], "sub", "fsub")
 _define_operator([operator.mul], "mul", "fmul")
 _define_operator([operator.truediv], "sdiv", "fdiv")
+_define_operator([operator.rshift], "ashr", "ashr")
 _define_operator([operator.and_], "and_", "and_")
 
 
@@ -113,37 +118,42 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def widen(typing: Any, vector: Any, dtype: Any) -> Any:
-    """Convert non-negative integer lanes to a type that holds them."""
+def convert(typing: Any, vector: Any, dtype: Any) -> Any:
+    """Convert lanes of whole numbers to another type that holds them."""
     result = Vector(dtype.instance_type, vector.width)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        is_float = isinstance(result.dtype, types.Float)
-        convert = builder.uitofp if is_float else builder.zext
-        return convert(args[0], context.get_value_type(result))
+        if isinstance(vector.dtype, types.Float):
+            change = builder.fptosi
+        elif isinstance(result.dtype, types.Float):
+            change = builder.sitofp if vector.dtype.signed else builder.uitofp
+        else:
+            change = builder.sext if vector.dtype.signed else builder.zext
+        return change(args[0], context.get_value_type(result))
 
     return result(vector, dtype), lower
 
 
 @intrinsic
 def add_if_less(typing: Any, total: Any, amount: Any, left: Any, right: Any) -> Any:
-    """Add `amount` to `total` in the lanes where unsigned `left` < `right`."""
+    """Add `amount` to `total` in the lanes where signed `left` < `right`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         added = builder.add(args[0], _broadcast(context, builder, args[1], amount, total))
-        return builder.select(builder.icmp_unsigned("<", args[2], args[3]), added, args[0])
+        return builder.select(builder.icmp_signed("<", args[2], args[3]), added, args[0])
 
     return total(total, amount, left, right), lower
 
 
 @intrinsic
-def minimum(typing: Any, left: Any, right: Any) -> Any:
-    """Return the smaller of each two unsigned lanes."""
+def less_bits(typing: Any, vector: Any, bound: Any) -> Any:
+    """Return a word with a bit for each of 32 signed lanes, set where it is below `bound`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.icmp_unsigned("<", *args), *args)
+        bounds = _broadcast(context, builder, args[1], bound, vector)
+        return builder.bitcast(builder.icmp_signed("<", args[0], bounds), ir.IntType(32))
 
-    return left(left, right), lower
+    return types.int32(vector, bound), lower
 
 
 @intrinsic

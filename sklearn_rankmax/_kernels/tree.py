@@ -1,4 +1,4 @@
-"""The O(n log n) kernel: a wide prefix-sum tree over the ranks seen so far.
+"""The kernel for long, tie-free columns: a wide prefix-sum tree over the ranks seen so far.
 
 A leaf is a 64-bit set of ranks. A node above has 16 slots, and each slot holds the total
 of the children to its left. So a query is one load a level, an update is one vector
@@ -11,12 +11,10 @@ import numpy as np
 
 from sklearn_rankmax._jit import jit, jit_helper, jit_inline
 from sklearn_rankmax._kernels import formulas
-from sklearn_rankmax._kernels.formulas import N_STATISTICS, Weights
+from sklearn_rankmax._kernels.columns import MAX_NARROW_ROWS, Columns, rank_dtype, short_calls
+from sklearn_rankmax._kernels.formulas import N_COUNTED, Weights
 from sklearn_rankmax._kernels.memory import aligned_zeros
-from sklearn_rankmax._kernels.simd import add_lanes, load, popcount, store, widen, zeros
-
-MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits and sums in 32.
-MAX_INT64_ROWS = 10_000  # Up to here no total leaves int64.
+from sklearn_rankmax._kernels.simd import add_lanes, convert, load, popcount, store, zeros
 
 _LEAF_BITS = 6
 _NODE_BITS = 4
@@ -49,12 +47,7 @@ class Workspace(NamedTuple):
     rounded_totals: np.ndarray
 
 
-def rank_dtype(n: int) -> type[np.unsignedinteger]:
-    """Return the type of the ranks and row numbers of `n` rows."""
-    return np.uint16 if n <= MAX_NARROW_ROWS else np.uint32
-
-
-def workspace(n: int) -> Workspace:
+def _workspace(n: int) -> Workspace:
     """Allocate for pairs of at most `n` rows."""
     n_leaves = (n >> _LEAF_BITS) + 1
     below_root = n_leaves * 9 // 8 + 24 * _SLOTS if n > 64 * _SLOTS else 0
@@ -68,40 +61,66 @@ def workspace(n: int) -> Workspace:
         counts=counts,
         sums=sums,
         chunk=aligned_zeros((4 * _CHUNK,), np.int64),
-        wrapped_totals=np.zeros(N_STATISTICS, np.int64),
-        rounded_totals=np.zeros(N_STATISTICS),
+        wrapped_totals=np.zeros(N_COUNTED, np.int64),
+        rounded_totals=np.zeros(N_COUNTED),
     )
 
 
-def coefficients(
-    orders: np.ndarray, ranks: np.ndarray, weights: Weights, upper_only: bool
-) -> np.ndarray:
-    """Return the coefficient of every column in `orders` with every one in `ranks`."""
-    out = np.zeros((len(orders), len(ranks)))
-    _fill(orders, ranks, weights, upper_only, workspace(ranks.shape[1]), out)
+def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
+    """Return the statistic of every column of `x` with every one of `y`."""
+    out = np.zeros((len(x.levels), len(y.levels)))
+    space, buffers = _workspace(x.n_rows), np.empty((2, x.n_rows + 1), x.levels.dtype)
+    for first, stop in short_calls(len(out), y.levels.size):
+        _fill(weights, x, y, first, stop, upper_only, space, buffers, out)
     return out
 
 
 @jit
 def _fill(
-    orders: np.ndarray,
-    ranks: np.ndarray,
     weights: Weights,
+    x: Columns,
+    y: Columns,
+    first: int,
+    stop: int,
     upper_only: bool,
     space: Workspace,
+    buffers: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n = ranks.shape[1]
-    for j in range(len(orders)):
-        for k in range(j + 1 if upper_only else 0, len(ranks)):
-            out[j, k] = coefficient(n, orders[j], ranks[k], weights, space)
+    for j in range(first, stop):
+        for k in range(j + 1 if upper_only else 0, len(y.levels)):
+            n, order, ranks = x.n_present[j], x.orders[j], y.levels[k]
+            if n < len(order):
+                ranks = buffers[0]
+                _rank_shared_rows(y.orders[k], x.levels[j], n, ranks)
+            if y.n_present[k] < len(order):
+                order = buffers[1]
+                n = _list_shared_rows(x.orders[j, :n], y.levels[k], y.n_present[k], order)
+            out[j, k] = _statistic(n, order, ranks, weights, space)
+
+
+@jit_inline
+def _rank_shared_rows(order: np.ndarray, other: np.ndarray, gap: int, out: np.ndarray) -> None:
+    rank = 0
+    for at in range(len(order)):
+        out[order[at]] = rank
+        rank += other[order[at]] != gap
+
+
+@jit_inline
+def _list_shared_rows(order: np.ndarray, other: np.ndarray, gap: int, out: np.ndarray) -> int:
+    size = 0
+    for at in range(len(order)):
+        out[np.uint64(size)] = order[at]
+        size += other[order[at]] != gap
+    return size
 
 
 @jit_helper
-def coefficient(
+def _statistic(
     n: int, order: np.ndarray, ranks: np.ndarray, weights: Weights, space: Workspace
 ) -> float:
-    """Return the coefficient of one pair, whose ranks are ``ranks[order[:n]]``."""
+    """Return the statistic of one pair, whose ranks are ``ranks[order[:n]]``."""
     _clear(space)
     for start in range(0, n, _CHUNK):
         size = min(_CHUNK, n - start)
@@ -110,19 +129,16 @@ def coefficient(
         # A constant in each call lets the compiler drop the work that is not needed.
         if formulas.needs_sums(weights):
             _walk(n, size, True, space)
-        elif formulas.needs_counts(weights):
+        else:
             _walk(n, size, False, space)
         _add_terms(n, start, size, weights, space)
     value = 0.0
-    for statistic in range(N_STATISTICS):
+    for statistic in range(N_COUNTED):
         if weights[statistic] == 0:
             continue
-        total = float(space.wrapped_totals[statistic])
-        if n > MAX_INT64_ROWS:
-            # The integer total is exact modulo 2**64; the rounded one tells the wraps.
-            total += 2.0**64 * np.rint((space.rounded_totals[statistic] - total) / 2.0**64)
+        total = formulas.unwrap(space.wrapped_totals[statistic], space.rounded_totals[statistic])
         value += weights[statistic] * (total / formulas.monotone_total(statistic, n))
-    return min(max(value, -1.0), 1.0)
+    return value
 
 
 @jit_inline
@@ -140,7 +156,7 @@ def _clear(space: Workspace) -> None:
         space.leaves[leaf] = 0
     for slot in range(_ROOT, len(space.counts)):
         space.counts[slot] = space.sums[slot] = 0
-    for statistic in range(N_STATISTICS):
+    for statistic in range(N_COUNTED):
         space.wrapped_totals[statistic] = 0
         space.rounded_totals[statistic] = 0.0
 
@@ -188,7 +204,7 @@ def _add_terms(n: int, start: int, size: int, weights: Weights, space: Workspace
     chunk = space.chunk
     for at in range(size, (size + _LANES - 1) & -_LANES):
         chunk[_S + at] = chunk[_C + at] = chunk[_W + at] = chunk[_LOWER_IN_LEAF + at] = 0
-    for statistic in range(N_STATISTICS):
+    for statistic in range(N_COUNTED):
         if weights[statistic] == 0:
             continue
         wrapped, rounded = zeros(np.int64, _LANES), zeros(np.float64, _LANES)
@@ -202,15 +218,15 @@ def _add_terms(n: int, start: int, size: int, weights: Weights, space: Workspace
                 for bit in range(_LEAF_BITS):
                     w += popcount(lower & _POSITION_MASKS[bit]) * (1 << bit)
             wrapped += formulas.row_term(statistic, n, i, s, c, w)
-            if n > MAX_INT64_ROWS:
+            if n > formulas.MAX_INT64_ROWS:
                 rounded += formulas.row_term(
                     statistic,
                     n,
-                    widen(i, np.float64),
-                    widen(s, np.float64),
-                    widen(c, np.float64),
-                    widen(w, np.float64),
+                    convert(i, np.float64),
+                    convert(s, np.float64),
+                    convert(c, np.float64),
+                    convert(w, np.float64),
                 )
         space.wrapped_totals[statistic] = add_lanes(wrapped) + space.wrapped_totals[statistic]
-        if n > MAX_INT64_ROWS:
+        if n > formulas.MAX_INT64_ROWS:
             space.rounded_totals[statistic] += add_lanes(rounded)

@@ -15,9 +15,11 @@ from scipy import integrate, optimize, special
 from tqdm import tqdm
 
 from sklearn_rankmax._jit import jit
+from sklearn_rankmax._kernels.columns import Columns
 from sklearn_rankmax._laws.law import GRID, LIMIT, TABLE_PATH, table_key
-from sklearn_rankmax._methods import METHODS
+from sklearn_rankmax._methods import METHODS, NULL_VARIANCES
 
+_METHODS = {name: METHODS[name] for name in NULL_VARIANCES}
 SEED = 2020
 MAX_ENUMERATED_ROWS = 10
 MAX_PADDED_ROWS = 19
@@ -43,7 +45,7 @@ def build_laws(n: int, n_draws: int) -> dict[str, np.ndarray]:
         inversions = np.rint((1 - coefficients["kendall"]) * math.comb(n, 2) / 2)
         weights = _importance_weights(n)[inversions.astype(int)]
     laws = {}
-    for name, method in METHODS.items():
+    for name, method in _METHODS.items():
         strengths, log_tail = _survival(method.strength(coefficients[name]), weights)
         if not exact:
             if n <= MAX_PADDED_ROWS:
@@ -131,13 +133,14 @@ def _decode(codes: np.ndarray) -> None:
 
 
 def _coefficients(n: int, batches: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    identity = np.arange(n, dtype=np.uint16)[None]
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in METHODS}
+    identity = Columns.from_ranks(np.arange(n, dtype=np.uint16)[None])
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in _METHODS}
     for batch in batches:
         _decode(batch)
-        for name, method in METHODS.items():
-            parts[name].append(method.coefficients(identity, batch, False)[0])
-    return {name: np.concatenate(parts.pop(name)) for name in METHODS}
+        permutations = Columns.from_ranks(batch)
+        for name, method in _METHODS.items():
+            parts[name].append(method.statistics(identity, permutations, False)[0])
+    return {name: np.concatenate(parts.pop(name)) for name in _METHODS}
 
 
 def _survival(strengths: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,7 +174,9 @@ def _thin(strengths: np.ndarray, log_tail: np.ndarray) -> tuple[np.ndarray, np.n
 
 def main(path: str) -> None:
     """Write the whole table to `path`."""
-    table = {table_key(name, LIMIT): build_limit(method.signed) for name, method in METHODS.items()}
+    table = {
+        table_key(name, LIMIT): build_limit(method.signed) for name, method in _METHODS.items()
+    }
     builds = Parallel(n_jobs=2, return_as="generator")(
         delayed(build_laws)(n, default_draws(n)) for n in GRID
     )

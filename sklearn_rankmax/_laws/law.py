@@ -3,21 +3,20 @@
 import bisect
 import math
 from functools import cache, lru_cache
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit
-from sklearn_rankmax._methods import METHODS, MIN_ROWS
+from sklearn_rankmax._laws.polyline import Polyline
+from sklearn_rankmax._methods import METHODS, MIN_ROWS, NULL_VARIANCES, Method
 
-TABLE_PATH = Path(__file__).with_name("table.npz")
+TABLE_PATH = resources.files("sklearn_rankmax") / "_laws" / "table.npz"
 GRID = (*range(MIN_ROWS, 31), 33, 36, 40, 45, 50, 57, 64, 80, 100, 140, 200, 400, 1000)
 LIMIT = math.inf
 
 # Past the table the log tail falls by this much per unit on the chi-square scale. The
 # limit laws fall by just over 0.5; the slowest finite law, D's, by about 0.47.
 _SLOPE_PAST_TABLE = 0.45
-_BUCKETS = 2048
 
 
 def table_key(name: str, n: float) -> str:
@@ -30,23 +29,20 @@ class PairLaw:
 
     def __init__(self, name: str, n: int) -> None:
         self._method, self._n = METHODS[name], n
-        self.strengths, self.log_tails = _knots(name, n)
-        self._slopes = np.diff(self.log_tails) / np.diff(self.strengths)
-        # Equal buckets over the strengths; each knows a knot at or before its start.
-        starts = np.linspace(self.strengths[0], self.strengths[-1], _BUCKETS + 1)
-        before = np.searchsorted(self.strengths, starts, side="left") - 1
-        self._first_knots = np.maximum(before, 0).astype(np.uint16)
-        self._last_chi_square = self._method.to_chi_square(self.strengths[-1], n)
+        strengths, log_tails = _knots(name, n)
+        self.table_start, self.table_end = float(strengths[0]), float(strengths[-1])
+        self._last_log_tail = log_tails[-1]
+        self._last_chi_square = self._method.to_chi_square(self.table_end, n)
+        self._forward = Polyline(strengths, log_tails)
+        self._backward = Polyline(log_tails[::-1], strengths[::-1])
 
     def log_pvalue(self, strength: np.ndarray) -> np.ndarray:
         """Return the log tail at each strength, and NaN at NaN."""
-        flat = np.array(strength, dtype=np.float64, order="C").reshape(-1)
-        knots = self.strengths, self.log_tails, self._slopes, self._first_knots
-        if _interpolate(flat, *knots):
-            past = np.reshape(strength, -1) > self.strengths[-1]
-            chi_square = self._method.to_chi_square(np.reshape(strength, -1)[past], self._n)
-            flat[past] -= _SLOPE_PAST_TABLE * (chi_square - self._last_chi_square)
-        return flat.reshape(np.shape(strength))
+        log_pvalue, past = self._forward(strength), strength > self.table_end
+        if past.any():
+            chi_square = self._method.to_chi_square(strength[past], self._n)
+            log_pvalue[past] -= _SLOPE_PAST_TABLE * (chi_square - self._last_chi_square)
+        return log_pvalue
 
     def pvalue(self, strength: np.ndarray) -> np.ndarray:
         """Return the tail at each strength."""
@@ -55,31 +51,48 @@ class PairLaw:
 
     def strength(self, log_pvalue: np.ndarray) -> np.ndarray:
         """Invert `log_pvalue`."""
-        inside = np.interp(-log_pvalue, -self.log_tails, self.strengths)
-        excess = (self.log_tails[-1] - log_pvalue) / _SLOPE_PAST_TABLE
-        past = self._method.from_chi_square(self._last_chi_square + excess, self._n)
-        return np.where(excess > 0, past, inside)
+        strength, past = self._backward(log_pvalue), log_pvalue < self._last_log_tail
+        if past.any():
+            excess = (self._last_log_tail - log_pvalue[past]) / _SLOPE_PAST_TABLE
+            strength[past] = self._method.from_chi_square(self._last_chi_square + excess, self._n)
+        return strength
 
 
-@lru_cache(maxsize=1024)
-def pair_law(name: str, n: int) -> PairLaw:
+def pair_law(method: Method, n: int) -> PairLaw:
     """Return the law of a built-in method at `n` rows."""
-    return PairLaw(name, n)
+    return _pair_law(method.law, n)
 
 
-def log_pvalues(name: str, strength: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
+def unadjusted_pvalues(method: Method, n_rows: int, evidence: np.ndarray) -> np.ndarray:
+    """Return the p-values of single pairs; NaN if untestable, or the method has no law."""
+    if not method.builtin:
+        return np.full(evidence.shape, np.nan)
+    pvalues = pair_law(method, n_rows).pvalue(evidence)
+    pvalues[evidence == -np.inf] = np.nan
+    return pvalues
+
+
+def log_pvalues(method: Method, strengths: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
     """Return the log tails of a vector of pairs, each at its own number of rows."""
-    out = np.empty(len(strength))
-    order = np.argsort(n_rows)
+    if len(n_rows) == 0:
+        return np.empty(0)
+    fewest, most = int(n_rows.min()), int(n_rows.max())
+    if fewest == most:
+        return pair_law(method, most).log_pvalue(strengths)
+    # On narrow integers the stable sort is a radix sort.
+    order = np.argsort((n_rows - fewest).astype(np.min_scalar_type(most - fewest)), kind="stable")
+    out = np.empty(len(strengths))
     for group in np.split(order, np.flatnonzero(np.diff(n_rows[order])) + 1):
-        if len(group):
-            out[group] = pair_law(name, int(n_rows[group[0]])).log_pvalue(strength[group])
+        out[group] = pair_law(method, int(n_rows[group[0]])).log_pvalue(strengths[group])
     return out
+
+
+_pair_law = lru_cache(maxsize=1024)(PairLaw)
 
 
 @cache
 def _stored(name: str, n: float) -> np.ndarray:
-    with np.load(TABLE_PATH, allow_pickle=False) as table:
+    with TABLE_PATH.open("rb") as file, np.load(file, allow_pickle=False) as table:
         return np.ascontiguousarray(table[table_key(name, n)])
 
 
@@ -87,7 +100,7 @@ def _knots(name: str, n: int) -> np.ndarray:
     """Between grid points, interpolate the standardised quantiles in 1/n."""
     if n in GRID:
         return _stored(name, n)
-    variance = METHODS[name].null_variance
+    variance = NULL_VARIANCES[name]
     at = bisect.bisect(GRID, n)
     below, above = (*GRID, LIMIT)[at - 1 : at + 1]
     levels = np.union1d(-_stored(name, below)[1], -_stored(name, above)[1])
@@ -102,31 +115,3 @@ def _knots(name: str, n: int) -> np.ndarray:
     share = (1 / below - 1 / n) / (1 / below - 1 / above)
     standardised = (1 - share) * quantiles(below) + share * quantiles(above)
     return np.array([standardised * math.sqrt(variance(n)), -levels])
-
-
-@jit
-def _interpolate(
-    values: np.ndarray,
-    knots: np.ndarray,
-    heights: np.ndarray,
-    slopes: np.ndarray,
-    first_knots: np.ndarray,
-) -> bool:
-    """Do `np.interp` in place without a search; tell whether a value is past the end."""
-    lowest, highest = knots[0], knots[-1]
-    buckets_per_unit = _BUCKETS / (highest - lowest)
-    any_past = False
-    for at in range(len(values)):
-        value = values[at]
-        if lowest < value < highest:
-            knot = first_knots[np.uint32((value - lowest) * buckets_per_unit)]
-            while knots[knot + 1] <= value:
-                knot += 1
-            height = heights[knot] + slopes[knot] * (value - knots[knot])
-            values[at] = max(height, heights[knot + 1])
-        elif value >= highest:
-            values[at] = heights[-1]
-            any_past = True
-        elif value <= lowest:
-            values[at] = 0.0
-    return any_past

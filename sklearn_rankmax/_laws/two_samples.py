@@ -5,13 +5,16 @@ so that very strong pairs keep their order.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammaln
 
 from sklearn_rankmax._jit import jit_helper
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_COUNTED_STEPS = 20
+_MIN_EDGEWORTH_ROWS, _MAX_EDGEWORTH_Z = 8, 2.5
 
 
 @jit_helper
@@ -20,6 +23,22 @@ def log_normal_tail(z: float) -> float:
     if z < 30:
         return math.log(math.erfc(z / math.sqrt(2)))
     return -z * z / 2 - math.log(z * math.sqrt(math.pi / 2))
+
+
+@lru_cache(maxsize=1)
+def log_factorial_table(n: int) -> np.ndarray:
+    """Return the logarithms of 0! to n!."""
+    return gammaln(np.arange(1, n + 2))
+
+
+@jit_helper
+def log_hypergeometric(
+    both: int, first: int, second: int, n: int, log_factorials: np.ndarray
+) -> float:
+    """Return the log chance that two random sets of given sizes share `both` rows."""
+    margins = log_factorials[first] + log_factorials[n - first]
+    margins += log_factorials[second] + log_factorials[n - second]
+    return _log_tables(both, first, second, n, log_factorials) + margins - log_factorials[n]
 
 
 @jit_helper
@@ -48,9 +67,7 @@ def log_fisher(both: int, first: int, second: int, n: int, log_factorials: np.nd
                 else:
                     term *= count * (rest + count) / ((first - count + 1) * (second - count + 1))
                 count += step
-    margins = log_factorials[first] + log_factorials[n - first]
-    margins += log_factorials[second] + log_factorials[n - second]
-    return min(observed + margins - log_factorials[n] + math.log(total), 0.0)
+    return min(log_hypergeometric(both, first, second, n, log_factorials) + math.log(total), 0.0)
 
 
 @jit_helper
@@ -64,17 +81,24 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     """The two-sided Mann-Whitney test, for a rank sum this far from its mean.
 
     It is Barndorff-Nielsen's saddlepoint formula, with Daniels's continuity correction.
-    That is too small near the end of the support, where counting is cheap.
+    That is too small near the end of the support, where counting is cheap. Near the
+    centre, where most pairs lie, Edgeworth's series is as good and far cheaper.
     """
     if deviation <= 0.5:
         return 0.0
     if small == 1:
-        return math.log((large + 2 - 2 * deviation) / (large + 1))
-    steps_from_end = int(small * large / 2 - deviation)
+        return min(math.log((large + 2 - 2 * deviation) / (large + 1)), 0.0)
+    steps_from_end = max(math.ceil(small * large / 2 - deviation - 1e-6), 0)
     if steps_from_end <= _MAX_COUNTED_STEPS:
         return _log_exact_rank_sum(steps_from_end, small, large)
     target = deviation - 0.5
-    t = 12 * target / (float(small) * large * (small + large + 1))
+    product, n = float(small) * large, float(small + large)
+    t = 12 * target / (product * (n + 1))
+    z = math.sqrt(t * target)
+    if small >= _MIN_EDGEWORTH_ROWS and z < _MAX_EDGEWORTH_Z:
+        kurtosis = 1.2 / (n + 1) - 1.2 * n / product
+        bend = kurtosis / 12 * z * (z * z - 3) * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return min(math.log(math.erfc(z / math.sqrt(2)) + bend), 0.0)
     value = curvature = 0.0
     for _ in range(100):  # Newton's method, which climbs to the root from below.
         value, slope, curvature = _rank_sum_cumulants(t, small, large)
@@ -133,6 +157,6 @@ def log_cramer_von_mises(statistic: float) -> float:
 
     Finite samples have lighter tails, so this errs on the large side.
     """
-    chi_square = math.pi**2 * statistic
+    chi_square = math.pi**2 * max(statistic, 1e-9)
     tail = log_normal_tail(math.sqrt(chi_square))
     return min(tail + math.log(math.sqrt(2) * (1 + 3 / (8 * chi_square))), 0.0)

@@ -1,1 +1,1 @@
-"""Reduce the stream of tiles to results. None depends on the order of the tiles."""
+"""Reduce the stream of tiles to results. Only the graph needs them in their order."""

@@ -1,80 +1,118 @@
-"""The graph whose edges are the significant pairs, built without storing the edges."""
+"""The graph whose edges are the significant pairs, built without storing the edges.
+
+Its nodes are the targets, if any, and then the features in an order of priority.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from sklearn_rankmax._blocks.ranked_table import RankedTable
 from sklearn_rankmax._jit import jit, jit_inline
-from sklearn_rankmax._pairs.ranked_table import RankedTable
-from sklearn_rankmax._pairs.stream import reduce_tiles
-from sklearn_rankmax._pairs.tiles import Tile
-from sklearn_rankmax._reductions.evidence import Bar, Pairs
+from sklearn_rankmax._methods import Method
+from sklearn_rankmax._reductions.pairs import Pairs
+from sklearn_rankmax._reductions.survey import Threshold
+from sklearn_rankmax._tiles.stream import Area, reduce_tiles
+from sklearn_rankmax._tiles.tile import Tile
 
-Edges = tuple[np.ndarray, np.ndarray]  # Positions in an order of priority; first < second.
+Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, and weights.
+
+_STEPS = 254  # An edge's weight is its strength in a byte, with 0 for no edge.
 
 
 @dataclass(frozen=True)
 class Graph:
-    """By column: the connected component or -1, and whether an earlier survivor is adjacent."""
+    """The arrays are by feature."""
 
     n_edges: int
-    groups: np.ndarray
-    redundant: np.ndarray
+    groups: np.ndarray  # The connected component, or -1.
+    repeats: np.ndarray  # Its strongest neighbour among earlier ones that repeat none, or -1.
+    repeat_strengths: np.ndarray  # The strength of that pair, to two digits.
 
 
-def listed_edges(pairs: Pairs, priority: np.ndarray) -> Iterator[Edges]:
+def listed_edges(
+    method: Method, pairs: Pairs, priority: np.ndarray, n_targets: int
+) -> Iterator[Edges]:
     """Yield the edges of a complete list of pairs."""
-    positions = np.argsort(priority)
-    ends = positions[pairs.first], positions[pairs.second]
+    nodes = np.append(np.argsort(priority) + n_targets, np.arange(n_targets)[::-1])
+    ends = nodes[pairs.first], nodes[pairs.second]
     first, second = np.minimum(*ends), np.maximum(*ends)
     order = np.argsort(first)
-    yield first[order], second[order]
+    yield first[order], second[order], _weights(method, pairs.coefficient)[order]
 
 
-def streamed_edges(ranked: RankedTable, bar: Bar) -> Iterator[Edges]:
-    """Find the edges by measuring a table again, with its columns in order of priority."""
-    reduce = partial(_packed_edges, bar)
-    for rows, columns, bits in reduce_tiles(ranked, None, lambda _: reduce):
-        first, second = np.divmod(
-            np.flatnonzero(np.unpackbits(bits).view(bool)), columns.stop - columns.start
-        )
-        yield first + rows.start, second + columns.start
+def streamed_edges(
+    features: RankedTable, targets: RankedTable | None, threshold: Threshold
+) -> Iterator[Edges]:
+    """Find the edges by measuring again, with the features in order of priority."""
+    reduce, offset = partial(_weight_matrices, threshold), targets.n_columns if targets else 0
+    sides = (targets, features) if targets else (features, None)
+    for place, weights in chain.from_iterable(
+        reduce_tiles(*sides, lambda: reduce, bytes_per_pair=1)
+    ):
+        at = np.flatnonzero(weights)
+        first, second = np.divmod(at, weights.shape[1])
+        yield first + place.rows.start, second + place.columns.start + offset, weights.ravel()[at]
 
 
-def build_graph(batches: Iterable[Edges], priority: np.ndarray) -> Graph:
-    """Take in edges, of which those that end in a column come before those that start in it."""
-    size = len(priority)
-    parents, redundant, n_edges = np.arange(size), np.zeros(size, bool), 0
-    for first, second in batches:
-        if len(first):
-            _absorb(first, second, parents, redundant)
-            n_edges += len(first)
+def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) -> Graph:
+    """Take in edges, of which those that end in a node come before those that start in it."""
+    size = n_targets + len(priority)
+    parents, repeats, n_edges = np.arange(size), np.full(size, -1), 0
+    weights = np.zeros(size, np.uint8)
+    for edges in batches:
+        if len(edges[0]):
+            _absorb(*edges, parents, repeats, weights)
+            n_edges += len(edges[0])
     while (parents != parents[parents]).any():
         parents = parents[parents]
 
-    positions = np.argsort(priority)
-    roots = parents[positions]
-    linked = np.bincount(roots)[roots] > 1
-    _, first_member, labels = np.unique(roots[linked], return_index=True, return_inverse=True)
-    groups = np.full(size, -1)
+    nodes = np.argsort(priority) + n_targets
+    linked = np.bincount(parents)[parents[nodes]] > 1
+    _, first_member, labels = np.unique(
+        parents[nodes][linked], return_index=True, return_inverse=True
+    )
+    groups = np.full(len(priority), -1)
     groups[linked] = np.argsort(np.argsort(first_member))[labels]
-    return Graph(n_edges, groups, redundant[positions])
+    features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
+    return Graph(n_edges, groups, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
 
 
-def _packed_edges(bar: Bar, tile: Tile) -> tuple[slice, slice, np.ndarray]:
-    return tile.rows, tile.columns, np.packbits(bar.passed(tile.strengths, tile.coefficients))
+def _weights(method: Method, coefficients: np.ndarray) -> np.ndarray:
+    shares = np.fmax(method.strength(coefficients) / method.max_strength, 0)
+    return (1.5 + _STEPS * shares).astype(np.uint8)
+
+
+def _weight_matrices(
+    threshold: Threshold, area: Area, tiles: Iterator[Tile]
+) -> list[tuple[Area, np.ndarray]]:
+    return [
+        (
+            Area(tile.rows, tile.columns),
+            _weights(threshold.method, tile.coefficients)
+            * threshold.passed(tile.evidence, tile.coefficients),
+        )
+        for tile in tiles
+    ]
 
 
 @jit
 def _absorb(
-    first: np.ndarray, second: np.ndarray, parents: np.ndarray, redundant: np.ndarray
+    first: np.ndarray,
+    second: np.ndarray,
+    weights: np.ndarray,
+    parents: np.ndarray,
+    repeats: np.ndarray,
+    repeat_weights: np.ndarray,
 ) -> None:
     for at in range(len(first)):
-        if not redundant[first[at]]:
-            redundant[second[at]] = True
-        one, other = _root(parents, first[at]), _root(parents, second[at])
+        earlier, later = first[at], second[at]
+        if repeats[earlier] < 0 and weights[at] > repeat_weights[later]:
+            repeats[later], repeat_weights[later] = earlier, weights[at]
+        one, other = _root(parents, earlier), _root(parents, later)
         parents[max(one, other)] = min(one, other)
 
 

@@ -2,14 +2,14 @@
 
 import math
 import os
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from sklearn_rankmax._pairs.ranked_table import RankedTable
-from sklearn_rankmax._pairs.stream import reduce_tiles
-from sklearn_rankmax._pairs.tiles import Tile
-
-Place = tuple[slice, slice]
+from sklearn_rankmax._blocks.ranked_table import RankedTable
+from sklearn_rankmax._tiles.stream import Area, reduce_tiles
+from sklearn_rankmax._tiles.tile import Tile
 
 
 def check_fits_in_memory(shape: tuple[int, ...], alternative: str) -> None:
@@ -26,7 +26,7 @@ def check_fits_in_memory(shape: tuple[int, ...], alternative: str) -> None:
         )
 
 
-def put_symmetric(matrix: np.ndarray, place: Place, values: np.ndarray, diagonal: float) -> None:
+def put_symmetric(matrix: np.ndarray, place: Area, values: np.ndarray, diagonal: float) -> None:
     """Write the values of a tile j < k on both sides of the diagonal."""
     rows, columns = place
     if rows == columns:
@@ -39,7 +39,10 @@ def put_symmetric(matrix: np.ndarray, place: Place, values: np.ndarray, diagonal
 def coefficient_matrix(left: RankedTable, right: RankedTable | None) -> np.ndarray:
     """Return the coefficients of `left` by `right`, or of `left` by itself."""
     matrix = np.empty((left.n_columns, (right or left).n_columns))
-    for place, values in reduce_tiles(left, right, lambda _: _coefficients, with_strengths=False):
+    results = reduce_tiles(
+        left, right, lambda: _coefficients, with_evidence=False, bytes_per_pair=8
+    )
+    for place, values in chain.from_iterable(results):
         if right is None:
             put_symmetric(matrix, place, values, 1.0)
         else:
@@ -47,5 +50,5 @@ def coefficient_matrix(left: RankedTable, right: RankedTable | None) -> np.ndarr
     return matrix
 
 
-def _coefficients(tile: Tile) -> tuple[Place, np.ndarray]:
-    return (tile.rows, tile.columns), tile.coefficients
+def _coefficients(area: Area, tiles: Iterator[Tile]) -> list[tuple[Area, np.ndarray]]:
+    return [(Area(tile.rows, tile.columns), tile.coefficients) for tile in tiles]

@@ -1,55 +1,60 @@
 """The distribution of all pairs' p-values, which the false discovery rate needs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sklearn_rankmax._laws.law import pair_law
-from sklearn_rankmax._methods import BuiltinMethod
+from sklearn_rankmax._methods import Method
 
 _BYTES_PER_EXACT_PAIR = 32  # The values, and the temporaries of the adjustment.
 _BIN_WIDTH = 0.000999  # In log p, so a bin's ends differ by under 0.1 %.
 _N_BINS = int(750 / _BIN_WIDTH)  # Smaller p-values underflow.
 
 
-@dataclass(frozen=True)
-class Counter:
-    """How a tile condenses its strengths: not at all, or to counts in bins of log p."""
-
-    method_name: str
-    n_rows: int
-    exact: bool
-
-    def __call__(self, strengths: np.ndarray) -> np.ndarray:
-        strengths = strengths[strengths > -np.inf]
-        log_pvalues = pair_law(self.method_name, self.n_rows).log_pvalue(strengths)
-        if self.exact:
-            return log_pvalues
-        counts = np.bincount(np.minimum(log_pvalues / -_BIN_WIDTH, _N_BINS - 1).astype(np.intp))
-        bins = np.flatnonzero(counts)
-        return np.array([bins, counts[bins]])
-
-
 class Tally:
-    """Collects what `counter` returns for each tile."""
+    """Log p-values: all of them if there is room, or else their counts in narrow bins."""
 
-    def __init__(self, method: BuiltinMethod, n_rows: int, n_pairs: int, memory: int) -> None:
-        self.counter = Counter(method.name, n_rows, n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
-        self._parts: list[np.ndarray] = []
-        self._counts = np.zeros(0 if self.counter.exact else _N_BINS, np.int64)
+    def __init__(self, method: Method, n_rows: int, exact: bool) -> None:
+        self._method, self._n_rows, self.exact = method, n_rows, exact
+        self._parts = [np.empty(0)]
+        self._counts = np.zeros(0, np.int64)
 
-    def add(self, part: np.ndarray) -> None:
+    @classmethod
+    def within(cls, memory: int, method: Method, n_rows: int, n_pairs: int) -> "Tally":
+        """Return an empty tally for so many pairs."""
+        return cls(method, n_rows, n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return self._counts.nbytes + sum(part.nbytes for part in self._parts)
+
+    def empty_copy(self) -> "Tally":
+        """Return a tally of the same kind, for a worker to fill."""
+        return Tally(self._method, self._n_rows, self.exact)
+
+    def add(self, evidence: np.ndarray) -> None:
         """Take in one tile."""
-        if self.counter.exact:
-            self._parts.append(part)
+        log_pvalues = pair_law(self._method, self._n_rows).log_pvalue(evidence[evidence > -np.inf])
+        if self.exact:
+            self._parts.append(log_pvalues)
         else:
-            self._counts[part[0]] += part[1]
+            bins = np.minimum(log_pvalues / -_BIN_WIDTH, _N_BINS - 1).astype(np.intp)
+            self._add_counts(np.bincount(bins))
+
+    def merge(self, other: "Tally") -> None:
+        """Take in a worker's tally."""
+        self._parts += other._parts
+        self._add_counts(other._counts)
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
         """Return increasing log p-values, and how many pairs lie at or below each."""
-        if self.counter.exact:
+        if self.exact:
             self._parts = [np.concatenate(self._parts)]
             self._parts[0].sort()
             return self._parts[0], np.arange(1.0, len(self._parts[0]) + 1)
         bins = np.flatnonzero(self._counts)[::-1]
         return bins * -_BIN_WIDTH, np.cumsum(self._counts[bins], dtype=np.float64)
+
+    def _add_counts(self, counts: np.ndarray) -> None:
+        shorter, self._counts = sorted([counts, self._counts], key=len)
+        self._counts[: len(shorter)] += shorter

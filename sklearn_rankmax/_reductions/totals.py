@@ -1,17 +1,29 @@
 """What the global tests need: the strongest pair, the sum of squares, and the matrices."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._laws.law import pair_law
-from sklearn_rankmax._methods import BuiltinMethod, Method
-from sklearn_rankmax._pairs.ranked_table import RankedTable
-from sklearn_rankmax._pairs.stream import reduce_tiles
-from sklearn_rankmax._pairs.tiles import Tile
-from sklearn_rankmax._reductions.matrices import Place, put_symmetric
+from sklearn_rankmax._blocks.ranked_table import RankedTable
+from sklearn_rankmax._laws.law import unadjusted_pvalues
+from sklearn_rankmax._methods import NULL_VARIANCES, Method
+from sklearn_rankmax._reductions.matrices import put_symmetric
+from sklearn_rankmax._tiles.stream import Area, reduce_tiles
+from sklearn_rankmax._tiles.tile import Tile
+
+
+class BestPair(NamedTuple):
+    """The least of these is the strongest pair; of equals, the first."""
+
+    negated_score: float = math.inf
+    pair: tuple[int, int] = (0, 0)
+    evidence: float = -math.inf
+    coefficient: float = math.nan
 
 
 @dataclass
@@ -19,62 +31,83 @@ class Totals:
     """Results over some pairs."""
 
     n_pairs: int = 0
-    max_strength: float = -math.inf
-    max_pair: tuple[int, int] = (0, 0)
-    max_coefficient: float = math.nan
+    most_samples: int = 0
+    best: BestPair = field(default_factory=BestPair)
     # Each square is in units of its own null variance, which differs where there are gaps.
     square_sums: list[float] = field(default_factory=list)
+    pairs_by_samples: Counter[int] = field(default_factory=Counter)
     coefficients: np.ndarray | None = None
     pvalues: np.ndarray | None = None
 
+    @property
+    def typical_samples(self) -> int:
+        """The harmonic mean of the pairs' numbers of rows."""
+        return round(self.n_pairs / math.fsum(k / n for n, k in self.pairs_by_samples.items()))
+
+    def merge(self, other: "Totals") -> None:
+        """Take in the results of other pairs."""
+        self.n_pairs += other.n_pairs
+        self.most_samples = max(self.most_samples, other.most_samples)
+        self.best = min(self.best, other.best, key=lambda best: best[:2])
+        self.square_sums += other.square_sums
+        self.pairs_by_samples += other.pairs_by_samples
+
 
 def compute_totals(ranked: RankedTable, *, with_squares: bool, with_matrices: bool) -> Totals:
-    """Reduce all pairs of a table. Of equally strong pairs, the first wins."""
+    """Reduce all pairs of a table."""
     method, shape = ranked.settings.method, (ranked.n_columns, ranked.n_columns)
     totals = Totals()
     if with_matrices:
         totals.coefficients = np.empty(shape)
-        totals.pvalues = np.empty(shape) if isinstance(method, BuiltinMethod) else None
-    reduce = partial(_tile_totals, method, ranked.n_rows, with_squares, with_matrices)
-    for place, part in reduce_tiles(ranked, None, lambda _: reduce):
-        totals.n_pairs += part.n_pairs
-        totals.square_sums += part.square_sums
-        if (-part.max_strength, part.max_pair) < (-totals.max_strength, totals.max_pair):
-            totals.max_strength, totals.max_pair = part.max_strength, part.max_pair
-            totals.max_coefficient = part.max_coefficient
-        if totals.coefficients is not None and part.coefficients is not None:
-            put_symmetric(totals.coefficients, place, part.coefficients, 1.0)
-        if totals.pvalues is not None and part.pvalues is not None:
-            put_symmetric(totals.pvalues, place, part.pvalues, math.nan)
+        totals.pvalues = np.empty(shape) if method.builtin else None
+    reduce = partial(_area_totals, method, ranked.n_rows, with_squares, with_matrices)
+    for part, pieces in reduce_tiles(
+        ranked, None, lambda: reduce, bytes_per_pair=16 * with_matrices
+    ):
+        totals.merge(part)
+        for place, coefficients, pvalues in pieces:
+            if totals.coefficients is not None:
+                put_symmetric(totals.coefficients, place, coefficients, 1.0)
+            if totals.pvalues is not None:
+                put_symmetric(totals.pvalues, place, pvalues, math.nan)
     return totals
 
 
-def _tile_totals(
-    method: Method, n_rows: int, with_squares: bool, with_matrices: bool, tile: Tile
-) -> tuple[Place, Totals]:
-    j = int(tile.strengths.max(axis=1).argmax())
-    k = int(tile.strengths[j].argmax())
-    part = Totals(
-        n_pairs=tile.n_pairs,
-        max_strength=float(tile.strengths[j, k]),
-        max_pair=(tile.rows.start + j, tile.columns.start + k),
-        max_coefficient=float(tile.coefficients[j, k]),
-        coefficients=tile.coefficients if with_matrices else None,
-    )
-    if isinstance(method, BuiltinMethod) and with_squares:
-        part.square_sums = _square_sums(method, tile)
-    if isinstance(method, BuiltinMethod) and with_matrices:
-        part.pvalues = pair_law(method.name, n_rows).pvalue(tile.strengths)
-        if tile.n_pairs < tile.strengths.size:
-            np.copyto(part.pvalues, np.nan, where=np.isnan(tile.coefficients))
-    return (tile.rows, tile.columns), part
+def _area_totals(
+    method: Method,
+    n_rows: int,
+    with_squares: bool,
+    with_matrices: bool,
+    area: Area,
+    tiles: Iterator[Tile],
+) -> tuple[Totals, list[tuple[Area, np.ndarray, np.ndarray]]]:
+    totals, pieces = Totals(), []
+    for tile in tiles:
+        if tile.n_pairs:
+            part = Totals(tile.n_pairs, tile.most_samples, _best_pair(tile))
+            if with_squares:
+                part.square_sums, part.pairs_by_samples = _square_sums(method, tile)
+            totals.merge(part)
+        if with_matrices:
+            pvalues = unadjusted_pvalues(method, n_rows, tile.evidence)
+            pieces.append((Area(tile.rows, tile.columns), tile.coefficients, pvalues))
+    return totals, pieces
 
 
-def _square_sums(method: BuiltinMethod, tile: Tile) -> list[float]:
+def _best_pair(tile: Tile) -> BestPair:
+    j = int(tile.scores.max(axis=1).argmax())
+    k = int(tile.scores[j].argmax())
+    pair = tile.rows.start + j, tile.columns.start + k
+    values = tile.evidence[j, k], tile.coefficients[j, k]
+    return BestPair(-float(tile.scores[j, k]), pair, *map(float, values))
+
+
+def _square_sums(method: Method, tile: Tile) -> tuple[list[float], Counter[int]]:
     tested = ~np.isnan(tile.coefficients)
     squares, sizes = np.square(tile.coefficients[tested]), tile.n_samples[tested]
-    if len(sizes) == 0:
-        return []
-    smallest = int(sizes.min())
-    by_size = [squares.sum()] if smallest == sizes.max() else np.bincount(sizes - smallest, squares)
-    return [math.fsum(s / method.null_variance(n) for n, s in enumerate(by_size, smallest) if s)]
+    smallest, variance = int(sizes.min()), NULL_VARIANCES[method.law]
+    if smallest == sizes.max():
+        return [squares.sum() / variance(smallest)], Counter({smallest: len(sizes)})
+    sums, counts = np.bincount(sizes - smallest, squares), np.bincount(sizes - smallest)
+    total = math.fsum(part / variance(n) for n, part in enumerate(sums, smallest) if part)
+    return [total], +Counter(dict(enumerate(counts.tolist(), smallest)))

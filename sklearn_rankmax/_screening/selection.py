@@ -1,61 +1,140 @@
-"""Choose columns, given which pairs are significant."""
+"""Choose features, given which pairs are significant."""
 
 import hashlib
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._pairs.ranked_table import RankedTable
+from sklearn_rankmax._blocks.sizes import working_memory
+from sklearn_rankmax._coefficients.normal_scale import on_normal_pair
+from sklearn_rankmax._messages import warn
+from sklearn_rankmax._parallel import one_blas_thread
 from sklearn_rankmax._reductions.graph import Graph, build_graph, listed_edges, streamed_edges
-from sklearn_rankmax._screening.judgement import Judgement
+from sklearn_rankmax._screening.findings import Findings
+from sklearn_rankmax._screening.forward import select_forward
+from sklearn_rankmax._table.target import Target
+
+_WEAK_CORRELATION, _REPEAT_CORRELATION = 0.7, 0.9  # Of a normal pair.
 
 
-def significant_graph(ranked: RankedTable, judgement: Judgement, names: np.ndarray | None) -> Graph:
-    """Link the significant pairs. Given `names`, the redundant columns are order-free."""
-    if judgement.family.against_target:
-        groups = np.full(ranked.n_columns, -1)
-        groups[judgement.significant_pairs().first] = 0
-        return Graph(int((groups == 0).sum()), groups, np.zeros(ranked.n_columns, bool))
+class Choice(NamedTuple):
+    """The features that a rule chooses, before the user's bounds on their number."""
 
-    evidence = judgement.evidence
-    priority = np.arange(ranked.n_columns)
-    if names is not None:
-        priority = _order_free_priority(ranked, judgement, names)
-    if evidence.complete_from <= judgement.bar.strength:
-        return build_graph(listed_edges(judgement.significant_pairs(), priority), priority)
-    # Too many pairs to list: measure again, only the columns that can be in one.
-    linked = evidence.scores[priority] >= judgement.bar.strength
-    priority = np.concatenate([priority[linked], priority[~linked]])
-    again = RankedTable(ranked.table, ranked.settings, priority[: linked.sum()])
-    return build_graph(streamed_edges(again, judgement.bar), priority)
+    graph: Graph
+    order: np.ndarray  # All features, the chosen ones first, and the unusable ones last.
+    n_chosen: int
+    n_usable: int
+    dropped_for: np.ndarray
 
-
-def resize(
-    selected: np.ndarray, merit: np.ndarray, eligible: np.ndarray, least: int, most: int | None
-) -> np.ndarray:
-    """Fill up or cut down a selection in order of merit, within the eligible columns."""
-    order = np.lexsort((-merit, ~selected))
-    count = max(int((selected & eligible).sum()), least)
-    support = np.zeros(len(selected), bool)
-    support[order[eligible[order]][: count if most is None else min(count, most)]] = True
-    return support
+    def within(self, least: int, most: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the support, the ranking, and the kept feature that each repeat repeats."""
+        count = min(max(self.n_chosen, least), self.n_usable, most or self.n_usable)
+        ranking = np.argsort(self.order) + 1
+        support = ranking <= count
+        return (
+            support,
+            ranking,
+            np.where(~support & support[self.dropped_for], self.dropped_for, -1),
+        )
 
 
-def _order_free_priority(
-    ranked: RankedTable, judgement: Judgement, names: np.ndarray
-) -> np.ndarray:
-    """Order the columns by score. Both ends of a pair share one, so gaps and content decide."""
-    scores = judgement.evidence.scores
-
-    def key(column: int) -> tuple[float, int, bytes, bytes, str]:
-        if scores[column] < judgement.bar.strength:
-            return -scores[column], 0, b"", b"", names[column]
-        values = ranked.table.read(np.array([column]))[0]
-        order = np.argsort(values, kind="stable").astype("<i8")
-        content = _digest(order), _digest(values.astype("<f8"))
-        return -scores[column], int(np.isnan(values).sum()), *content, names[column]
-
-    return np.array(sorted(range(ranked.n_columns), key=key))
+def keep_dependent(findings: Findings) -> Choice:
+    """Choose the features that are in a significant pair."""
+    graph = _graph(findings, np.arange(findings.features.n_columns))
+    no_repeats = np.full(len(graph.groups), -1)
+    return _by_merit(findings, graph, graph.groups >= 0, findings.survey.scores, no_repeats)
 
 
-def _digest(values: np.ndarray) -> bytes:
-    return hashlib.blake2b(values.tobytes(), digest_size=8).digest()
+def drop_repeats(findings: Findings, names: np.ndarray) -> Choice:
+    """Choose a maximal set of features with no significant pair inside it."""
+    graph, method = _graph(findings, _priority(findings, names)), findings.family.method
+    if findings.threshold.min_strength is None and method.builtin:
+        weak, strong = on_normal_pair(method, np.array([_WEAK_CORRELATION, _REPEAT_CORRELATION]))
+        strengths = graph.repeat_strengths[graph.repeats >= 0]
+        n_weak = int((strengths < weak).sum())
+        if n_weak > max(len(strengths) / 4, 1):
+            warn(
+                f"{n_weak:,} of the {len(strengths):,} features dropped as repeats went for weak "
+                "pairs: significant, but far from copies. Set min_strength; "
+                f"{strong:.2f} is like a correlation of {_REPEAT_CORRELATION}."
+            )
+    return _by_merit(findings, graph, graph.repeats < 0, -findings.survey.scores, graph.repeats)
+
+
+@one_blas_thread
+def keep_informative(
+    findings: Findings, target: Target, alpha: float, least: int, most: int | None
+) -> Choice:
+    """Choose significant features one at a time, each for what it adds about the targets."""
+    significant, settings = keep_dependent(findings), findings.features.settings
+    order, dropped_for = select_forward(
+        findings.features.table,
+        target.table,
+        significant.order[: significant.n_chosen],
+        least=least,
+        most=most,
+        alpha=alpha,
+        strata=settings.strata and settings.strata.codes(),
+        monotone=settings.method.signed,
+        memory=working_memory(),
+    )
+    rest = significant.order[~np.isin(significant.order, order)]
+    whole = np.concatenate([order, rest])
+    return significant._replace(order=whole, n_chosen=len(order), dropped_for=dropped_for)
+
+
+def recover(
+    support: np.ndarray, scores: np.ndarray, pairs: dict[str, np.ndarray], nonredundant: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ranking and the repeats of a stored selection that has neither."""
+    ranking = np.argsort(np.lexsort((scores if nonredundant else -scores, ~support))) + 1
+    dropped_for = np.full(len(support), -1)
+    if nonredundant:
+        ends = np.column_stack([pairs["index_1"], pairs["index_2"]])
+        ends = ends[support[ends].sum(axis=1) == 1]
+        dropped, strongest = np.unique(ends[~support[ends]], return_index=True)
+        dropped_for[dropped] = ends[support[ends]][strongest]
+    return ranking, dropped_for
+
+
+def _by_merit(
+    findings: Findings, graph: Graph, chosen: np.ndarray, merit: np.ndarray, dropped_for: np.ndarray
+) -> Choice:
+    usable = findings.features.facts.usable
+    order = np.lexsort((-merit, ~chosen, ~usable))
+    return Choice(graph, order, int((chosen & usable).sum()), int(usable.sum()), dropped_for)
+
+
+def _graph(findings: Findings, priority: np.ndarray) -> Graph:
+    targets, threshold = findings.targets, findings.threshold
+    n_targets = targets.n_columns if targets else 0
+    linked = findings.survey.evidence[priority] >= threshold.evidence
+    if findings.lists_all or not linked.any():
+        edges = listed_edges(threshold.method, findings.significant_pairs(), priority, n_targets)
+    else:  # Too many pairs to list: measure again, only the features that can be in one.
+        priority = np.concatenate([priority[linked], priority[~linked]])
+        again = findings.features.with_columns(priority[: linked.sum()])
+        edges = streamed_edges(again, targets, threshold)
+    return build_graph(edges, priority, n_targets)
+
+
+def _priority(findings: Findings, names: np.ndarray) -> np.ndarray:
+    """Order the features so that neither their own order nor that of the rows matters.
+
+    More distinct values come first, then higher scores. Both ends of a pair share a score, so
+    gaps, a digest of the sorted values and last the name decide.
+    """
+    features, survey = findings.features, findings.survey
+    facts, scores = features.facts, survey.scores.round(12)
+
+    def key(column: int) -> tuple[int, float, int, bytes, str]:
+        content = b""
+        if survey.evidence[column] >= findings.threshold.evidence:
+            values = np.sort(features.table.read(np.array([column]))[0])
+            if features.table.unordered[column]:  # Codes say nothing; their counts do.
+                values = np.sort(np.unique(values, return_counts=True)[1])
+            content = hashlib.blake2b(values.astype("<f8").tobytes(), digest_size=8).digest()
+        sizes = -facts.n_levels[column], -scores[column], -facts.n_present[column]
+        return *sizes, content, names[column]
+
+    return np.array(sorted(range(features.n_columns), key=key))

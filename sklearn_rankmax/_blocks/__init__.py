@@ -1,0 +1,1 @@
+"""Ranks, levels and gaps of single columns. Nothing here knows of pairs."""

@@ -1,0 +1,1 @@
+"""How strong each pair is. Nothing here knows of p-values."""

@@ -1,0 +1,67 @@
+"""Rows in time order: by how much autocorrelation widens the null law of a pair.
+
+For two independent series, a term's variance over all circular shifts of one is the mean
+product of the two scores' periodograms. A log p-value is divided by that factor. For a normal
+tail this errs on the large side; for rare events it counts each burst once.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from sklearn_rankmax._kernels.columns import Columns, count_shared_rows
+from sklearn_rankmax._kernels.scores import centred_scores
+
+# Each score's weight in D, R and tau*. The last stands in for all that follow.
+_WEIGHTS = 6 / (math.pi * np.arange(1, 7)) ** 2
+_WEIGHTS[-1] += 1 - _WEIGHTS.sum()
+_CELLS_AT_ONCE = 2**19
+
+
+def inflation(x: Columns, y: Columns, monotone: bool, at_cuts: np.ndarray) -> np.ndarray:
+    """Return the factor of each pair; `at_cuts` marks those whose spread is tested too."""
+    mixtures = np.ones((1, 1)) if monotone else np.vstack([np.eye(2, len(_WEIGHTS)), _WEIGHTS])
+    left = _periodograms(x, mixtures)
+    right = left if y is x else _periodograms(y, mixtures)
+    factors = left[0] @ right[0].T
+    if not monotone:
+        np.maximum(factors, left[2] @ right[2].T, out=factors)
+        if at_cuts.any():
+            of_spread = np.maximum(left[0] @ right[1].T, left[1] @ right[0].T)
+            np.maximum(factors, of_spread, out=factors, where=at_cuts)
+    return _allow_for_gaps(factors, x, y)
+
+
+def term_inflation(x: Columns, y: Columns, terms: np.ndarray) -> np.ndarray:
+    """Return the factor of each term of each pair."""
+    left, right = (_periodograms(side, np.eye(terms.max() + 1)) for side in (x, y))
+    factors = np.array([left[first] @ right[second].T for first, second in terms])
+    return _allow_for_gaps(factors, x, y)
+
+
+def _periodograms(columns: Columns, mixtures: np.ndarray) -> np.ndarray:
+    """Return mixtures of the scores' periodograms, scaled so that dot products are factors."""
+    n = columns.n_rows
+    repeats = np.full(n // 2, 2.0)  # Each frequency stands for its mirror image too.
+    repeats[-1] = 1 + n % 2
+    out = np.empty((len(mixtures), len(columns.levels), n // 2))
+    step = max(1, _CELLS_AT_ONCE // (n * mixtures.shape[1]))
+    for start in range(0, len(columns.levels), step):
+        part = slice(start, start + step)
+        scores = centred_scores(columns.take(part), mixtures.shape[1], np.array([0, n]))
+        waves = fft.rfft(scores)[:, :, 1:]
+        powers = waves.real**2 + waves.imag**2
+        totals = (powers @ repeats)[:, :, None]
+        powers *= np.where(totals > 1e-9, math.sqrt(n - 1) / np.maximum(totals, 1e-9), 0)
+        out[:, part] = np.tensordot(mixtures, powers, 1) * np.sqrt(repeats)
+    return out
+
+
+def _allow_for_gaps(factors: np.ndarray, x: Columns, y: Columns) -> np.ndarray:
+    """A gap thins the autocorrelation of each column, but one that both have counts once."""
+    excess = np.maximum(factors - 1, 0)
+    if x.gapped.any() and y.gapped.any():
+        expected = np.outer(x.n_present, y.n_present) / x.n_rows
+        excess *= np.maximum(count_shared_rows(x, y) / expected, 1)
+    return 1 + excess

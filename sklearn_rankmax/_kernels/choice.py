@@ -1,0 +1,71 @@
+"""Which kernel is fastest. All add exact integers, so the choice changes no result."""
+
+from itertools import product
+
+import numpy as np
+
+from sklearn_rankmax._jit import cpu_features
+from sklearn_rankmax._kernels import bits, cells, lanes, mid_ranks, tree
+from sklearn_rankmax._kernels.columns import Columns
+from sklearn_rankmax._kernels.formulas import SPEARMAN, TAU_STAR, Weights
+
+_MIN_BITS_COLUMNS = 40  # Fewer do not repay the building of the sets.
+_ROWS_PER_CELL = 10  # From here on, the cross table is the short way.
+_SMALL_JOB = 1_000_000  # Rows times pairs: not worth compiling a second kernel for.
+
+
+def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
+    """Measure each kind of column apart, so that a few awkward ones do not slow the rest."""
+    if weights[SPEARMAN]:
+        return mid_ranks.statistics(x, y, upper_only)
+    x_kinds, y_kinds = _kinds(x), _kinds(y)
+    if not (x_kinds.any() or y_kinds.any()):
+        return _of_one_kind(weights, x, y, upper_only)
+    if x.levels.size * len(y.levels) <= _SMALL_JOB:
+        return cells.statistics(weights, x, y, upper_only)
+    out = np.zeros((len(x_kinds), len(y_kinds)))
+    for x_kind, y_kind in product(np.unique(x_kinds), np.unique(y_kinds)):
+        if upper_only and x_kind > y_kind:
+            continue
+        rows, columns = np.flatnonzero(x_kinds == x_kind), np.flatnonzero(y_kinds == y_kind)
+        alike = bool(upper_only and x_kind == y_kind)
+        values = _of_one_kind(weights, x.take(rows), y.take(columns), alike)
+        if values.shape == out.shape:
+            return values
+        out[np.ix_(rows, columns)] = values
+        if upper_only and not alike:
+            out[np.ix_(columns, rows)] = values.T
+    return out
+
+
+def _kinds(columns: Columns) -> np.ndarray:
+    """Number the kinds; one too rare to fill a vector joins the most general that occurs."""
+    few_levels = _ROWS_PER_CELL * columns.n_levels**2 <= columns.n_rows
+    kinds = np.where(few_levels, 4, columns.tied + 2 * columns.gapped)
+    rare = (np.bincount(kinds)[kinds] < _MIN_BITS_COLUMNS) & ~few_levels
+    if (kinds % 4).any() and columns.n_rows <= bits.MAX_ROWS:
+        kinds[rare] = kinds[~few_levels].max()
+    return kinds
+
+
+def _of_one_kind(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
+    n = x.n_rows
+    ties, gaps = x.tied.any() or y.tied.any(), x.gapped.any() or y.gapped.any()
+    wide = min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
+    if _ROWS_PER_CELL * int(x.n_levels.max()) * int(y.n_levels.max()) <= n:
+        return cells.statistics(weights, x, y, upper_only)
+    if wide and not weights[TAU_STAR] and n <= _max_bits_rows(ties, gaps):
+        return bits.statistics(weights, x, y, upper_only)
+    if not gaps and n <= _max_lanes_rows():
+        return lanes.statistics(weights, x, y, upper_only)
+    return (cells if ties else tree).statistics(weights, x, y, upper_only)
+
+
+def _max_bits_rows(ties: bool, gaps: bool) -> int:
+    if "avx512vpopcntdq" in cpu_features():
+        return 1800 if gaps else bits.MAX_ROWS
+    return 400 if gaps else 0
+
+
+def _max_lanes_rows() -> int:
+    return lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256

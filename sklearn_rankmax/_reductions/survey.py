@@ -1,0 +1,124 @@
+"""What screening needs: each feature's strongest pair, and the strongest pairs of all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_rankmax._blocks.ranked_table import RankedTable
+from sklearn_rankmax._methods import Method
+from sklearn_rankmax._reductions.pairs import Leaders, Pairs
+from sklearn_rankmax._reductions.tally import Tally
+from sklearn_rankmax._tiles.stream import Area, reduce_tiles
+from sklearn_rankmax._tiles.tile import Tile
+
+_ROUNDING = 1e-12
+_BYTES_PER_LISTED_PAIR = 66  # A list may be half as long again as its capacity.
+
+
+class Threshold(NamedTuple):
+    """What a pair must reach."""
+
+    method: Method
+    evidence: float
+    min_strength: float | None = None
+
+    def passed(self, evidence: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Tell which pairs reach it; those that cannot be tested never do."""
+        passed = evidence >= max(self.evidence, np.finfo(float).min)
+        if self.min_strength is not None:
+            passed &= self.method.strength(coefficients) >= self.min_strength - _ROUNDING
+        return passed
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One pass over the pairs."""
+
+    n_pairs: int
+    most_samples: int
+    scores: np.ndarray  # Each feature's highest; -inf if it has no testable pair.
+    evidence: np.ndarray  # The same for the evidence.
+    pairs: Pairs  # In no order.
+    complete_above: float  # No pair that reaches the threshold with a higher score is left out.
+
+
+def survey_pairs(
+    features: RankedTable,
+    targets: RankedTable | None,
+    threshold: Threshold,
+    capacity: int,
+    tally: Tally | None,
+) -> Survey:
+    """Keep at least the `capacity` strongest pairs that reach the threshold."""
+    leaders = Leaders(capacity)
+
+    def reducer() -> partial[_Part]:
+        # Once the list is full, weaker pairs need not be sent.
+        wanted = _Wanted(threshold, leaders.last_kept, capacity, targets is not None)
+        return partial(_survey_area, wanted, tally and tally.empty_copy())
+
+    # With the targets on the left, the features fill the kernels' vector lanes.
+    sides = (targets, features) if targets else (features, None)
+    sizes = {"max_bytes": _BYTES_PER_LISTED_PAIR * capacity, "bytes_per_pair": 0}
+    sizes["bytes_per_pair"] = 8 * bool(tally and tally.exact)
+    n_pairs = most_samples = 0
+    maxima = np.full((2, features.n_columns), -np.inf)
+    for part in reduce_tiles(*sides, reducer, **sizes):
+        n_pairs, most_samples = n_pairs + part.n_pairs, max(most_samples, part.most_samples)
+        for span, values in part.maxima:
+            np.maximum(maxima[:, span], values, out=maxima[:, span])
+        leaders.add(part.pairs, part.last_kept)
+        if tally and part.tally:
+            tally.merge(part.tally)
+    return Survey(n_pairs, most_samples, *maxima, leaders.pairs(), leaders.last_kept[0])
+
+
+class _Wanted(NamedTuple):
+    threshold: Threshold
+    last_kept: tuple[float, int]
+    capacity: int
+    rows_are_targets: bool
+
+
+class _Part(NamedTuple):
+    n_pairs: int
+    most_samples: int
+    maxima: list[tuple[slice, np.ndarray]]
+    pairs: Pairs
+    last_kept: tuple[float, int]
+    tally: Tally | None
+
+
+def _survey_area(wanted: _Wanted, tally: Tally | None, area: Area, tiles: Iterator[Tile]) -> _Part:
+    leaders, n_pairs, most_samples = Leaders(wanted.capacity), 0, 0
+    leaders.last_kept = wanted.last_kept
+    maxima = [np.full((2, span.stop - span.start), -np.inf) for span in area]
+    for tile in tiles:
+        n_pairs, most_samples = n_pairs + tile.n_pairs, max(most_samples, tile.most_samples)
+        for side, span in enumerate([tile.rows, tile.columns]):
+            own = maxima[side][:, span.start - area[side].start : span.stop - area[side].start]
+            highest = tile.scores.max(axis=1 - side)
+            most = highest if tile.scores is tile.evidence else tile.evidence.max(axis=1 - side)
+            np.maximum(own, [highest, most], out=own)
+        leaders.add(_passing_pairs(tile, wanted, leaders.last_kept))
+        if tally:
+            tally.add(tile.evidence)
+    sides = list(zip(area, maxima, strict=True))[wanted.rows_are_targets :]
+    return _Part(n_pairs, most_samples, sides, leaders.pairs(), leaders.last_kept, tally)
+
+
+def _passing_pairs(tile: Tile, wanted: _Wanted, last_kept: tuple[float, int]) -> Pairs:
+    passed = wanted.threshold.passed(tile.evidence, tile.coefficients)
+    score, column = last_kept
+    if score > -np.inf:
+        first_column = (tile.columns if wanted.rows_are_targets else tile.rows).start
+        passed &= tile.scores >= score if first_column <= column else tile.scores > score
+    at = np.divmod(np.flatnonzero(passed), passed.shape[1])
+    rows, columns = at[0] + tile.rows.start, at[1] + tile.columns.start
+    ends = (columns, -1 - rows) if wanted.rows_are_targets else (rows, columns)
+    return Pairs(
+        *ends, tile.scores[at], tile.evidence[at], tile.coefficients[at], tile.n_samples[at]
+    )

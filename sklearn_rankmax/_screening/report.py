@@ -1,0 +1,89 @@
+"""The text of a screener's summary."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._messages import format_pvalue
+from sklearn_rankmax._options import check_method
+from sklearn_rankmax._screening.listing import NOT_MONOTONE
+
+_MAX_NAMES, _MAX_PAIRS, _WIDTH = 12, 5, 96
+
+
+def screening_report(
+    screener: Any,
+    options: dict[str, Any],
+    labels: np.ndarray,
+    n_samples: int,
+    n_pairs: int,
+    notes: list[str],
+) -> str:
+    """Report a fitted screener, given the options and the sizes of its fit."""
+    pairs, n_significant = screener.pairs_, screener.n_significant_pairs_
+    criteria = f"alpha = {options['alpha']:g}, correction={options['correction']!r}"
+    if options["min_strength"] is not None:
+        criteria += f", min_strength={options['min_strength']:g}"
+    lines = [
+        f"{type(screener).__name__}: {check_method(options['method']).label}, {criteria}",
+        f"{n_samples:,} rows, {len(labels):,} columns, {n_pairs:,} pairs tested"
+        f"{' against y' if options['pairs'] == 'target' else ''}, {n_significant:,} significant",
+        *notes,
+        *_selection_lines(screener, labels),
+    ]
+    shapes = Counter(pairs["shape"].tolist())
+    if shapes:
+        scope = (
+            "" if shapes.total() == n_significant else f" of the {shapes.total():,} listed pairs"
+        )
+        counts = ", ".join(f"{count:,} {shape}" for shape, count in shapes.most_common())
+        lines += [f"Shapes{scope}: {counts}", "Strongest pairs:"]
+        lines += _pair_lines(pairs, range(min(shapes.total(), _MAX_PAIRS)), labels)
+    hidden = np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE) & ~np.isnan(pairs["spearman"]))
+    if len(hidden):
+        lines += [
+            "Strongest that are not monotone:",
+            *_pair_lines(pairs, hidden[:_MAX_PAIRS], labels),
+        ]
+    return "\n".join(lines)
+
+
+def _selection_lines(screener: Any, labels: np.ndarray) -> list[str]:
+    order = np.argsort(screener.ranking_)
+    kept, stand_ins = screener.get_support()[order], screener.dropped_for_[order]
+    untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
+    names = labels[order]
+    with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
+    groups = {
+        "Kept": list(names[kept]),
+        "Dropped as repeats": [f"{name} (of {other})" for name, other in with_stand_ins],
+        "Left out": list(names[~kept & ~repeats & ~untested]),
+        "Could not be tested": list(names[untested]),
+    }
+    lines = []
+    for title, items in groups.items():
+        if items or title == "Kept":
+            shown = items if len(items) <= 2 * _MAX_NAMES else items[:_MAX_NAMES]
+            more = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
+            # Names may hold spaces, at which a line must not break.
+            listed = ", ".join(item.replace(" ", "\0") for item in shown) or "none"
+            text = f"{title} ({len(items):,}): {listed}{more}"
+            options = {"break_long_words": False, "break_on_hyphens": False}
+            wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ", **options)  # type: ignore[arg-type]
+            lines += [line.replace("\0", " ") for line in wrapped]
+    return lines
+
+
+def _pair_lines(pairs: dict[str, np.ndarray], rows: Iterable[int], labels: np.ndarray) -> list[str]:
+    lines = []
+    for at in rows:
+        first, second, rho = pairs["index_1"][at], pairs["index_2"][at], pairs["spearman"][at]
+        facts = [pairs["shape"][at], f"coefficient {pairs['coefficient'][at]:.2g}"]
+        facts += [] if np.isnan(rho) else [f"rho {rho:.2f}"]
+        facts.append(f"adjusted {format_pvalue(pairs['adjusted_pvalue'][at])}")
+        other = pairs["feature_2"][at] if second < 0 else labels[second]
+        lines.append(f"  {labels[first]} and {other}: {', '.join(facts)}")
+    return lines

@@ -1,0 +1,21 @@
+"""Rank the targets of a screen."""
+
+import numpy as np
+
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import RankedTable, Source
+from sklearn_rankmax._options import require_builtin
+from sklearn_rankmax._table.target import Target
+
+
+def rank_target(target: Target, features: RankedTable) -> RankedTable:
+    """Return one ranked column for each target. Two readings of it share their levels."""
+    settings, table = features.settings, target.table
+    _, readings, counts = np.unique(target.owners, return_index=True, return_counts=True)
+    source = Source(table, features.n_columns, target.keeps_ties, counts[target.owners] > 1)
+    if not settings.method.builtin:
+        if table.unordered[readings].any():
+            alternative = "a built-in method, or target_type='continuous' with ties='random'"
+            require_builtin(settings.method, "A target of classes", alternative)
+        source = Source(table, features.n_columns)
+    return rank_and_check(source, settings, readings)

@@ -1,0 +1,1 @@
+"""The stream of tiles, of which every result is a reduction."""
