@@ -14,7 +14,9 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Compiled code allocates nothing. So it can do without numba's runtime, whose counting of
+# references would slow both the compiler and the loops.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _IMPORT = re.compile(r"^from sklearn_rankmax\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _LOCK = threading.Lock()
 
@@ -36,12 +38,12 @@ def jit(function: Any) -> Callable[..., Any]:
 
 def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small helper into the compiled functions that call it."""
-    return register_jitable(error_model="numpy", forceinline=True)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def jit_helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let compiled functions call a larger helper, which would be slow to compile inline."""
-    return register_jitable(error_model="numpy")(function)
+    return register_jitable(**_OPTIONS)(function)
 
 
 @cache
@@ -97,6 +99,6 @@ def _variant(function: FunctionType, types: Any) -> Callable[..., Any]:
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     copy.__qualname__ = f"{function.__name__}_{zlib.crc32(identity.encode()):08x}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(copy)
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(copy)
     except (RuntimeError, OSError):  # No folder is writable.
-        return numba.njit(**_OPTIONS)(copy)
+        return numba.njit(nogil=True, **_OPTIONS)(copy)

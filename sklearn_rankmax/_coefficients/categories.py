@@ -31,8 +31,8 @@ def coefficients(
         left.columns, right.columns, np.transpose(pairs), swap
     ):
         out, sums = np.empty(len(part)), np.empty((2, x.n_rows + 2))
-        table = cross_table(x, y)
-        _fill(x, y, some, unordered[part], method.signed, log_factorials, table, sums, out)
+        table, sizes = cross_table(x, y), np.empty(sums.shape, np.int64)
+        _fill(x, y, some, unordered[part], method.signed, log_factorials, table, sums, sizes, out)
         correlations[part] = out
     return on_normal_pair(method, correlations)
 
@@ -47,9 +47,9 @@ def _fill(
     log_factorials: np.ndarray,
     table: CrossTable,
     sums: np.ndarray,
+    sizes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    sizes = np.empty(len(table.x_bounds), np.int64), np.empty(len(table.y_bounds), np.int64)
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
         shared_bounds(y, k, x, j, table.y_bounds)
@@ -86,13 +86,13 @@ def _by_information(
     y: Columns,
     k: int,
     table: CrossTable,
-    sizes: tuple[np.ndarray, np.ndarray],
+    sizes: np.ndarray,
     log_factorials: np.ndarray,
 ) -> float:
     """Return Linfoot's correlation, over the largest that the margins allow."""
     n, n_cells = tabulate(x, j, y, k, table)
-    x_sizes = classes.sorted_sizes(table.x_bounds, x.n_levels[j], 1, sizes[0])
-    y_sizes = classes.sorted_sizes(table.y_bounds, y.n_levels[k], 1, sizes[1])
+    x_sizes = sizes[0][: classes.sort_sizes(table.x_bounds, x.n_levels[j], 1, sizes[0])]
+    y_sizes = sizes[1][: classes.sort_sizes(table.y_bounds, y.n_levels[k], 1, sizes[1])]
     if n_cells == min(len(x_sizes), len(y_sizes)) == max(len(x_sizes), len(y_sizes)):
         return 1.0
     x_entropy, y_entropy = _entropy(x_sizes, n), _entropy(y_sizes, n)

@@ -131,7 +131,7 @@ def _log_one_class(
             continue
         n_tests += max(n_cuts, 1)
         if not heavy:
-            result = log_two_samples(space.listed, first, stop, space.y_bounds, n, widest, monotone)
+            result = log_two_samples(space.listed[first:stop], space.y_bounds, n, widest, monotone)
             smallest = min(smallest, result)
         for cut in space.cuts[:n_cuts]:
             both = 0

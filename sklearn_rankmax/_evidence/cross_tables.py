@@ -44,8 +44,8 @@ def _fill(
         n, n_cells = tabulate(x, j, y, k, table)
         shape = x.n_levels[j], y.n_levels[k]
         out[0, at], out[1, at] = _deviance(table, n_cells, shape, sizes, log_factorials)
-        x_sizes = classes.sorted_sizes(table.x_bounds, shape[0], 1, sizes[0])
-        y_sizes = classes.sorted_sizes(table.y_bounds, shape[1], 1, sizes[1])
+        x_sizes = sizes[0][: classes.sort_sizes(table.x_bounds, shape[0], 1, sizes[0])]
+        y_sizes = sizes[1][: classes.sort_sizes(table.y_bounds, shape[1], 1, sizes[1])]
         n_tests = _count_tests(x_sizes) * _count_tests(y_sizes)
         out[2, at] = _log_one_cell(table, n, n_cells, n_tests, log_factorials)
         if n < _SPARSE_BELOW * len(x_sizes) * len(y_sizes):
@@ -67,10 +67,12 @@ def _deviance(
     n = table.x_bounds[shape[0]]
     x_least = least_class_size(table.x_bounds, shape[0])
     y_least = least_class_size(table.y_bounds, shape[1])
-    x_sizes = classes.sorted_sizes(table.x_bounds, shape[0], x_least, sizes[0])
-    y_sizes = classes.sorted_sizes(table.y_bounds, shape[1], y_least, sizes[1])
+    x_sizes = sizes[0][: classes.sort_sizes(table.x_bounds, shape[0], x_least, sizes[0])]
+    y_sizes = sizes[1][: classes.sort_sizes(table.y_bounds, shape[1], y_least, sizes[1])]
     pooled_column, pooled_row = sizes[2, : shape[0] + 1], sizes[3, : shape[1]]
-    pooled_column[:] = pooled_row[:] = 0
+    for counts in pooled_column, pooled_row:
+        for at in range(len(counts)):
+            counts[at] = 0
     total = classes.x_log_x(float(n))
     for cell in range(n_cells):
         row, column, size = table.rows[cell], table.columns[cell], table.sizes[cell]

@@ -1,6 +1,7 @@
 """The test of a heavily tied pair at the cuts of its columns, joined by weighted Bonferroni."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from sklearn_rankmax._laws.two_samples import log_factorial_table, log_fisher
 
 # The cuts get most of the level; the rest catches what lies between them.
 _LOG_CUTS_SHARE, _LOG_REST_SHARE = math.log(2 / 3), math.log(1 / 3)
-_FISHER, _TWO_SAMPLES, _COPY = 1, 2, 4
 
 
 class _Workspace(NamedTuple):
@@ -27,6 +27,7 @@ class _Workspace(NamedTuple):
     log_factorials: np.ndarray
     known_tables: np.ndarray  # Short columns repeat the same few 2 x 2 tables.
     known_results: np.ndarray
+    monotone: bool
 
 
 def applies(measures: Measures) -> np.ndarray:
@@ -45,74 +46,63 @@ def log_pvalues(
     """Test the chosen pairs, whose log p-values by the common law are given."""
     x, y = measures.x, measures.y
     x_heavy, y_heavy = x.signal_kept < HEAVY_BELOW, y.signal_kept < HEAVY_BELOW
-    both_heavy = x_heavy & y_heavy
+    both_heavy, alike = x_heavy & y_heavy, x.n_values == y.n_values
     # The column to cut goes first. The cut of a flag carries all of it.
     swap = ~x_heavy | (y_heavy & (y.n_values < x.n_values))
     is_flag = np.minimum(x.n_values, y.n_values) == 2
-    tests = _FISHER * both_heavy + _TWO_SAMPLES * (
-        ~both_heavy | is_flag & (x.n_values != y.n_values)
-    )
-    tests = tests + _COPY * (np.abs(measures.coefficients) == 1) * (x.n_values == y.n_values)
-    swap, is_flag, tests = (
-        np.broadcast_to(v, chosen.shape)[chosen] for v in (swap, is_flag, tests)
-    )
-
-    results = np.empty((len(tests), 2))
-    n_known = 1 << min(16, len(tests).bit_length())
+    n_known = 1 << min(15, (4 * len(by_law)).bit_length())
     known = np.full((n_known, 2), -1), np.empty(n_known)
     shared = np.empty(left.n_rows + 1, np.uint32), log_factorial_table(left.n_rows), *known
-    for part, first, second, pairs in oriented_parts(left, right, np.argwhere(chosen), swap):
-        space = _Workspace(first.scratch(), second.scratch(), *np.empty((2, 3), np.int64), *shared)
-        out = np.empty((len(part), 2))
-        _fill(first, second, pairs, tests[part], monotone, space, out)
-        results[part] = out
-    at_cuts, as_copy = results.T
-    joined = np.minimum(at_cuts - _LOG_CUTS_SHARE, by_law - _LOG_REST_SHARE)
-    return np.minimum(np.where(is_flag, at_cuts, joined), as_copy)
+
+    def run(test: Callable[..., None], wanted: np.ndarray) -> np.ndarray:
+        wanted, results = wanted & chosen, np.zeros(chosen.shape)
+        pairs, swapped = np.argwhere(wanted), np.broadcast_to(swap, chosen.shape)[wanted]
+        found = np.empty(len(pairs))
+        for part, first, second, some in oriented_parts(left, right, pairs, swapped):
+            cuts, out = np.empty((2, 3), np.int64), np.empty(len(part))
+            space = _Workspace(first.scratch(), second.scratch(), *cuts, *shared, monotone)
+            test(first, second, some, space, out)
+            found[part] = out
+        results[wanted] = found
+        return results
+
+    fisher = run(_fisher_at_cuts, both_heavy)
+    two_samples = run(_two_samples_at_cuts, ~both_heavy | (is_flag & ~alike))
+    at_cuts = np.where(both_heavy, fisher, two_samples)
+    rest = two_samples.copy()
+    rest[chosen & ~is_flag] = by_law[~np.broadcast_to(is_flag, chosen.shape)[chosen]]
+    joined = np.minimum(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE)
+    joined = np.where(is_flag & (alike | ~both_heavy), at_cuts, joined)
+    as_copy = run(_copies, alike & ~is_flag & (np.abs(measures.coefficients) == 1))
+    return np.minimum(joined, as_copy)[chosen]
 
 
 @jit
-def _fill(
-    x: Columns,
-    y: Columns,
-    pairs: np.ndarray,
-    tests: np.ndarray,
-    monotone: bool,
-    space: _Workspace,
-    out: np.ndarray,
+def _fisher_at_cuts(
+    x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray
 ) -> None:
     for at in range(len(pairs)):
-        j, k = pairs[at, 0], pairs[at, 1]
+        j, k, smallest = pairs[at, 0], pairs[at, 1], 0.0
         n = shared_bounds(x, j, y, k, space.x_bounds)
         shared_bounds(y, k, x, j, space.y_bounds)
-        n_cuts = quartile_cuts(space.x_bounds, x.n_levels[j], space.x_cuts)
-        fisher = two_samples = 0.0
-        if tests[at] & _FISHER:
-            fisher = _log_fisher_at_cuts(x, j, y, k, n, n_cuts, space)
-        if tests[at] & _TWO_SAMPLES:
-            two_samples = _log_two_samples_at_cuts(x, j, y, k, n, n_cuts, monotone, space)
-        if tests[at] & _FISHER and tests[at] & _TWO_SAMPLES:
-            fisher, two_samples = fisher - _LOG_CUTS_SHARE, two_samples - _LOG_REST_SHARE
-        out[at, 0] = min(fisher, two_samples) if tests[at] & _TWO_SAMPLES else fisher
-        out[at, 1] = _log_copy(x, j, y, k, space) if tests[at] & _COPY else 0.0
+        n_x_cuts = quartile_cuts(space.x_bounds, x.n_levels[j], space.x_cuts)
+        n_y_cuts = quartile_cuts(space.y_bounds, y.n_levels[k], space.y_cuts)
+        for x_cut in space.x_cuts[:n_x_cuts]:
+            for y_cut in space.y_cuts[:n_y_cuts]:
+                both = _count_below(x.levels[j], x_cut, y.levels[k], y_cut)
+                sizes = space.x_bounds[x_cut], space.y_bounds[y_cut]
+                smallest = min(smallest, _log_known_fisher(both, sizes[0], sizes[1], n, space))
+        out[at] = smallest + math.log(n_x_cuts * n_y_cuts)
 
 
 @jit_inline
-def _log_fisher_at_cuts(
-    x: Columns, j: int, y: Columns, k: int, n: int, n_x_cuts: int, space: _Workspace
-) -> float:
-    n_y_cuts, smallest = quartile_cuts(space.y_bounds, y.n_levels[k], space.y_cuts), 0.0
-    for x_at in range(n_x_cuts):
-        for y_at in range(n_y_cuts):
-            x_cut, y_cut, both = space.x_cuts[x_at], space.y_cuts[y_at], np.int32(0)
-            x_bound, y_bound = np.uint32(x_cut), np.uint32(y_cut)
-            for row in range(x.levels.shape[1]):  # A gap lies above every cut.
-                both = np.int32(
-                    both + ((x.levels[j, row] < x_bound) & (y.levels[k, row] < y_bound))
-                )
-            first, second = space.x_bounds[x_cut], space.y_bounds[y_cut]
-            smallest = min(smallest, _log_known_fisher(np.int64(both), first, second, n, space))
-    return smallest + math.log(n_x_cuts * n_y_cuts)
+def _count_below(x: np.ndarray, x_cut: int, y: np.ndarray, y_cut: int) -> int:
+    """Count the rows below both cuts; a gap lies above every cut."""
+    # Narrow integers, so that a vector holds many.
+    x_bound, y_bound, both = x.dtype.type(x_cut), y.dtype.type(y_cut), x.dtype.type(0)
+    for row in range(len(x)):
+        both = x.dtype.type(both + ((x[row] < x_bound) & (y[row] < y_bound)))
+    return np.int64(both)  # type: ignore[return-value]
 
 
 @jit_inline
@@ -135,22 +125,34 @@ def _log_known_fisher(both: int, first: int, second: int, n: int, space: _Worksp
     return space.known_results[slot]
 
 
-@jit_inline
-def _log_two_samples_at_cuts(
-    x: Columns, j: int, y: Columns, k: int, n: int, n_cuts: int, monotone: bool, space: _Workspace
-) -> float:
-    widest, smallest = widest_groups(space.y_bounds, y.n_levels[k]), 0.0
-    for cut_at in range(n_cuts):
-        cut = space.x_cuts[cut_at]
-        low, high = (0, cut) if 2 * space.x_bounds[cut] <= n else (cut, x.n_levels[j])
-        size = 0
-        for at in range(y.n_present[k]):
-            row = y.orders[k, at]
-            space.listed[np.uint64(size)] = y.levels[k, row]
-            size += (x.levels[j, row] >= low) & (x.levels[j, row] < high)
-        result = log_two_samples(space.listed, 0, size, space.y_bounds, n, widest, monotone)
-        smallest = min(smallest, result)
-    return smallest + math.log(n_cuts)
+@jit
+def _two_samples_at_cuts(
+    x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray
+) -> None:
+    listed, bounds = space.listed, space.y_bounds
+    for at in range(len(pairs)):
+        j, k, smallest = pairs[at, 0], pairs[at, 1], 0.0
+        n = shared_bounds(x, j, y, k, space.x_bounds)
+        shared_bounds(y, k, x, j, bounds)
+        n_cuts = quartile_cuts(space.x_bounds, x.n_levels[j], space.x_cuts)
+        widest = widest_groups(bounds, y.n_levels[k])
+        x_levels, y_levels, order = x.levels[j], y.levels[k], y.orders[k, : y.n_present[k]]
+        for cut in space.x_cuts[:n_cuts]:
+            low, high = (0, cut) if 2 * space.x_bounds[cut] <= n else (cut, x.n_levels[j])
+            size = np.uint64(0)
+            for row in order:
+                listed[size] = y_levels[row]
+                size += np.uint64(np.uint64(x_levels[row] - low) < np.uint64(high - low))
+            result = log_two_samples(listed[:size], bounds, n, widest, space.monotone)
+            smallest = min(smallest, result)
+        out[at] = smallest + math.log(n_cuts)
+
+
+@jit
+def _copies(x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray) -> None:
+    for at in range(len(pairs)):
+        shared_bounds(x, pairs[at, 0], y, pairs[at, 1], space.x_bounds)
+        out[at] = _log_copy(x, pairs[at, 0], y, pairs[at, 1], space)
 
 
 @jit_helper

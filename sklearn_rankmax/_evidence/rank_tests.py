@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit_helper, jit_inline
+from sklearn_rankmax._jit import jit_helper
 from sklearn_rankmax._kernels.classes import rank_score
 from sklearn_rankmax._laws.two_samples import log_cramer_von_mises, log_rank_sum
 
@@ -28,24 +28,22 @@ def widest_groups(bounds: np.ndarray, n_levels: int) -> tuple[int, int]:
 @jit_helper
 def log_two_samples(
     listed: np.ndarray,
-    first: int,
-    stop: int,
     bounds: np.ndarray,
     n: int,
     widest: tuple[int, int],
     monotone: bool,
 ) -> float:
-    """Test the rows with the sorted levels ``listed[first:stop]`` against the other rows.
+    """Test the rows with the sorted levels `listed` against the other rows.
 
     The statistics spread each row evenly over its tie group, and so need no seed. The sums of
     tied ranks move in steps as large as a group, of which they give up half.
     """
-    m = stop - first
+    m = len(listed)
     shift = spread = squares = 0.0
     sides = equal = 0
     previous = -1
     for at in range(m):
-        level = listed[np.uint64(first + at)]
+        level = listed[at]
         start, end = bounds[level], bounds[level + 1]
         equal, previous = (equal + 1) * (level == previous), level
         rank, width = rank_score(start, end, n, False), float(end - start)
@@ -74,7 +72,7 @@ def log_two_samples(
     return min(smallest, 0.0)
 
 
-@jit_inline
+@jit_helper
 def _log_rank_sum(deviation: float, m: int, n: int, least_z: float, log_share: float) -> float:
     if deviation <= least_z * math.sqrt(float(m) * (n - m) * (n + 1) / 12):
         return 0.0

@@ -42,8 +42,8 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     n_words, width = -(-n // _WORD), -(-shape[1] // LANES) * LANES
     batch = min(max(_BATCH_WORDS // (n_words * (1 + ties)), 2), _MAX_BATCH)
     set_words = batch * (1 + ties) * n_words
-    left = _side(x, shape[0], aligned_zeros((shape[0], set_words), np.int32), ties)
-    right = _side(y, width, aligned_zeros((set_words, LANES), np.int32), ties)
+    left = _side(x, shape[0], aligned_zeros((shape[0] * set_words,), np.int32), ties)
+    right = _side(y, width, aligned_zeros((set_words * LANES,), np.int32), ties)
     n_shared = count_shared_rows(x, y) if gaps else n
     sizes = np.zeros((shape[0], width) if gaps else (0, 0))
     if gaps:
@@ -85,11 +85,11 @@ def _kernel(ties: bool, gaps: bool) -> Callable[..., None]:
         upper_only: bool,
         totals: np.ndarray,
     ) -> None:
-        n_columns, width = totals.shape
+        (n_columns, width), set_words = totals.shape, len(y.sets) // LANES
         for start in range(rows[0], rows[1], rows[2]):
             stop = min(start + rows[2], rows[1])
             for j in range(n_columns):
-                _build_sets(x, j, start, stop, ties, j * x.sets.shape[1], 1)
+                _build_sets(x, j, start, stop, ties, j * set_words, 1)
             for first in range(0, width, LANES):
                 for lane in range(LANES):
                     _build_sets(y, first + lane, start, stop, ties, lane, LANES)
@@ -111,7 +111,7 @@ def _kernel(ties: bool, gaps: bool) -> Callable[..., None]:
 def _build_sets(
     side: _Side, column: int, start: int, stop: int, ties: bool, at: int, step: int
 ) -> None:
-    levels, sets, n_words = side.levels, side.sets.reshape(-1), len(side.present)
+    levels, sets, n_words = side.levels, side.sets, len(side.present)
     for row in range(start, stop):
         own = levels[column, row]
         bound, through = (-1, -1) if own == _GAP else (np.int64(own), own + 1)
@@ -132,7 +132,7 @@ def _joint(x: _Side, j: int, x_word: int, y: _Side, y_word: int) -> Any:
     count = zeros(np.int32, LANES)
     for word in range(len(x.present)):
         theirs = load(y.sets, (y_word + word) * LANES, LANES)
-        count += popcount(theirs & x.sets[j, np.uint64(x_word + word)])
+        count += popcount(theirs & x.sets[np.uint64(j * (len(y.sets) // LANES) + x_word + word)])
     return convert(count, np.float64)
 
 
@@ -176,7 +176,7 @@ def _shared_margins(x: _Side, j: int, y: _Side, first: int, set_word: int) -> tu
     """Return the sizes of the sets of x and of y, without the rows that the other lacks."""
     in_x, in_y, width = zeros(np.int32, LANES), zeros(np.int32, LANES), y.present.shape[1]
     for word in range(len(x.present)):
-        own = x.sets[j, np.uint64(set_word + word)]
+        own = x.sets[np.uint64(j * (len(y.sets) // LANES) + set_word + word)]
         in_x += popcount(load(y.present, word * width + first, LANES) & own)
         in_y += popcount(load(y.sets, (set_word + word) * LANES, LANES) & x.present[word, j])
     return convert(in_x, np.float64), convert(in_y, np.float64)

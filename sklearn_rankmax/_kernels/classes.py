@@ -115,8 +115,8 @@ def _expected_cell(first: int, second: int, n: int, log_factorials: np.ndarray) 
 
 
 @jit_helper
-def sorted_sizes(bounds: np.ndarray, n_levels: int, least: int, out: np.ndarray) -> np.ndarray:
-    """Return the sizes of the classes in order, with those under `least` rows pooled."""
+def sort_sizes(bounds: np.ndarray, n_levels: int, least: int, out: np.ndarray) -> int:
+    """Write the sizes of the classes in order, pooling those under `least`; return how many."""
     n_classes = pooled = 0
     for level in range(n_levels):
         size = bounds[level + 1] - bounds[level]
@@ -135,4 +135,4 @@ def sorted_sizes(bounds: np.ndarray, n_levels: int, least: int, out: np.ndarray)
                 out[at], out[at - gap] = out[at - gap], out[at]
                 at -= gap
         gap //= 2
-    return out[:n_classes]
+    return n_classes

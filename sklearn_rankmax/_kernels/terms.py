@@ -59,7 +59,7 @@ def compute_terms(
                 _multiply(x_factors, y_factors, terms, out)
             pairs = np.argwhere(np.logical_or.outer(left.gapped, right.gapped)).copy()
             for first, stop in short_calls(len(pairs), 4 * x.n_rows):
-                scratch = left.scratch(), right.scratch(), np.empty((8, _N_VECTORS, LANES))
+                scratch = left.scratch(), right.scratch(), np.empty((4, 4 * _N_VECTORS * LANES))
                 where = pairs[first:stop], terms, term_slots(terms)
                 _fill_gapped(left, right, where, row_groups, scratch, out)
             yield rows, columns, out
@@ -115,37 +115,36 @@ def _fill_gapped(
     x: Columns, y: Columns, where: Any, row_groups: np.ndarray, scratch: Any, out: Terms
 ) -> None:
     (pairs, terms, slots), (x_ranks, y_ranks, space) = where, scratch
-    totals, moments, products = space[:4], space[4:6].reshape(-1), space[6]
-    squares = space[7].reshape(-1)
+    totals, moments, products, squares = space[0], space[1], space[2], space[3]
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
         n = max(centre_levels(x, j, y, k, x_ranks), 1)
         centre_levels(y, k, x, j, y_ranks)
-        totals[:] = squares[:] = 0
+        totals.fill(0.0)
+        squares[: 2 * LANES].fill(0.0)
         for group in range(len(row_groups) - 1):
             zero, m = zeros(np.float64, LANES), 0
             x_powers = y_powers = zero, zero, zero, zero
-            products[:] = 0
+            products[: _N_VECTORS * LANES].fill(0.0)
             for row in range(row_groups[group], row_groups[group + 1]):
                 x_level, y_level = x.levels[j, row], y.levels[k, row]
                 if x_level < x.n_levels[j] and y_level < y.n_levels[k]:
                     u, v, m = x_ranks[x_level] / n, y_ranks[y_level] / n, m + 1
                     x_powers = _with_powers(x_powers, score_vector(u))
                     y_powers = _with_powers(y_powers, score_vector(v))
-                    add_products(u, v, products)
+                    _add_products(u, v, products)
             if m > 1:
                 _store_moments(x_powers, float(m), moments, 0)
                 _store_moments(y_powers, float(m), moments, 4 * LANES)
                 _add_group(float(m), moments, products, totals, squares)
-        flat = totals.reshape(4, -1)
         for term in range(len(terms)):
             for part in range(4):
-                out[part][term, j, k] = flat[part, slots[term]]
+                out[part][term, j, k] = totals[part * _N_VECTORS * LANES + slots[term]]
             out.squares[term, j, k] = squares[terms[term, 0]] * squares[LANES + terms[term, 1]]
 
 
 @jit_inline
-def add_products(u: float, v: float, products: np.ndarray) -> None:
+def _add_products(u: float, v: float, products: np.ndarray) -> None:
     """Add one row to the six vectors of terms."""
     x_scores, y_scores = score_vector(u), score_vector(v)
     for k in range(N_LEADING):

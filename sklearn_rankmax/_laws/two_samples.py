@@ -6,15 +6,28 @@ so that very strong pairs keep their order.
 
 import math
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy.special import gammaln
 
-from sklearn_rankmax._jit import jit_helper
+from sklearn_rankmax._jit import jit_helper, jit_inline
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_COUNTED_STEPS = 20
 _MIN_EDGEWORTH_ROWS, _MAX_EDGEWORTH_Z = 8, 2.5
+
+
+def _count_samples(size: int) -> np.ndarray:
+    """By the sizes of two samples and u, count the orders with a Mann-Whitney U of at most u."""
+    counts = np.ones((size, size, size))
+    for small, large in product(range(1, size), repeat=2):
+        counts[small, large] = counts[small, large - 1]
+        counts[small, large, large:] += counts[small - 1, large, : size - large]
+    return counts
+
+
+_SAMPLE_COUNTS = _count_samples(_MAX_COUNTED_STEPS + 1)
 
 
 @jit_helper
@@ -92,11 +105,11 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     if steps_from_end <= _MAX_COUNTED_STEPS:
         return _log_exact_rank_sum(steps_from_end, small, large)
     target = deviation - 0.5
-    product, n = float(small) * large, float(small + large)
-    t = 12 * target / (product * (n + 1))
+    pairs, n = float(small) * large, float(small + large)
+    t = 12 * target / (pairs * (n + 1))
     z = math.sqrt(t * target)
     if small >= _MIN_EDGEWORTH_ROWS and z < _MAX_EDGEWORTH_Z:
-        kurtosis = 1.2 / (n + 1) - 1.2 * n / product
+        kurtosis = 1.2 / (n + 1) - 1.2 * n / pairs
         bend = kurtosis / 12 * z * (z * z - 3) * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
         return min(math.log(math.erfc(z / math.sqrt(2)) + bend), 0.0)
     value = curvature = 0.0
@@ -112,21 +125,13 @@ def log_rank_sum(deviation: float, small: int, large: int) -> float:
     return log_normal_tail(max(root, 0.0))
 
 
-@jit_helper
+@jit_inline
 def _log_exact_rank_sum(steps: int, small: int, large: int) -> float:
-    """Add up the first coefficients of the Gaussian binomial, which count the samples."""
-    counts = np.empty(steps + 1)
-    for at in range(steps + 1):
-        counts[at] = 1.0  # Starting from 1 / (1 - q) makes the coefficients cumulative.
-    for factor in range(1, min(small, steps) + 1):
-        for at in range(steps, large + factor - 1, -1):
-            counts[at] -= counts[at - large - factor]
-        for at in range(factor, steps + 1):
-            counts[at] += counts[at - factor]
+    count = _SAMPLE_COUNTS[min(small, steps), min(large, steps), steps]
     log_total = (
         math.lgamma(small + large + 1.0) - math.lgamma(small + 1.0) - math.lgamma(large + 1.0)
     )
-    return min(math.log(2 * counts[steps]) - log_total, 0.0)
+    return min(math.log(2 * count) - log_total, 0.0)
 
 
 @jit_helper
