@@ -2,6 +2,10 @@
 
 import argparse
 import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
 
 
 def options(description, *parts):
@@ -11,6 +15,10 @@ def options(description, *parts):
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     return parser.parse_args()
+
+
+def islp_table(name):
+    return pd.read_csv(Path(find_spec("ISLP").origin).parent / "data" / f"{name}.csv")
 
 
 def best_times(calls, repeats):

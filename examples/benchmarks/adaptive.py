@@ -1,0 +1,86 @@
+"""The adaptive test: level, power beside other tests, and how often it names the right shape."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from common import options, print_header, print_row
+from null_tables import describe_tails, simulate
+from scipy import stats
+from ties import KINDS
+
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
+
+LEVEL = 1e-6
+
+
+def planted(shape, rng, size):
+    u, (x, e, other) = rng.uniform(-1, 1, size), rng.normal(size=(3, *size))
+    return {
+        "Line": (x, 0.42 * x + e),
+        "Parabola": (u, u**2 + 0.55 * e),
+        "Funnel": (x, np.exp(0.6 * x) * e),
+        "Cross": (u, np.sign(x) * u + 0.3 * e),
+        "Ring": (np.cos(np.pi * u) + 0.2 * e, np.sin(np.pi * u) + 0.2 * other),
+        "Two waves": (u, np.sin(2 * np.pi * u) + 1.1 * e),
+        "Five waves": (u, np.sin(5 * np.pi * u) + 0.6 * e),
+        "Twenty waves": (u, np.sin(20 * np.pi * u) + 0.4 * e),
+    }[shape]
+
+
+NAMES = {
+    **{"Line": "increasing", "Parabola": "bend", "Funnel": "bend", "Cross": "cross"},
+    **{"Ring": "ring", "Two waves": "wave", "Five waves": "wave", "Twenty waves": "wave"},
+}
+
+
+def power(chosen):
+    peers = {"Spearman": lambda x, y: stats.spearmanr(x, y).pvalue}
+    if not chosen.quick:  # Importing dcor takes long.
+        from dcor.independence import distance_correlation_t_test
+
+        peers["Chatterjee"] = lambda x, y: stats.chatterjeexi(x, y, y_continuous=True).pvalue
+        peers["dcor"] = lambda x, y: distance_correlation_t_test(x, y).pvalue
+    print_header(f"n = 200, level {LEVEL:g}", "D", "adaptive", *peers, "right shape")
+    screener = DependenceScreener("adaptive", alpha=LEVEL, min_features=1)
+    for shape, name in NAMES.items():
+        xs, ys = planted(shape, np.random.default_rng(0), (10 if chosen.quick else 1000, 200))
+        found, named = np.zeros(2 + len(peers)), []
+        for x, y in zip(xs, ys, strict=True):
+            shapes = screener.fit(np.column_stack([x, y])).pairs_["shape"]
+            named += [one == name for one in shapes]
+            pvalues = dependence_regression(x[:, None], y)[1][0], screener.pvalues_[0]
+            found += np.less_equal([*pvalues, *(peer(x, y) for peer in peers.values())], LEVEL)
+        right = f"{np.mean(named):.2f}" if len(named) >= 10 else ""
+        print_row(shape, *(f"{count / len(xs):.2f}" for count in found), right)
+
+
+def null_table(n, p, kinds, rng):
+    return np.hstack([make(rng.normal(size=(n, p // len(kinds)))) for make in kinds]), {}
+
+
+def level(chosen):
+    tied = [
+        KINDS[name] for name in ("5-point scales", "Poisson(0.3)", "90 % zeros", "rounded normals")
+    ]
+    cases = [
+        *((8, 5, 4000), (12, 200, 1000), (20, 2, 4000), (20, 800, 400), (30, 50, 4000)),
+        *((50, 2000, 100), (100, 50, 4000), (100, 800, 500), (1000, 10, 4000)),
+    ]
+    cases = [(*case, [np.asarray]) for case in cases] + [
+        (50, 400, 500, tied),
+        (400, 400, 300, tied),
+    ]
+    print_header("n, p", "columns", "replicates", "family-wise error", "largest tail over nominal")
+    for n, p, replicates, kinds in [(30, 8, 8, tied)] if chosen.quick else cases:
+        test, make = MaxRankIndependenceTest("adaptive"), partial(null_table, n, p, kinds)
+        counts = simulate(test, make, replicates, chosen.jobs, len(kinds))
+        label = "tied" if kinds is tied else "continuous"
+        print_row(f"{n:,} x {p:,}", label, f"{replicates:,}", counts.rate, describe_tails([counts]))
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "No sample")
+    chosen = options(__doc__, "power", "level")
+    for part in chosen.only:
+        globals()[part](chosen)
