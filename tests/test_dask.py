@@ -14,7 +14,10 @@ from numpy.testing import assert_equal
 from sklearn.base import clone
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
-from sklearn_rankmax._pairs import stream
+from sklearn_rankmax._parallel import Runner
+from sklearn_rankmax._tiles import stream
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -41,7 +44,7 @@ def test_both_workers_do_tiles(client, wide):
     with get_task_stream(client) as log:
         result = on_cluster(screener, wide)
     assert_equal(result, vars(screener.fit(wide)))
-    assert len({task["worker"] for task in log.data if "reduce_tile" in task["key"]}) == 2
+    assert len({task["worker"] for task in log.data if "reduce_task" in task["key"]}) == 2
 
     test = MaxRankIndependenceTest(calibration="monte_carlo", n_resamples=600)
     assert_equal(on_cluster(test, wide[:, :9]), vars(test.fit(wide[:, :9])))
@@ -70,17 +73,33 @@ def test_a_killed_worker_changes_nothing(client, wide):
 
 
 def test_a_task_carries_two_blocks_and_returns_little(wide, monkeypatch):
-    sizes, reduce_tile = [], stream.reduce_tile
+    sizes, reduce_task = [], stream.reduce_task
 
     def measured(task):
-        result = reduce_tile(task)
+        result = reduce_task(task)
         blocks = pickle.dumps((task.left, task.right))
         sizes.append(
             (len(pickle.dumps(task)) - len(blocks), len(blocks), len(pickle.dumps(result)))
         )
         return result
 
-    monkeypatch.setattr(stream, "reduce_tile", measured)
+    monkeypatch.setattr(stream, "reduce_task", measured)
     MaxRankIndependenceTest(store_matrix=False).fit(wide)
     extra, blocks, result = np.max(sizes, axis=0)
     assert extra < 2000 and blocks < wide.nbytes / 4 and result < 1000
+
+
+def test_a_large_cluster_does_not_multiply_the_local_threads():
+    def task():
+        time.sleep(0.01)
+        return threading.get_ident()
+
+    n_cores = joblib.cpu_count()
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=n_cores + 50, **options) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        for n_jobs in 2, -1:
+            assert len(set(Runner(n_jobs).map(task, [()] * 60, 60, "", local=True))) <= n_cores

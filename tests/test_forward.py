@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_rankmax import DependenceScreener
 from sklearn_rankmax._screening.forward import select_forward
+from sklearn_rankmax._table.columns import Coding, Kind
 from sklearn_rankmax._table.table import Table
 
 
@@ -28,7 +29,7 @@ def forward(X, y, categories=(), classes=(), **options):
     """Select with every column as a candidate, so that no screening hides a mistake."""
 
     def table(values, unordered):
-        return Table(values, unordered=np.isin(np.arange(values.shape[1]), unordered))
+        return Table(values, codings=dict.fromkeys(unordered, Coding(Kind.CATEGORIES)))
 
     defaults = dict(least=0, most=None, alpha=0.05, strata=None, monotone=False, memory=2**30)
     targets = table(np.reshape(y, (X.shape[0], -1)), classes)

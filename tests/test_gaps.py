@@ -5,7 +5,12 @@ from naive import METHODS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    SumRankIndependenceTest,
+    pairwise_dependence,
+)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -19,7 +24,7 @@ def test_each_entry_is_that_of_the_complete_rows(method, n, rng, small_tiles):
     for j, k in zip(*np.triu_indices(10, 1), strict=True):
         pair = X[:, [j, k]]
         alone = MaxRankIndependenceTest(method).fit(pair[~np.isnan(pair).any(axis=1)])
-        assert test.pair_matrix_[j, k] == alone.pair_matrix_[0, 1]
+        assert test.pair_matrix_[j, k] == pytest.approx(alone.pair_matrix_[0, 1], abs=1e-15)
         assert test.pair_pvalues_[j, k] == pytest.approx(alone.pvalue_, rel=1e-9)
 
 
@@ -28,7 +33,10 @@ def test_ties_are_judged_on_the_complete_rows(rng):
     x[:60], y[70:] = 0, np.nan
     assert not naive.is_heavy(x) and naive.is_heavy(x[:70])
     value = pairwise_dependence(np.column_stack([x, y]), nan_policy="omit")[0, 1]
-    assert value == pytest.approx(naive.midrank_coefficient("hoeffding", x[:70], y[:70]))
+    assert value == pytest.approx(naive.coefficients(x[:70], y[:70])["hoeffding"], abs=1e-12)
+    gapped = MaxRankIndependenceTest(nan_policy="omit").fit(np.column_stack([x, y]))
+    alone = MaxRankIndependenceTest().fit(np.column_stack([x, y])[:70])
+    assert gapped.pvalue_ == pytest.approx(alone.pvalue_, rel=1e-9)
 
 
 def test_untestable_pairs_are_left_out(planted):
@@ -77,3 +85,21 @@ def test_all_columns_constant(correction):
     with pytest.warns(UserWarning, match="No feature was selected"):
         assert not DependenceScreener(correction=correction).fit(X).get_support().any()
     assert np.isnan(pairwise_dependence(X)[0, 1:]).all()
+
+
+@pytest.mark.parametrize("method", ["tau_star", "kendall", "spearman"])
+def test_empty_rows_do_not_change_the_sum_test(method, rng):
+    X = rng.normal(size=(12, 60))
+    padded = np.vstack([X, np.full((188, 60), np.nan)])
+    alone, test = (SumRankIndependenceTest(method, nan_policy="omit").fit(Z) for Z in (X, padded))
+    assert (test.pvalue_, test.critical_value_) == pytest.approx(
+        (alone.pvalue_, alone.critical_value_)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:No feature")
+@pytest.mark.parametrize("estimator", [MaxRankIndependenceTest, DependenceScreener])
+def test_gaps_that_leave_too_few_rows_warn(estimator, rng):
+    X = np.vstack([rng.normal(size=(6, 40)), np.full((94, 40), np.nan)])
+    with pytest.warns(UserWarning, match="No sample"):
+        estimator(nan_policy="omit").fit(X)

@@ -103,6 +103,7 @@ def test_sparse_with_negatives_gaps_duplicates_and_stored_zeros(rng):
     assert_equal((X.data, X.row, X.col), (before.data, before.row, before.col))
 
 
+@pytest.mark.slow
 def test_sparse_input_is_never_dense_as_a_whole(rng):
     X = sparse.random(2000, 20_000, 0.005, "csr", random_state=rng)
     y = X[:, 17].toarray().ravel() > 0
@@ -214,7 +215,10 @@ def test_transform_takes_one_row_and_refuses_infinity(planted):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "pearson"}, "'hoeffding', 'bkr', 'tau_star', 'kendall', 'spearman', or a Rank"),
+        (
+            {"method": "pearson"},
+            "'hoeffding', 'bkr', 'tau_star', 'kendall', 'spearman', 'adaptive', or",
+        ),
         ({"method": ["bkr"]}, "method must be"),
         ({"calibration": "exact"}, "'finite_sample', 'gumbel', 'monte_carlo'"),
         ({"ties": "average"}, "'auto', 'random', 'raise'"),
@@ -223,7 +227,7 @@ def test_transform_takes_one_row_and_refuses_infinity(planted):
         ({"pairs": "all"}, "'features', 'target'"),
         ({"keep": "best"}, "'dependent', 'nonredundant'"),
         ({"target_type": "binary"}, "'auto', 'continuous', 'classes'"),
-        ({"pairs": "target", "keep": "nonredundant"}, "Chain two screeners"),
+        ({"serial": "yes"}, "serial must be one of False, True"),
         ({"min_features": 3, "max_features": 2}, "exceeds"),
         *(({"alpha": value}, "alpha must be") for value in (0, 1, np.nan, "0.05")),
         ({"min_strength": 1.5}, "min_strength"),
@@ -262,7 +266,7 @@ def test_an_interrupted_fit_leaves_what_was_there(estimator, planted, monkeypatc
     fresh, fitted = estimator(), estimator().fit(planted)
     before = copy.deepcopy(vars(fitted))
     monkeypatch.setattr("sklearn_rankmax._global_test.critical_value", interrupt)
-    monkeypatch.setattr("sklearn_rankmax._screener.resize", interrupt)
+    monkeypatch.setattr("sklearn_rankmax._screening.selection.keep_dependent", interrupt)
     for model in fresh, fitted:
         with pytest.raises(KeyboardInterrupt):
             model.fit(pd.DataFrame(planted[:, :9]).add_prefix("c"))

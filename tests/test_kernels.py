@@ -1,4 +1,5 @@
 import json
+from itertools import cycle, product
 from pathlib import Path
 
 import naive
@@ -9,8 +10,14 @@ from hypothesis import strategies as st
 from naive import DEGENERATE, METHODS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from tables import KINDS, levels
 
 from sklearn_rankmax import pairwise_dependence
+from sklearn_rankmax._kernels import choice, columns, formulas
+
+
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
 
 
 def coefficient(method, x, y):
@@ -43,7 +50,9 @@ def test_kendall_and_spearman_equal_scipy(n, rng):
 
 
 # Lanes to tree, a chunk, each further level of the tree, wrapped totals, wider ranks.
-@pytest.mark.parametrize("edge", [255, 256, 512, 1024, 2048, 10_000, 16_384, 65_535, 65_536])
+@pytest.mark.parametrize(
+    "edge", [255, 256, 512, 1024, 2048, *map(slow, [10_000, 16_384, 65_535, 65_536])]
+)
 def test_both_sides_of_each_change_of_path(edge, rng):
     for n in edge, edge + 1:
         x = rng.permutation(n)
@@ -54,6 +63,7 @@ def test_both_sides_of_each_change_of_path(edge, rng):
             assert_allclose(actual, [e[method] for e in expected], rtol=1e-12, atol=1e-18)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [200_000, 262_144, 262_145])
 def test_long_columns_equal_python_integers(n, rng):
     x, noise = rng.normal(size=(2, n))
@@ -63,6 +73,7 @@ def test_long_columns_equal_python_integers(n, rng):
             assert coefficient(method, x, y) == pytest.approx(expected[method], rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DEGENERATE)
 def test_two_million_points_on_a_circle(method, rng):
     angle = rng.uniform(0, 2 * np.pi, 2_000_000)
@@ -89,3 +100,97 @@ def test_only_the_ranks_matter(method, n, seed):
     assert coefficient(method, y[::-1], x[::-1]) == value
     assert coefficient(method, -x, y) == (value if method in DEGENERATE else -value)
     assert coefficient(method, x, np.exp(x)) == 1
+
+
+KERNELS = {name: item for name, item in vars(choice).items() if hasattr(item, "statistics")}
+WIDE = choice._MIN_BITS_COLUMNS + 1
+# Each maps standard normal columns to columns with some kind of ties.
+TIES = {
+    "none": lambda Z: Z,
+    "light": lambda Z: Z.round(2),
+    "coarse": lambda Z: levels(Z, 7) * 1.0,
+    "half zero": lambda Z: np.maximum(Z, 0),
+    "mixed": lambda Z: np.column_stack([kind(z) for z, kind in zip(Z.T, cycle(KINDS.values()))]),
+}
+
+
+def row_limits():
+    """The lengths at which another kernel may take over."""
+    limits = {getattr(kernel, "MAX_ROWS", 0) for kernel in KERNELS.values()}
+    limits |= {choice._max_bits_rows(*kind) for kind in product([False, True], repeat=2)}
+    limits |= {choice._max_lanes_rows(), choice._ROWS_PER_CELL * 7**2 - 1, 255}
+    return sorted(limits - {0})
+
+
+def dependent_columns(rng, n, p, ties, gaps):
+    X = TIES[ties](rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) * rng.normal(size=p))
+    X[:, 1] = X[:, 0]  # A copy has the largest totals.
+    X[:, 2:][rng.random((n, p - 2)) < gaps] = np.nan
+    return X
+
+
+def assert_equals_the_oracle(X, pairs):
+    expected = [naive.coefficients(X[:, j], X[:, k]) for j, k in pairs]
+    for method in METHODS:
+        matrix = pairwise_dependence(X, method=method, nan_policy="omit")
+        actual = [matrix[j, k] for j, k in pairs]
+        assert_allclose(actual, [e[method] for e in expected], rtol=0, atol=1e-12, err_msg=method)
+
+
+@pytest.fixture
+def large_job(monkeypatch):
+    """Choose the kernels as for a table with many more columns."""
+    monkeypatch.setattr(choice, "_SMALL_JOB", 0)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize("edge", [6, 32, 100, *map(slow, row_limits())])
+@pytest.mark.filterwarnings("ignore:Cannot test")
+def test_ties_and_gaps_on_both_sides_of_each_change_of_kernel(edge, ties, gaps, rng, large_job):
+    for n, p in product([edge, edge + 1], [4, WIDE + 2]):
+        pairs = [(0, 1), (0, 2), (2, 3), (p - 2, p - 1), (1, p - 1)]
+        assert_equals_the_oracle(dependent_columns(rng, n, p, ties, gaps), pairs)
+
+
+def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
+    used = set()
+
+    def recorded(name, statistics):
+        return lambda *args: used.add(name) or statistics(*args)
+
+    for name, kernel in KERNELS.items():
+        monkeypatch.setattr(kernel, "statistics", recorded(name, kernel.statistics))
+    for n, ties, gaps in product([90, 700], ["none", "light", "coarse"], [0, 0.1]):
+        assert_equals_the_oracle(dependent_columns(rng, n, WIDE + 2, ties, gaps), [(2, WIDE)])
+    assert used == set(KERNELS)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_table_of_every_kind_equals_its_parts(method, rng):
+    parts = [dependent_columns(rng, 200, WIDE + 2, *kind) for kind in product(TIES, [0, 0.1])]
+    X = rng.permutation(np.hstack(parts), axis=1)
+    options = {"method": method, "nan_policy": "omit"}
+    matrix = pairwise_dependence(X, **options)
+    assert_allclose(matrix[:3], pairwise_dependence(X[:, :3], X, **options), rtol=0, atol=1e-13)
+    for j, k in rng.integers(X.shape[1], size=(15, 2)):
+        assert matrix[j, k] == pytest.approx(
+            naive.coefficients(X[:, j], X[:, k])[method], abs=1e-12
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edge", [formulas.MAX_INT64_ROWS, columns.MAX_NARROW_ROWS])
+@pytest.mark.parametrize("ties", ["light", "half zero", "coarse"])
+def test_long_tied_columns(edge, ties, rng, large_job):
+    for n in edge, edge + 1:
+        assert_equals_the_oracle(dependent_columns(rng, n, 3, ties, 0.1), [(0, 1), (0, 2)])
+
+
+@pytest.mark.parametrize("n", [500, 2900, 7000, slow(70_000), slow(400_000)])
+def test_rare_flags_on_long_columns_lose_no_digits(n, rng, large_job):
+    z = rng.permutation(n)
+    X = np.column_stack([z < 2, z < 3, z >= 3, z > n - 4, z < 1, z % 5, z // 2]) * 1.0
+    X[z == n // 2, 2] = np.nan
+    pairs = [(0, 1), (0, 2), (1, 2), (1, 3), (0, 4), (2, 5)]
+    assert_equals_the_oracle(X, pairs + [(1, 6), (2, 6)] * (n < 100_000))

@@ -13,14 +13,12 @@ PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
     *("_jit", "_messages", "_parallel", "_table", "_kernels", "_methods", "_rank_kernel", "_laws"),
-    *("_pairs", "_reductions", "_calibration", "_options", "_screening", "_functions", "_base"),
+    *("_settings", "_blocks", "_coefficients", "_evidence", "_tiles"),
+    *("_reductions", "_calibration", "_options", "_screening", "_functions", "_base"),
     *("_global_test", "_max_test", "_sum_test", "_selector", "_screener", "_display"),
     *("datasets", "__init__"),
 ]
-PUBLIC = [
-    *(getattr(sklearn_rankmax, name) for name in sklearn_rankmax.__all__),
-    datasets.make_dependence,
-]
+PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]
 
 
 def test_imports_point_one_way():
@@ -31,8 +29,9 @@ def test_imports_point_one_way():
                 assert LAYERS.index(node.module.split(".")[1]) <= layer, (path, node.module)
 
 
-@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
-def test_public_names_are_documented(item):
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names_are_documented(name):
+    item = getattr(sklearn_rankmax if name in sklearn_rankmax.__all__ else datasets, name)
     reference = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
     assert "Examples\n" in item.__doc__ and ">>>" in item.__doc__ and item.__name__ in reference
     item = getattr(item, "from_estimator", item)

@@ -55,6 +55,7 @@ def test_matrices_and_sidak(method, rng, small_tiles):
     assert test.pvalue_ == pytest.approx(1 - (1 - np.nanmin(expected)) ** 190)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", naive.DEGENERATE)
 @pytest.mark.parametrize(("n", "p"), [(20, 2), (30, 50), (12, 20)])
 def test_size(method, n, p, rng):

@@ -30,7 +30,7 @@ def kendall_tail(n):
     return 1 - 2 * np.arange(half) / (len(mass) - 1), 2 * np.cumsum(mass)[:half]
 
 
-@pytest.mark.parametrize("n", range(6, 11))
+@pytest.mark.parametrize("n", [6, 7, 8, 9, pytest.param(10, marks=pytest.mark.slow)])
 def test_equal_full_enumeration(n):
     flat = np.fromiter(itertools.chain.from_iterable(itertools.permutations(range(n))), np.int8)
     for method, values in naive.of_permutations(flat.reshape(-1, n)).items():

@@ -41,6 +41,7 @@ def test_the_distance_covariance_sum_equals_its_definition(simulation, planted):
     assert simulation.distance_covariance_statistic(X) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_few_cells_agree_and_a_second_run_resumes(tmp_path):
     def reproduce():
         command = [sys.executable, FOLDER / "reproduce.py", "--quick", "--output", tmp_path]

@@ -1,12 +1,17 @@
+import multiprocessing
+import pickle
 import threading
 import time
+import warnings
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from joblib.parallel import ThreadingBackend
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.base import clone
+from tables import mixed_frame
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -14,8 +19,8 @@ from sklearn_rankmax import (
     SumRankIndependenceTest,
     pairwise_dependence,
 )
-from sklearn_rankmax._pairs import stream
 from sklearn_rankmax._parallel import Runner
+from sklearn_rankmax._tiles import stream
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -26,7 +31,11 @@ ESTIMATORS = [
     DependenceScreener(nan_policy="omit", correction="fdr_bh"),
     DependenceScreener(nan_policy="omit", keep="nonredundant"),
     DependenceScreener(nan_policy="omit", pairs="target"),
+    DependenceScreener("adaptive", nan_policy="omit", correction="fdr_by"),
+    DependenceScreener(nan_policy="omit", pairs="target", keep="nonredundant"),
+    MaxRankIndependenceTest(nan_policy="omit", serial=True),
 ]
+BACKENDS = [("threading", 3), ("threading", -1), pytest.param("loky", 2, marks=pytest.mark.slow)]
 
 
 @pytest.fixture
@@ -44,7 +53,7 @@ def fitted_state(estimator, X, n_jobs):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
-@pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 3), ("threading", -1), ("loky", 2)])
+@pytest.mark.parametrize(("backend", "n_jobs"), BACKENDS)
 def test_any_workers_give_the_same_bits(estimator, backend, n_jobs, messy):
     expected = fitted_state(estimator, messy, None)
     with joblib.parallel_config(backend=backend):
@@ -110,3 +119,56 @@ def test_large_results_do_not_pile_up_before_a_slow_consumer():
     for n_taken, _ in enumerate(Runner(2).map(task, [()] * 60, 60, "", max_bytes=2**24)):
         time.sleep(0.002)
         assert len(started) - n_taken <= 12
+
+
+@pytest.mark.parametrize(("backend", "n_jobs"), BACKENDS)
+@pytest.mark.parametrize("rows", ["independent", "strata", "serial"])
+def test_labels_and_several_targets_with_any_workers(backend, n_jobs, rows, rng):
+    X = pd.concat(
+        [mixed_frame(rng, 150, gaps, link=1) for gaps in (0, 0.1)], axis=1, ignore_index=True
+    )
+    strata = np.arange(150) % 4 if rows == "strata" else None
+    for pairs in "features", "target":
+        screener = DependenceScreener(pairs=pairs, nan_policy="omit", serial=rows == "serial")
+        expected = vars(clone(screener).fit(X, X[[0, 3, 9]], strata=strata))
+        with joblib.parallel_config(backend=backend, n_jobs=n_jobs):
+            actual = vars(screener.fit(X, X[[0, 3, 9]], strata=strata))
+        assert actual["n_significant_pairs_"] > 0
+        assert_equal(actual, expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*weak pairs")
+@pytest.mark.parametrize(
+    "estimator",
+    ESTIMATORS[:1] + ESTIMATORS[3:] + [SumRankIndependenceTest(nan_policy="omit")],
+    ids=str,
+)
+def test_tasks_of_several_blocks_give_the_same_bits(estimator, messy, rng, monkeypatch):
+    X = np.hstack([messy, messy[:, ::-1] + rng.normal(size=messy.shape), rng.normal(size=(120, 9))])
+    expected, sizes, reduce_task = fitted_state(estimator, X, None), [], stream.reduce_task
+    monkeypatch.setattr(Runner, "sends_tasks", lambda self: True)
+    monkeypatch.setattr(
+        stream,
+        "reduce_task",
+        lambda task: sizes.append(len(task.left)) or reduce_task(pickle.loads(pickle.dumps(task))),
+    )
+    assert_equal(fitted_state(estimator, X, None), expected)
+    assert max(sizes) > 1 or estimator.pairs == "target"
+
+
+def count_threads():
+    barrier = threading.Barrier(2, timeout=10)
+
+    def task():
+        barrier.wait()
+        return threading.get_ident()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return len(set(Runner(2).map(task, [()] * 2, 2, "")))
+
+
+@pytest.mark.slow
+def test_threads_inside_a_worker_of_a_pool():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(count_threads) == 2

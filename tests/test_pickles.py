@@ -7,11 +7,13 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
+import sklearn_rankmax
 from sklearn_rankmax import (
-    DependenceDisplay,
     DependenceScreener,
     MaxRankIndependenceTest,
     RankKernel,
@@ -19,15 +21,17 @@ from sklearn_rankmax import (
 )
 from sklearn_rankmax._base import FORMAT_VERSION
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+each_version = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+
 
 def stored_path(version):
     return Path(__file__).parent / "data" / f"estimators_format_{version}.pickle"
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@each_version
 def test_stored_estimators_still_work(version):
-    X, tests, summaries, screener = pickle.loads(stored_path(version).read_bytes())
+    X, tests, summaries, screener = pickle.loads(stored_path(version).read_bytes())[:4]
     for test, summary in zip(tests, summaries, strict=True):
         assert test.summary() == summary
         assert test.score(X) == pytest.approx(test.statistic_)
@@ -35,7 +39,36 @@ def test_stored_estimators_still_work(version):
     assert_array_equal(screener.transform(X), X[:, :2])
     assert list(screener.get_feature_names_out()) == ["x0", "x1"]
     assert list(screener.pairs_["feature_2"]) == ["x1"]
-    assert DependenceDisplay.from_estimator(screener, X, kind="pairs").axes_[0].get_xlabel() == "x0"
+    assert "Kept (2): x0, x1" in screener.summary() and list(screener.ranking_[:2]) == [1, 2]
+    assert_array_equal(clone(screener).fit_transform(X), X[:, :2])
+
+
+@each_version
+def test_a_stored_screener_can_be_drawn(version):
+    X, _, _, screener, *_ = pickle.loads(stored_path(version).read_bytes())
+    display = sklearn_rankmax.DependenceDisplay.from_estimator(screener, X, kind="pairs")
+    assert display.axes_[0].get_xlabel() == "x0"
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_stored_estimators_with_labels_strata_and_time_order(version):
+    X, *_, later = pickle.loads(stored_path(version).read_bytes())
+    frame = with_labels(X)
+    for estimator, fit_options, summary in later:
+        assert estimator.summary() == summary
+        refitted = clone(estimator).fit(frame, X[:, :2], **fit_options)
+        if isinstance(estimator, DependenceScreener):
+            assert_array_equal(estimator.transform(frame), refitted.transform(frame))
+        else:
+            assert estimator.score(frame, **fit_options) == pytest.approx(refitted.statistic_)
+
+
+def with_labels(X):
+    return (
+        pd.DataFrame(X)
+        .add_prefix("c")
+        .assign(label=np.array(list("abc"))[np.digitize(X[:, 0], [-0.5, 0.5])])
+    )
 
 
 def tau_star(x, y):
@@ -53,5 +86,12 @@ if __name__ == "__main__":
         MaxRankIndependenceTest(kernel, calibration="monte_carlo", n_resamples=39).fit(X),
         SumRankIndependenceTest().fit(X),
     ]
+    later = [
+        (MaxRankIndependenceTest("adaptive"), {"strata": np.arange(30) % 2}),
+        (MaxRankIndependenceTest(serial=True), {}),
+        (DependenceScreener(pairs="target", keep="nonredundant"), {}),
+    ]
+    later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]
+    stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later
     with stored_path(FORMAT_VERSION).open("xb") as file:
-        pickle.dump((X, tests, [t.summary() for t in tests], DependenceScreener().fit(X)), file)
+        pickle.dump(stored, file)

@@ -44,7 +44,7 @@ def test_finds_the_planted_groups(planted):
     pairs = pd.DataFrame(screener.pairs_)
     assert list(pairs) == [
         *("index_1", "index_2", "feature_1", "feature_2"),
-        *("coefficient", "pvalue", "adjusted_pvalue", "n_samples"),
+        *("coefficient", "pvalue", "adjusted_pvalue", "n_samples", "spearman", "shape"),
     ]
     assert list(pairs.iloc[0, :4]) == [2, 11, "c2", "c11"]
     assert len(pairs) == screener.n_significant_pairs_ == 4
@@ -78,6 +78,7 @@ def test_fdr_in_little_memory_is_within_a_thousandth(correction, rng, small_tile
     assert ratio.min() >= 1 - 1e-12 and 1 < ratio.max() <= 1.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", ["fwer", "fdr_bh", "fdr_by"])
 def test_error_rates_with_planted_pairs(correction, rng):
     errors = []
@@ -90,7 +91,7 @@ def test_error_rates_with_planted_pairs(correction, rng):
     assert np.mean(errors) <= 0.1 + 3 * stats.sem(errors)
 
 
-@pytest.mark.filterwarnings("ignore:No feature")
+@pytest.mark.filterwarnings("ignore:No feature", "ignore:.*weak pairs")
 @pytest.mark.parametrize("keep", ["dependent", "nonredundant"])
 @given(
     correction=st.sampled_from(CORRECTIONS),
@@ -131,6 +132,7 @@ def test_nonredundant_keeps_one_of_each_kind(rng):
     assert len(kept) == 2 and "z" in kept
 
 
+@pytest.mark.filterwarnings("ignore:.*weak pairs")
 @given(st.integers(0, 2**32 - 1))
 def test_nonredundant_is_maximal_and_ignores_the_column_order(seed):
     rng = np.random.default_rng(seed)
@@ -144,6 +146,7 @@ def test_nonredundant_is_maximal_and_ignores_the_column_order(seed):
     assert set(screener.fit(frame[rng.permutation(frame.columns)]).get_feature_names_out()) == names
 
 
+@pytest.mark.slow
 def test_nonredundant_ignores_the_hash_seed():
     code = (
         "import numpy as np; from sklearn_rankmax import DependenceScreener\n"
@@ -192,7 +195,7 @@ def test_an_empty_selection_warns_and_still_transforms(container, planted):
     assert empty.shape == (120, 0) and sparse.issparse(empty) == sparse.issparse(X)
     restored = screener.inverse_transform(empty)
     assert restored.shape == (120, 9) and abs(restored).sum() == 0
-    assert pd.DataFrame(screener.pairs_).shape == (0, 8)
+    assert pd.DataFrame(screener.pairs_).shape == (0, 10)
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csc_matrix])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from naive import METHODS
+from naive import ALL_METHODS as METHODS
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -18,7 +18,7 @@ from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, SumRank
 
 # The checks use tiny tables of noise, about which the estimators rightly warn.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(No feature|No sample|Cannot test|Breaking ties):UserWarning"
+    "ignore:(No feature|No sample|Cannot test|Breaking ties|.*weak pairs):UserWarning"
 )
 
 SCREENERS = [
@@ -29,12 +29,16 @@ SCREENERS = [
     DependenceScreener(keep="nonredundant", min_strength=0.2, max_features=3),
     DependenceScreener(correction="fdr_bh", nan_policy="omit"),
     DependenceScreener(correction=None, ties="random"),
+    DependenceScreener(pairs="target", keep="nonredundant"),
+    DependenceScreener(pairs="target", keep="nonredundant", min_features=1, max_features=2),
+    DependenceScreener(serial=True),
 ]
 ESTIMATORS = [
     *SCREENERS,
     *(MaxRankIndependenceTest(method) for method in METHODS),
     MaxRankIndependenceTest(calibration="gumbel", nan_policy="omit"),
     MaxRankIndependenceTest(calibration="monte_carlo", n_resamples=19),
+    MaxRankIndependenceTest("adaptive", serial=True),
     SumRankIndependenceTest(),
     SumRankIndependenceTest("kendall", calibration="normal", alternative="two-sided"),
     SumRankIndependenceTest("spearman", nan_policy="omit", n_resamples=19),
@@ -84,6 +88,7 @@ def test_set_output(library, planted):
     assert list(selected.columns) == ["c2", "c5", "c7", "c11", "c20"]
 
 
+@pytest.mark.slow
 def test_grid_search_in_processes(planted):
     X, y = planted[:, 3:], planted[:, 2]
     pipeline = make_pipeline(DependenceScreener(pairs="target", n_jobs=2), Ridge())
@@ -120,10 +125,11 @@ def test_fitted_state_is_plain(planted):
 def test_random_state_instances_and_none(planted):
     X = planted.round(1)
     first, second = (
-        MaxRankIndependenceTest(random_state=state).fit(X)
+        MaxRankIndependenceTest(ties="random", random_state=state).fit(X)
         for state in (3, np.random.RandomState(3))
     )
     assert_array_equal(first.pair_matrix_, second.pair_matrix_)
     assert (
-        MaxRankIndependenceTest(random_state=None).fit(X).pair_matrix_ != first.pair_matrix_
+        MaxRankIndependenceTest(ties="random", random_state=None).fit(X).pair_matrix_
+        != first.pair_matrix_
     ).any()

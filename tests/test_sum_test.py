@@ -9,17 +9,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sklearn_rankmax import SumRankIndependenceTest, pairwise_dependence
-from sklearn_rankmax._methods import METHODS
-
-SUM_METHODS = ("tau_star", "kendall", "spearman")
+from sklearn_rankmax._calibration.sums import SUM_METHODS
+from sklearn_rankmax._methods import NULL_VARIANCES
 
 
 @pytest.mark.parametrize("n", [6, 7, 8])
 def test_the_null_moments_equal_enumeration(n):
     for name, values in naive.of_permutations(list(itertools.permutations(range(n)))).items():
-        assert METHODS[name].null_variance(n) == pytest.approx(np.mean(values**2))
+        assert NULL_VARIANCES[name](n) == pytest.approx(np.mean(values**2))
         if name in SUM_METHODS:
-            assert METHODS[name].null_fourth_moment(n) == pytest.approx(np.mean(values**4))
+            assert SUM_METHODS[name][0](n) == pytest.approx(np.mean(values**4))
 
 
 @pytest.mark.parametrize("method", SUM_METHODS)
@@ -27,7 +26,7 @@ def test_follows_the_published_formulas(method, rng, small_tiles):
     n, p = 40, 17
     X = rng.normal(size=(n, p))
     squares = pairwise_dependence(X, method=method)[np.triu_indices(p, 1)] ** 2
-    excess = (squares - METHODS[method].null_variance(n)).sum() / p
+    excess = (squares - NULL_VARIANCES[method](n)).sum() / p
     z = (
         excess
         * {"kendall": 9 * n / 4, "spearman": n, "tau_star": n**2 / (17172 / 6125) ** 0.5}[method]
@@ -41,6 +40,7 @@ def test_follows_the_published_formulas(method, rng, small_tiles):
     assert "Strongest pair" in test.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SUM_METHODS)
 @pytest.mark.parametrize("alternative", ["greater", "two-sided"])
 @pytest.mark.parametrize(("n", "p"), [(30, 2), (30, 10), (20, 50), (10, 30)])
@@ -56,6 +56,7 @@ def test_the_default_threshold_holds_the_level(method, alternative, n, p, rng):
     assert low.critical_value_ <= critical <= high.critical_value_
 
 
+@pytest.mark.slow
 def test_size_with_gaps(rng):
     test = SumRankIndependenceTest(nan_policy="omit")
     tables = np.where(rng.random((500, 40, 15)) < 0.2, np.nan, rng.random((500, 40, 15)))
@@ -64,7 +65,7 @@ def test_size_with_gaps(rng):
 
 @pytest.mark.filterwarnings("ignore:No sample")
 @given(
-    method=st.sampled_from(SUM_METHODS),
+    method=st.sampled_from(list(SUM_METHODS)),
     calibration=st.sampled_from(["auto", "normal", "monte_carlo"]),
     two_sided=st.booleans(),
     shape=st.tuples(st.integers(6, 60), st.integers(2, 30)),

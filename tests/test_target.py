@@ -1,9 +1,12 @@
+from itertools import product
+
 import naive
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.feature_selection import (
     SelectFdr,
@@ -13,6 +16,7 @@ from sklearn.feature_selection import (
     f_classif,
     f_regression,
 )
+from tables import labels, levels
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -44,13 +48,16 @@ def test_a_continuous_target_is_one_more_column(method, planted, small_tiles):
 
 
 @pytest.mark.parametrize("n_classes", [2, 3, 12])
-def test_each_class_is_tested_against_the_rest(n_classes, rng, small_tiles):
+def test_each_class_is_also_tested_against_the_rest(n_classes, rng, small_tiles):
     y = np.arange(120) % n_classes
     X = rng.normal(size=(120, 9)) + np.outer(y == 1, np.linspace(0, 2, 9))
     flags = y[:, None] == np.arange(n_classes)
     by_class = MaxRankIndependenceTest().fit(np.hstack([X, flags])).pair_pvalues_[:9, 9:]
     expected = by_class.min(axis=1) * (n_classes if n_classes > 2 else 1)
-    assert_allclose(dependence_classif(X, y)[1], np.minimum(expected, 1), rtol=1e-9)
+    actual = dependence_classif(X, y)[1]
+    if n_classes == 2:
+        assert_allclose(actual, expected, rtol=1e-9)
+    assert (actual <= 4 * expected).all()  # The test of single classes has part of the level.
 
 
 TARGETS = {
@@ -83,28 +90,108 @@ def test_the_names_and_order_of_classes_do_not_matter(method, n_classes, rng):
     codes = rng.integers(n_classes, size=150)
     X = (rng.normal(size=(150, 6)) + np.outer(codes, np.linspace(0, 2, 6))).round(1)
     names = np.array(["d", "a", "c", "b"])[codes]
-    expected = screen(X, codes, method=method)
-    for y in (
-        *(names, list(names), names[:, None], 7.5 - codes, pd.Series(names), pd.DataFrame(names)),
-        *(pd.Categorical(names, list("zdcba")), pl.Series(names), pl.DataFrame({"y": names})),
-        *(pl.Series(names).cast(pl.Categorical), pd.Series(codes, dtype="Int64")),
-    ):
-        actual = screen(X, y, method=method)
-        assert_equal((actual.scores_, actual.pairs_), (expected.scores_, expected.pairs_))
+    expected = screen(X, names, method=method)
+    texts = [list(names), names[:, None], pd.Series(names), pd.DataFrame(names), pl.Series(names)]
+    texts += [pd.Categorical(names, list("zdcba")), pl.DataFrame({"y": names})]
+    texts += [pl.Series(names).cast(pl.Categorical), np.array(["a", "b", "c", "d"])[codes]]
+    numbers = [codes, 7.5 - codes, pd.Series(codes, dtype="Int64")]
+    for y, target_type in [*product(texts, ["auto"]), *product(numbers, ["classes"])]:
+        actual = screen(X, y, method=method, target_type=target_type)
+        assert_allclose(actual.scores_, expected.scores_, rtol=1e-9)
+        pd.testing.assert_frame_equal(
+            *(pd.DataFrame(s.pairs_) for s in (actual, expected)), rtol=1e-9, atol=0
+        )
+    if n_classes == 2:
+        for y in numbers:
+            actual = screen(X, y, method=method)
+            assert_allclose(actual.scores_, expected.scores_, rtol=1e-9)
+            assert_allclose(actual.pairs_["coefficient"], expected.pairs_["coefficient"], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
-    ("y", "classes"),
+    ("y", "scores"),
     [
-        (np.arange(120) % 10, True),
-        (np.arange(120) % 11, False),
-        (pd.Series(np.arange(120) % 20, dtype="category"), True),
-        ((np.arange(120) % 20).astype(str), True),
+        (np.arange(120) % 10, [dependence_classif, dependence_regression]),
+        (np.arange(120) % 11, [dependence_classif, dependence_regression]),
+        (np.arange(120) % 11 / 4, [dependence_regression]),
+        (pd.Series(np.arange(120) % 20, dtype="category"), [dependence_classif]),
+        (pd.Categorical(np.arange(120) % 20, ordered=True), [dependence_regression]),
+        ((np.arange(120) % 20).astype(str), [dependence_classif]),
     ],
 )
-def test_auto_target_type(y, classes, planted):
-    expected = (dependence_classif if classes else dependence_regression)(planted, y)[0]
-    assert_array_equal(screen(planted, y, min_features=1).scores_, expected)
+def test_auto_target_type(y, scores, planted):
+    X = planted + np.outer(
+        np.asarray(y, float) / np.asarray(y, float).std(), np.linspace(0, 0.6, 30)
+    )
+    expected = len(scores) * np.min([score(X, y)[1] for score in scores], axis=0)
+    assert_allclose(screen(X, y, correction=None).pvalues_, np.minimum(expected, 1), rtol=1e-6)
+
+
+def test_a_rating_as_target_keeps_its_order(rng):
+    z, X = rng.normal(size=300), rng.normal(size=(300, 200))
+    X[:, :50] += 0.35 * z[:, None]
+    uncut = screen(X, z).get_support()[:50].sum()
+    for y in levels(z, 10), levels(z, 11), pd.qcut(z, 20):
+        assert screen(X, y).get_support()[:50].sum() >= uncut - 6 > 35
+
+
+def test_classes_coded_as_integers_lose_nothing(rng):
+    y = np.arange(520) % 26
+    X = rng.normal(size=(520, 100)) + 0.35 * rng.normal(size=(26, 100))[y]
+    as_numbers, as_text = (screen(X, z).get_support().sum() for z in (y, labels(y)))
+    assert as_numbers >= 0.9 * as_text > 40
+
+
+def test_a_feature_equal_to_the_codes_has_coefficient_one(rng):
+    y = np.arange(2000) % 10
+    pairs = screen(np.column_stack([y, rng.normal(size=2000)]), y, min_strength=0.6).pairs_
+    assert (list(pairs["index_1"]), list(pairs["coefficient"])) == ([0], [1])
+
+
+def test_categorical_targets_in_any_container(planted):
+    codes = levels(planted[:, 2], 12)
+    ordered = pd.Categorical.from_codes(codes, labels(range(12)), ordered=True)
+    dictionary = pa.array(codes).dictionary_encode()
+    for y, series in (pd.CategoricalIndex(ordered), ordered), (dictionary, pd.Categorical(codes)):
+        assert_allclose(screen(planted, y).scores_, screen(planted, pd.Series(series)).scores_)
+
+
+def test_a_reordered_index_is_matched_by_position_with_a_warning(planted):
+    X = pd.DataFrame(planted)
+    y = X[2][::-1]
+    with pytest.warns(UserWarning, match="position"):
+        scores = screen(X, y, min_features=1).scores_
+    assert_array_equal(scores, screen(planted, y.to_numpy(), min_features=1).scores_)
+
+
+@pytest.mark.parametrize("correction", ["fwer", "fdr_bh", None])
+def test_several_targets_are_named_and_all_their_pairs_count(correction, planted, small_tiles):
+    X = planted[:, 3:]
+    Y = pd.DataFrame({"size": planted[:, 2], "kind": labels(levels(planted[:, 7], 3))})
+    raw = np.array([dependence_regression(X, Y["size"])[1], dependence_classif(X, Y["kind"])[1]])
+    adjusted = {
+        "fwer": stats.binom.sf(0, raw.size, raw),
+        "fdr_bh": stats.false_discovery_control(raw, axis=None).reshape(raw.shape),
+    }.get(correction, raw)
+    screener = screen(X, Y, correction=correction)
+    pairs = screener.pairs_
+    at = -1 - pairs["index_2"], pairs["index_1"]
+    assert len(at[0]) == (adjusted <= 0.05).sum() and list(pairs["feature_2"]) == list(
+        Y.columns[at[0]]
+    )
+    assert_allclose(pairs["adjusted_pvalue"], adjusted[at], rtol=1e-9)
+    assert_allclose(screener.pvalues_, adjusted.min(axis=0), rtol=1e-9)
+    assert screener.groups_[2] == screener.groups_[8] >= 0 and "and kind" in screener.summary()
+    assert set(screen(X, planted[:, [2, 7]]).pairs_["feature_2"]) == {"y0", "y1"}
+    with pytest.raises(ValueError, match="one target at a time"):
+        dependence_regression(X, planted[:, :2])
+
+
+def test_dates_as_target_are_ranked_in_their_order(planted):
+    days = pd.Timestamp("2020") + pd.to_timedelta(planted[:, 2], "D")
+    assert_array_equal(
+        screen(planted, pd.Series(days)).scores_, screen(planted, planted[:, 2]).scores_
+    )
 
 
 @pytest.mark.parametrize("ties", ["auto", "random", "raise"])
@@ -157,9 +244,8 @@ def test_one_feature_with_gaps(planted):
         ([np.inf, *range(119)], "infinity"),
         (np.ones(120), "y is constant"),
         (np.arange(119), "X has 120 rows and y has 119"),
-        (np.ones((120, 2)), "one target at a time"),
+        (np.ones((120, 0)), "y has no columns"),
         (np.arange(120).astype(str), "class of its own"),
-        (pd.Series(pd.date_range("2020", periods=120)), "Cannot rank y: found dates"),
     ],
 )
 def test_bad_targets(y, message, planted):

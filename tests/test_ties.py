@@ -7,28 +7,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from naive import METHODS
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
+from sklearn.datasets import load_iris
+from tables import KINDS, levels, mixed_table, normal_pair
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
 from sklearn_rankmax._laws.two_samples import log_cramer_von_mises, log_fisher, log_rank_sum
-
-# Each maps a standard normal column to a kind of real column.
-KINDS = {
-    "continuous": lambda z: z,
-    "rare flag": lambda z: z > stats.norm.isf(0.05),
-    "balanced flag": lambda z: z > 0,
-    "scale": lambda z: np.digitize(z, [-1.5, -0.5, 0.5, 1.5]),
-    "counts": lambda z: np.digitize(stats.norm.cdf(z), stats.poisson.cdf(range(8), 0.3)),
-    "mostly zero": lambda z: np.maximum(z - stats.norm.isf(0.1), 0),
-    "zero in the middle": lambda z: z * (np.abs(z) > 1),
-    "rounded": lambda z: z.round(1),
-}
-
-
-def mixed_table(rng, n, p):
-    kinds = list(KINDS.values())
-    return np.column_stack([kinds[j % len(kinds)](rng.normal(size=n)) for j in range(p)])
 
 
 def pair_pvalue(x, y, method="hoeffding", **options):
@@ -47,18 +32,18 @@ def test_tie_free_data_gives_the_papers_results_under_every_rule(method, planted
 
 
 @given(
-    method=st.sampled_from(["hoeffding", "kendall", "spearman"]),
+    method=st.sampled_from(METHODS),
     kinds=st.tuples(st.sampled_from(list(KINDS)), st.sampled_from(list(KINDS))),
     n=st.integers(6, 300),
     seed=st.integers(0, 2**32 - 1),
 )
-def test_heavy_pairs_get_the_midrank_coefficient(method, kinds, n, seed):
+def test_every_kind_of_pair_follows_the_one_rule(method, kinds, n, seed):
     z, noise = np.random.default_rng(seed).normal(size=(2, n))
     x, y = KINDS[kinds[0]](z) * 1.0, KINDS[kinds[1]](0.6 * z + 0.8 * noise) * 1.0
-    assume(np.ptp(x) and np.ptp(y) and (naive.is_heavy(x) or naive.is_heavy(y)))
+    assume(np.ptp(x) and np.ptp(y))
     for pair in (x, y), (y, x), (-x, y):
         value = pairwise_dependence(np.column_stack(pair), method=method)[0, 1]
-        assert value == pytest.approx(naive.midrank_coefficient(method, *pair), abs=1e-10)
+        assert value == pytest.approx(naive.coefficients(*pair)[method], abs=1e-12)
 
 
 @given(st.integers(2, 3000), st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
@@ -167,7 +152,9 @@ def test_broken_ties_do_not_follow_data_from_the_same_seed():
 
 def test_the_seed_decides_how_ties_break(rng):
     X = rng.normal(size=(50, 4)).round(1)
-    first, again, other = (pairwise_dependence(X, random_state=seed) for seed in (1, 1, 2))
+    first, again, other = (
+        pairwise_dependence(X, ties="random", random_state=seed) for seed in (1, 1, 2)
+    )
     assert_array_equal(first, again)
     assert (first != other).any()
 
@@ -188,9 +175,12 @@ def test_one_nonzero_value(method, rng):
     test = MaxRankIndependenceTest(method).fit(X)
     assert test.pair_matrix_[0, 1] == 1
     assert test.pair_pvalues_[0, 1] == pytest.approx(1 / 50)
-    assert test.pair_matrix_[0, 2] == pytest.approx(naive.midrank_coefficient(method, *X.T[1:]))
+    rho, tau = (f(*X.T[1:]).statistic for f in (stats.spearmanr, stats.kendalltau))
+    expected = {"spearman": rho, "kendall": tau}.get(method, rho**2)
+    assert test.pair_matrix_[0, 2] == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_200_000_rows_of_seven_values(method, rng):
     X = np.hstack([rng.integers(7, size=(200_000, 2)), rng.poisson(0.4, (200_000, 2)).clip(0, 6)])
@@ -201,21 +191,67 @@ def test_200_000_rows_of_seven_values(method, rng):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("n_levels", [2, 3, 5, 10, 18])
+@pytest.mark.parametrize("n_levels", [2, 3, 5, 10, 18, 24, 300])
 def test_copies_of_a_rating_scale_have_coefficient_one(method, n_levels, rng):
     x = rng.integers(n_levels, size=1000)
-    assert pairwise_dependence(np.column_stack([x, x]), method=method)[0, 1] == pytest.approx(1)
+    assert pairwise_dependence(np.column_stack([x, x]), method=method)[0, 1] == 1
 
 
-@pytest.mark.parametrize("gaps", [0, 30])
-def test_rating_scales_get_mid_rank_coefficients_and_tie_broken_pvalues(gaps, rng):
-    X = rng.normal(size=(300, 3)) + rng.normal(size=(300, 1))
-    X[:, [0, 2]] = stats.rankdata(X[:, [0, 2]], axis=0) // 43
-    X[:gaps, 1] = np.nan
-    for method in "kendall", "spearman":
-        auto, broken = (
-            MaxRankIndependenceTest(method, ties=ties, nan_policy="omit").fit(X)
-            for ties in ("auto", "random")
-        )
-        np.testing.assert_allclose(auto.pair_matrix_, pd.DataFrame(X).corr(method), atol=1e-12)
-        np.testing.assert_array_equal(auto.pair_pvalues_, broken.pair_pvalues_)
+@pytest.mark.parametrize("method", ["kendall", "spearman"])
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("n", [150, 1100])
+def test_kendall_and_spearman_equal_pandas(method, gaps, n, rng):
+    X = mixed_table(rng, n, 16)
+    X[:, 8] = levels(X[:, 0] + X[:, 8], 7)
+    X[rng.random(X.shape) < gaps] = np.nan
+    test = MaxRankIndependenceTest(method, nan_policy="omit").fit(X)
+    assert_allclose(test.pair_matrix_, pd.DataFrame(X).corr(method), rtol=0, atol=1e-12)
+
+
+def test_kendall_on_iris_is_tau_b():
+    x, y = load_iris().data.T[[0, 2]]
+    expected = stats.kendalltau(x, y).statistic
+    assert pairwise_dependence(x, y, method="kendall") == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ("000111", "001011"),
+        ("001122", "010212"),
+        ("000001", "012345"),
+        ("011111", "001122"),
+        ("011112", "100122"),
+        ("0123456", "0011122"),
+        ("0011223", "3100221"),
+        ("00112233", "01021323"),
+        ("000123344", "210233104"),
+    ],
+)
+def test_equals_the_mean_over_all_ways_of_breaking_ties(x, y):
+    x, y = (np.array(list(digits), float) for digits in (x, y))
+    expected = naive.coefficients(x, y, naive.by_enumeration)
+    assert naive.coefficients(x, y) == pytest.approx(expected, abs=1e-12)
+    actual = {method: pairwise_dependence(x, y, method=method).item() for method in METHODS}
+    assert actual == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_level_fewer_hardly_changes_the_coefficient(method, rng):
+    X = np.column_stack(normal_pair(rng, 2000, 0.8))
+    values = [pairwise_dependence(levels(X, count), method=method)[0, 1] for count in range(12, 30)]
+    assert np.abs(np.diff(values)).max() < 0.015
+
+
+def test_a_tied_copy_is_dropped_as_a_repeat(rng):
+    x = rng.integers(0, 24, 2000)
+    screener = DependenceScreener(keep="nonredundant", min_strength=0.95)
+    assert screener.fit_transform(np.column_stack([x, x])).shape == (2000, 1)
+
+
+def test_monte_carlo_is_not_below_the_exact_pvalue_of_two_flags():
+    x, y = [1] * 5 + [0] * 7, [1, 1, 1, 1, 0, 1] + [0] * 6
+    exact = stats.fisher_exact(pd.crosstab(np.array(x), np.array(y))).pvalue
+    assert pair_pvalue(x, y, "kendall", calibration="monte_carlo") >= exact - naive.margin(
+        exact, 4999
+    )

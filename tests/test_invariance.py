@@ -1,0 +1,149 @@
+"""What a result must not depend on, and what ranks first."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from naive import ALL_METHODS
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from tables import KINDS, mixed_frame
+
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(No feature|No sample|Cannot test|.*weak pairs):UserWarning"
+)
+each_method = pytest.mark.parametrize("method", ALL_METHODS)
+few = settings(max_examples=10)
+cases = st.tuples(st.integers(20, 250), st.sampled_from([0, 0.15]), st.integers(0, 2**32 - 1))
+
+
+def draw(case):
+    n, gaps, seed = case
+    rng = np.random.default_rng(seed)
+    return rng, mixed_frame(rng, n, gaps)
+
+
+def matrices(frame, method, strata=None, **options):
+    test = MaxRankIndependenceTest(method, nan_policy="omit", **options).fit(frame, strata=strata)
+    return np.array([test.pair_matrix_, test.pair_pvalues_])
+
+
+def assert_same(actual, expected):
+    assert_allclose(actual[0], expected[0], rtol=0, atol=1e-10)
+    assert_allclose(actual[1], expected[1], rtol=1e-7)
+
+
+def relabel(frame, rng):
+    text = frame.select_dtypes(exclude="number")
+    old = text.stack().dropna().unique()
+    new = {label: f"kind {chr(97 + at)}" for at, label in enumerate(rng.permutation(old))}
+    return frame.assign(**{name: text[name].map(new) for name in text})
+
+
+@each_method
+@few
+@given(cases)
+def test_the_seed_does_not_matter(method, case):
+    _, frame = draw(case)
+    assert_array_equal(matrices(frame, method, random_state=None), matrices(frame, method))
+
+
+@each_method
+@pytest.mark.parametrize("stratified", [False, True])
+@few
+@given(cases)
+def test_the_order_of_rows_and_the_names_of_labels_do_not_matter(method, stratified, case):
+    rng, frame = draw(case)
+    strata, rows = rng.integers(3, size=len(frame)), rng.permutation(len(frame))
+    other = matrices(relabel(frame, rng).iloc[rows], method, -strata[rows] if stratified else None)
+    assert_same(other, matrices(frame, method, strata if stratified else None))
+
+
+@each_method
+@pytest.mark.parametrize("rows", ["independent", "strata", "serial"])
+@few
+@given(cases)
+def test_the_other_columns_and_their_order_do_not_matter(method, rows, case):
+    rng, frame = draw(case)
+    strata = rng.integers(3, size=len(frame)) if rows == "strata" else None
+    whole = matrices(frame, method, strata, serial=rows == "serial")
+    for size in 4, frame.shape[1]:
+        some = rng.permutation(frame.shape[1])[:size]
+        part = matrices(frame.iloc[:, some], method, strata, serial=rows == "serial")
+        assert_same(part, whole[:, some][:, :, some])
+
+
+@each_method
+@pytest.mark.parametrize("n", [60, 300])
+def test_a_pair_with_gaps_equals_its_complete_rows(method, n, rng):
+    frame = mixed_frame(rng, n, gaps=0.2)
+    whole, pairs = matrices(frame, method), np.argwhere(np.tri(frame.shape[1], k=-1))
+    pairs = [(j, k) for j, k in pairs if frame.iloc[:, [j, k]].dropna().nunique().min() > 1]
+    alone = [matrices(frame.iloc[:, pair].dropna(), method)[:, 0, 1] for pair in map(list, pairs)]
+    assert_same(whole[(slice(None), *np.transpose(pairs))], np.transpose(alone))
+
+
+@pytest.mark.parametrize("correction", ["fwer", "fdr_bh"])
+@few
+@given(st.sampled_from(ALL_METHODS), cases)
+def test_the_findings_ignore_the_order_of_rows_and_columns(correction, method, case):
+    def findings(frame, seed):
+        options = {"correction": correction, "nan_policy": "omit", "random_state": seed}
+        screener = DependenceScreener(method, keep="nonredundant", **options).fit(frame)
+        pairs = pd.DataFrame(screener.pairs_)[["feature_1", "feature_2", "shape"]]
+        return set(map(frozenset, pairs.to_numpy())), set(screener.get_feature_names_out())
+
+    rng, frame = draw(case)
+    shuffled = frame.iloc[rng.permutation(len(frame)), rng.permutation(frame.shape[1])]
+    assert findings(relabel(shuffled, rng), 1) == findings(frame, 0)
+
+
+def test_shuffling_a_short_rounded_table_changes_no_pair(rng):
+    X = (0.3 * (rng.normal(size=(23, 300)) + rng.normal(size=(23, 1)))).round(2)
+    first, second = (DependenceScreener(correction="fdr_bh").fit(Z) for Z in (X, X[::-1]))
+    assert first.n_significant_pairs_ > 1000
+    assert_equal(first.pairs_["index_1"], second.pairs_["index_1"])
+    assert_equal(first.pairs_["index_2"], second.pairs_["index_2"])
+
+
+def test_a_second_pass_over_flags_finds_the_same_pairs(rng, monkeypatch):
+    X = rng.normal(size=(200, 250)) + 0.6 * rng.normal(size=(200, 1)) > 0.5
+    screener = DependenceScreener(correction="fdr_bh", keep="nonredundant")
+    whole = screener.fit(X).n_significant_pairs_, screener.get_support()
+    monkeypatch.setattr("sklearn_rankmax._screener._MIN_LISTED_PAIRS", 1)
+    screener.set_params(max_pairs=1000).fit(X)
+    assert whole[0] > 1000
+    assert_equal((screener.n_significant_pairs_, screener.get_support()), whole)
+
+
+@each_method
+@pytest.mark.parametrize("n", [30, 500, 3000])
+@pytest.mark.parametrize("kind", ["continuous", "rounded", "scale", "mostly zero"])
+def test_an_exact_copy_ranks_first_and_no_score_exceeds_one(method, n, kind, rng):
+    z = rng.normal(size=n)
+    X = np.column_stack([*(make(z) for make in KINDS.values()), z + 0.1 * rng.normal(size=n)])
+    copy = list(KINDS).index(kind)
+    scores = dependence_regression(X, X[:, copy], method=method)[0]
+    assert np.nanmax(scores) <= 1
+    # In a few rows, other columns may have the very same p-value.
+    assert scores[copy] >= np.nanmax(scores) - 1e-9
+    assert n < 100 or np.argmax(scores) == copy
+
+
+@each_method
+def test_beyond_the_table_the_stronger_coefficient_comes_first(method, rng):
+    frame = mixed_frame(rng, 4000, link=2)
+    pairs = pd.DataFrame(DependenceScreener(method).fit(frame).pairs_)
+    far = pairs[pairs.pvalue < 1e-30]
+    assert len(far) > 40 and far.coefficient.abs().is_monotonic_decreasing
+
+
+@pytest.mark.parametrize("change", [{"method": "kendall"}, {"ties": "raise"}, {"serial": True}])
+def test_later_options_do_not_reach_a_fitted_estimator(change, planted):
+    X = planted.round(1)
+    test, screener = MaxRankIndependenceTest().fit(X), DependenceScreener().fit(X)
+    before = test.score(X), test.summary(), screener.summary()
+    test.set_params(**change), screener.set_params(**change)
+    assert (test.score(X), test.summary(), screener.summary()) == before

@@ -1,0 +1,125 @@
+"""Every pair of options either works, or is refused with the way out."""
+
+from functools import cache, partial
+from itertools import combinations
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+from tables import labels, levels
+
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, RankKernel
+
+OPTIONS = {
+    "method": [*naive.ALL_METHODS[1:], "kernel"],
+    "column": ["light ties", "flag", "scale", "categories", "dates"],
+    "gaps": ["gaps"],
+    "strata": ["strata"],
+    "serial": ["serial"],
+    "mode": ["test", "nonredundant", "target", "classes", "two targets", "forward"],
+    "correction": ["fdr_bh", "fdr_by", "uncorrected"],
+    "calibration": ["gumbel", "monte_carlo"],
+    "ties": ["random"],
+}
+BUILT_IN, FINITE = "a built-in method", "calibration='finite_sample'"
+REFUSED = {
+    ("kernel", "flag"): "ties='random'",
+    ("kernel", "categories"): BUILT_IN,
+    ("kernel", "gaps"): BUILT_IN,
+    ("kernel", "strata"): BUILT_IN,
+    ("kernel", "serial"): BUILT_IN,
+    ("kernel", "classes"): BUILT_IN,
+    ("kernel", "fdr_bh"): "correction='fwer'",
+    ("kernel", "fdr_by"): "correction='fwer'",
+    ("kernel", "uncorrected"): "correction='fwer'",
+    ("adaptive", "gumbel"): FINITE,
+    ("adaptive", "monte_carlo"): FINITE,
+    ("strata", "serial"): "strata alone",
+    ("strata", "gumbel"): FINITE,
+    ("strata", "monte_carlo"): FINITE,
+    ("serial", "gumbel"): FINITE,
+    ("serial", "monte_carlo"): FINITE,
+}
+COLUMNS = {
+    "light ties": lambda z: z.round(1),
+    "flag": lambda z: z > 0,
+    "scale": lambda z: levels(z, 7),
+    "categories": lambda z: labels(levels(z, 3)),
+    "dates": lambda z: pd.Timestamp("2024") + pd.to_timedelta(z, "D"),
+}
+PAIRS = [
+    (first, second)
+    for one, other in combinations(OPTIONS, 2)
+    for first in OPTIONS[one]
+    for second in OPTIONS[other]
+    if (first, other) != ("test", "correction")  # The test has no such option.
+]
+
+
+@cache
+def kernel():
+    index = np.arange(1, 20)
+    return RankKernel(
+        partial(naive.kernel, "tau_star"), 4, 9 / (np.pi**2 * np.outer(index, index)) ** 2
+    )
+
+
+def fit(chosen):
+    """Fit a table in which only the first two columns, and y, are related."""
+    option = {name: next(iter(chosen & {*values}), None) for name, values in OPTIONS.items()}
+    n = 40 if "kernel" in chosen else 90
+    z, *noise = np.random.default_rng(0).normal(size=(5, n))
+    column = COLUMNS.get(option["column"], lambda z: z)(z + 0.05 * noise[0])
+    X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
+    if "gaps" in chosen:
+        X["a"] = X["a"].mask(np.arange(n) % 9 == 0)
+    y = {"classes": labels(levels(z, 3)), "two targets": np.column_stack([z, -z])}.get(
+        option["mode"], z
+    )
+    options = {
+        "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
+        "alpha": 0.01,
+        "calibration": option["calibration"]
+        or ("gumbel" if "kernel" in chosen else "finite_sample"),
+        "n_resamples": 199,
+        "nan_policy": "omit" if "gaps" in chosen else "raise",
+        "serial": "serial" in chosen,
+        "ties": option["ties"] or "auto",
+    }
+    if "test" in chosen:
+        estimator = MaxRankIndependenceTest(**options)
+    else:
+        estimator = DependenceScreener(
+            pairs="target"
+            if chosen & {"target", "classes", "two targets", "forward"}
+            else "features",
+            keep="nonredundant" if chosen & {"nonredundant", "forward"} else "dependent",
+            correction=None if "uncorrected" in chosen else option["correction"] or "fwer",
+            **options,
+        )
+    return estimator.fit(X, y, strata=np.arange(n) % 3 if "strata" in chosen else None)
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+def test_each_pair_works_or_says_what_to_use(pair):
+    if pair in REFUSED:
+        with pytest.raises(ValueError, match=f"(?i)use .*{REFUSED[pair]}"):
+            fit({*pair})
+        return
+    fitted = fit({*pair})
+    assert fitted.summary()
+    if "test" in pair:
+        assert fitted.reject_ and fitted.max_pair_ == (0, 1)
+    else:
+        assert list(fitted.groups_) == [0, 0, -1] and np.nanmax(fitted.scores_) <= 1
+        assert fitted.get_support()[:2].sum() == (1 if fitted.keep == "nonredundant" else 2)
+
+
+def test_every_refusal_is_walked():
+    assert set(REFUSED) <= set(PAIRS)
+
+
+def test_a_kernel_needs_another_calibration(planted):
+    with pytest.raises(ValueError, match="Use calibration='gumbel' or 'monte_carlo'"):
+        DependenceScreener(kernel()).fit(planted)

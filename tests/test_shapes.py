@@ -1,0 +1,116 @@
+"""The adaptive method, and the shape and rho of each listed pair."""
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+from naive import ALL_METHODS
+from numpy.testing import assert_allclose, assert_array_equal
+from tables import mixed_frame, mixed_table
+
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    dependence_regression,
+    pair_pvalues,
+    pairwise_dependence,
+)
+
+# Each maps a uniform column on (-1, 1), random signs and noise to related columns.
+PLANTED = {
+    "line up": ("increasing", lambda x, sign, noise: x + 0.5 * noise),
+    "line down": ("decreasing", lambda x, sign, noise: 0.5 * noise - x),
+    "curve up": ("increasing", lambda x, sign, noise: np.exp(2 * x) + 0.5 * noise),
+    "parabola": ("bend", lambda x, sign, noise: x**2 + 0.2 * noise),
+    "funnel": ("bend", lambda x, sign, noise: (x + 1) * noise),
+    "cross": ("cross", lambda x, sign, noise: sign * x + 0.1 * noise),
+    "ring": ("ring", lambda x, sign, noise: sign * np.sqrt(1 - x**2) + 0.1 * noise),
+    "wave": ("wave", lambda x, sign, noise: np.cos(3 * np.pi * x) + 0.4 * noise),
+}
+
+
+def plant(rng, name, n, p):
+    x = rng.uniform(-1, 1, (n, 1))
+    return PLANTED[name][1](x, rng.choice([-1, 1], (n, p)), rng.normal(size=(n, p))), x[:, 0]
+
+
+@pytest.mark.parametrize("name", PLANTED)
+@pytest.mark.parametrize("swap", [False, True])
+def test_planted_pairs_get_their_shape(name, swap, rng):
+    X, y = plant(rng, name, 400, 40)
+    screener = DependenceScreener("adaptive", pairs="target")
+    shapes = (screener.fit(y[:, None], X) if swap else screener.fit(X, y)).pairs_["shape"]
+    assert len(shapes) == 40 and np.mean(shapes == PLANTED[name][0]) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "n"), [("parabola", 60), ("cross", 60), ("ring", 80), ("wave", 70)]
+)
+def test_adaptive_finds_what_d_misses(name, n, rng):
+    pvalues = np.array(
+        [
+            [dependence_regression(X, y, method=method)[1] for method in ("hoeffding", "adaptive")]
+            for X, y in (plant(rng, name, n, 10) for _ in range(15))
+        ]
+    )
+    of_d, adaptive = np.mean(pvalues <= 5e-5, axis=(0, 2))
+    assert adaptive > of_d + 0.3
+
+
+def test_adaptive_has_the_coefficient_of_d_and_at_most_twice_its_pvalue(rng):
+    frame = mixed_frame(rng, 200, gaps=0.1)
+    adaptive, plain = (
+        MaxRankIndependenceTest(method, nan_policy="omit").fit(frame)
+        for method in ("adaptive", "hoeffding")
+    )
+    assert_array_equal(adaptive.pair_matrix_, plain.pair_matrix_)
+    assert np.nanmax(adaptive.pair_pvalues_ / plain.pair_pvalues_) <= 2 + 1e-6
+    assert_array_equal(
+        pairwise_dependence(frame, method="adaptive", nan_policy="omit"), plain.pair_matrix_
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Cannot test")
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("n", [30, 200])
+def test_adaptive_null_pvalues_are_not_too_small(tied, n, rng):
+    X = mixed_table(rng, n, 300) if tied else rng.normal(size=(n, 300))
+    pvalues = MaxRankIndependenceTest("adaptive").fit(X).pair_pvalues_
+    pvalues = pvalues[np.triu(~np.isnan(pvalues))]
+    for level in 0.05, 1e-2, 1e-3, 1e-4:
+        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+
+
+def test_an_adaptive_pvalue_does_not_follow_from_a_coefficient():
+    with pytest.raises(ValueError, match="pair_pvalues_"):
+        pair_pvalues(0.1, 50, method="adaptive")
+
+
+@pytest.mark.filterwarnings("ignore:Breaking ties")
+@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("ties", ["auto", "random"])
+def test_the_listed_rho_equals_pandas(method, ties, rng, small_tiles):
+    frame = mixed_frame(rng, 300, gaps=0.1, link=1.5)
+    frame["scale"] *= -1
+    expected = (
+        frame.corr("spearman", numeric_only=True).reindex(frame.columns).T.reindex(frame.columns)
+    )
+    pairs = DependenceScreener(method, ties=ties, nan_policy="omit").fit(frame).pairs_
+    rho = expected.to_numpy()[pairs["index_1"], pairs["index_2"]]
+    assert len(rho) > 20
+    assert_allclose(pairs["spearman"], rho, rtol=0, atol=1e-12)
+    assert_array_equal(pairs["shape"] == "categories", np.isnan(rho))
+    assert (rho[pairs["shape"] == "increasing"] > 0).all()
+    assert (rho[pairs["shape"] == "decreasing"] < 0).all()
+
+
+def test_flags_and_scales_have_shapes_too(rng):
+    x = rng.normal(size=500)
+    frame = pd.DataFrame({"up": x > 1, "down": x < 0, "outer": np.abs(x) > 1, "scale": x.round()})
+    pairs = DependenceScreener(pairs="target").fit(frame, x).pairs_
+    assert dict(zip(pairs["feature_1"], pairs["shape"], strict=True)) == {
+        "up": "increasing",
+        "down": "decreasing",
+        "outer": "bend",
+        "scale": "increasing",
+    }
