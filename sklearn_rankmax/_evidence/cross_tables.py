@@ -1,7 +1,8 @@
 """The test of unordered classes against other classes, or against a flag.
 
 Weighted Bonferroni joins the G test of the whole table, Fisher's test of each cell, and for
-a sparse table, in which G is weak, a bound from a likelihood ratio.
+a sparse table, in which G is weak, a bound from a likelihood ratio. In a full table G leans
+towards Pearson's statistic, as that of Cressie and Read (1984) does.
 """
 
 import math
@@ -16,8 +17,9 @@ from sklearn_rankmax._kernels.cross_table import CrossTable, cross_table, tabula
 from sklearn_rankmax._laws.tails import log_chi_square_tail
 from sklearn_rankmax._laws.two_samples import log_factorial_table, log_fisher, log_hypergeometric
 
-_LOG_SHARES = np.log([0.66, 0.3, 0.04])
-_SPARSE_BELOW = 5  # Rows a cell.
+_LOG_SHARES = np.log([0.72, 0.24, 0.04])
+_SPARSE_BELOW, _FULL_FROM = 5, 8  # Rows a cell: on average, and expected in the emptiest.
+_MAX_LEAN = 4.0
 _PRIOR_ROWS = 2.0
 
 
@@ -46,6 +48,9 @@ def _fill(
         out[0, at], out[1, at] = _deviance(table, n_cells, shape, sizes, log_factorials)
         x_sizes = sizes[0][: classes.sort_sizes(table.x_bounds, shape[0], 1, sizes[0])]
         y_sizes = sizes[1][: classes.sort_sizes(table.y_bounds, shape[1], 1, sizes[1])]
+        if x_sizes[0] * y_sizes[0] >= _FULL_FROM * n:
+            # Pearson's statistic sees a few full cells sooner, but its far tail is too long.
+            out[0, at] += min(2 / 3 * (_pearson(table, n, n_cells) - out[0, at]), _MAX_LEAN)
         n_tests = _count_tests(x_sizes) * _count_tests(y_sizes)
         out[2, at] = _log_one_cell(table, n, n_cells, n_tests, log_factorials)
         if n < _SPARSE_BELOW * len(x_sizes) * len(y_sizes):
@@ -89,6 +94,17 @@ def _deviance(
     degrees = (len(x_sizes) - 1) * (len(y_sizes) - 1)
     mean = classes.expected_deviance(x_sizes, y_sizes, n, log_factorials)
     return 2 * total / max(mean / max(degrees, 1), 1.0), degrees
+
+
+@jit_helper
+def _pearson(table: CrossTable, n: int, n_cells: int) -> float:
+    total = 0.0
+    for cell in range(n_cells):
+        row, column = table.rows[cell], table.columns[cell]
+        first = table.x_bounds[row + 1] - table.x_bounds[row]
+        second = table.y_bounds[column + 1] - table.y_bounds[column]
+        total += float(table.sizes[cell]) ** 2 / (float(first) * second)
+    return n * (total - 1)
 
 
 @jit_helper
