@@ -4,7 +4,7 @@ import math
 
 from sklearn import get_config
 
-from sklearn_rankmax._kernels import bits
+from sklearn_rankmax._kernels import lanes
 from sklearn_rankmax._methods import Method
 
 _MAX_WIDTH = 512
@@ -24,7 +24,7 @@ def block_width(method: Method, n_rows: int, n_columns: int) -> int:
     wanted = max(n_columns / _MIN_BLOCKS, math.sqrt(_MIN_TILE_COST / cost))
     widest = min(_MAX_WIDTH, math.sqrt(_MAX_TILE_COST / cost), _MAX_BLOCK_CELLS / n_rows, wanted)
     width = math.ceil(n_columns / math.ceil(n_columns / max(int(widest), 1)))
-    return width + -width % bits.LANES if width > 2 * bits.LANES else width
+    return width + -width % lanes.LANES if width > 2 * lanes.LANES else width
 
 
 def blocks_in_memory(table_bytes: int, n_rows: int, width: int) -> int:

@@ -3,6 +3,8 @@
 For one row, each column has the set of rows that are lower, and with ties the set of
 those that are equal. A pair's joint counts are the sizes of their intersections. The sets
 are built once for all pairs, and a gap is a bit that is never set.
+
+A vector holds a patch of pairs: a few columns of x, each with 16 of y.
 """
 
 from collections.abc import Callable
@@ -14,175 +16,176 @@ import numpy as np
 from sklearn_rankmax._jit import jit, jit_inline
 from sklearn_rankmax._kernels import formulas
 from sklearn_rankmax._kernels.columns import Columns, count_shared_rows, short_calls
-from sklearn_rankmax._kernels.formulas import Weights
+from sklearn_rankmax._kernels.formulas import KENDALL, Weights
 from sklearn_rankmax._kernels.memory import aligned_zeros
-from sklearn_rankmax._kernels.simd import convert, less_bits, load, popcount, store, zeros
+from sklearn_rankmax._kernels.simd import (
+    convert,
+    less_bits,
+    load,
+    load_repeated,
+    popcount,
+    store,
+    tile,
+    widen,
+    zeros,
+)
 
 MAX_ROWS = 3000  # Up to here the terms of a batch of rows add up exactly in float64.
-LANES = 32
+LANES = 16
 _WORD = 32
 _GAP = np.iinfo(np.int16).max
-_BATCH_WORDS = 160  # Of a lane. The sets of all lanes then stay in the first-level cache.
+_BATCH_WORDS = 256  # Of a lane. The sets of all lanes then stay in the first-level cache.
 _MAX_BATCH = 32
 
 
 class _Side(NamedTuple):
-    """The columns of x, or one vector of those of y, with their sets for a batch of rows."""
+    """The columns of x or of y, in the groups that a patch takes."""
 
-    levels: np.ndarray  # Padded to whole words.
-    margins: np.ndarray  # By column and row, the other rows that are lower and equal.
-    present: np.ndarray
-    sets: np.ndarray
+    levels: np.ndarray  # By column; padded to whole words.
+    margins: np.ndarray  # By group, row, kind and column: the other rows that are lower or equal.
+    present: np.ndarray  # By group, word and column.
+    sets: np.ndarray  # By group, row of the batch, kind, word and column. Of y, one group.
 
 
 def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
     ties, gaps = bool(x.tied.any() or y.tied.any()), bool(x.gapped.any() or y.gapped.any())
     statistic, n, shape = int(np.argmax(weights)), x.n_rows, (len(x.levels), len(y.levels))
-    n_words, width = -(-n // _WORD), -(-shape[1] // LANES) * LANES
-    batch = min(max(_BATCH_WORDS // (n_words * (1 + ties)), 2), _MAX_BATCH)
-    set_words = batch * (1 + ties) * n_words
-    left = _side(x, shape[0], aligned_zeros((shape[0] * set_words,), np.int32), ties)
-    right = _side(y, width, aligned_zeros((set_words * LANES,), np.int32), ties)
-    n_shared = count_shared_rows(x, y) if gaps else n
-    sizes = np.zeros((shape[0], width) if gaps else (0, 0))
+    depth = 1 if ties else 2 if gaps else 4  # As many as the registers hold.
+    batch = min(max(_BATCH_WORDS * _WORD // (n * (1 + ties)), 2), _MAX_BATCH)
+    left, right = _side(x, depth, batch, ties), _side(y, LANES, batch, ties)
+    totals = aligned_zeros((len(left.present), len(right.present), depth, LANES), np.int64)
+    by_column = totals.swapaxes(1, 2)
+    n_shared, sizes = n, np.zeros(0, np.int32)
     if gaps:
-        sizes[:, : shape[1]] = n_shared
-    totals = aligned_zeros((shape[0], width), np.int64)
-    for first, stop in short_calls(n, totals.size // 8):
-        rows = first, stop, batch
-        _kernel(ties, gaps)(statistic, left, right, sizes, n, rows, upper_only, totals)
-    divisor = formulas.monotone_total(statistic, n_shared)
+        n_shared = count_shared_rows(x, y)
+        sizes = np.zeros((len(left.levels), len(right.levels)), np.int32)
+        sizes[: shape[0], : shape[1]] = n_shared
+        sizes = sizes.reshape(by_column.shape).swapaxes(1, 2).ravel()
+    add_rows = _kernel(statistic, ties, gaps, depth)
+    for rows in short_calls(n, totals.size // 16):
+        add_rows(left, right, sizes, rows, batch, upper_only, totals)
+    divisors = formulas.monotone_total(statistic, np.arange(n + 1))
+    divisors *= formulas.tied_scale(statistic) if ties else 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        return totals[:, : shape[1]] / (divisor * (formulas.tied_scale(statistic) if ties else 1))
+        in_order = by_column.reshape(len(left.levels), -1)[: shape[0], : shape[1]]
+        return in_order / divisors[n_shared]
 
 
-def _side(columns: Columns, width: int, sets: np.ndarray, ties: bool) -> _Side:
-    size, n = columns.levels.shape
-    levels = aligned_zeros((width, -(-n // _WORD) * _WORD), np.int16)
-    levels[:] = _GAP
-    np.copyto(levels[:size, :n], columns.levels, "unsafe", where=columns.present())
-    margins = np.zeros((1 + ties, n, width), np.int16)
-    if ties:
-        below = columns.by_row(columns.bounds)
-        margins[:, :, :size] = below.T, (columns.by_row(columns.bounds[:, 1:]) - below - 1).T
-    else:
-        margins[0, :, :size] = columns.levels.T
-    present = np.packbits(levels != _GAP, axis=1, bitorder="little").view("<i4")
-    return _Side(levels, margins, np.ascontiguousarray(present.T, np.int32), sets)
+def _side(columns: Columns, group_size: int, batch: int, ties: bool) -> _Side:
+    (size, n), n_words = columns.levels.shape, -(-columns.n_rows // _WORD)
+    n_groups = -(-size // group_size)
+    side = _Side(
+        aligned_zeros((n_groups * group_size, n_words * _WORD), np.int16),
+        aligned_zeros((n_groups, n, 1 + ties, group_size), np.int16),
+        aligned_zeros((n_groups, n_words, group_size), np.int32),
+        aligned_zeros((n_groups, batch, 1 + ties, n_words, group_size), np.int32),
+    )
+    side.levels.fill(_GAP)
+    _lay_out(columns, side)
+    return side
+
+
+@jit
+def _lay_out(columns: Columns, side: _Side) -> None:
+    _, n, n_kinds, group_size = side.margins.shape
+    for j in range(len(columns.levels)):
+        group, at = np.uint64(j // group_size), np.uint64(j % group_size)
+        for row in range(n):
+            level = columns.levels[j, row]
+            below = columns.bounds[j, level]
+            side.levels[j, row] = level if level < columns.n_levels[j] else _GAP
+            side.margins[group, row, 0, at] = below
+            if n_kinds > 1:
+                side.margins[group, row, 1, at] = columns.bounds[j, level + 1] - below - 1
+        for word in range(side.present.shape[1]):
+            levels = load(side.levels, j * side.levels.shape[1] + word * _WORD, _WORD)
+            side.present[group, word, at] = less_bits(levels, _GAP)
 
 
 @cache
-def _kernel(ties: bool, gaps: bool) -> Callable[..., None]:
+def _kernel(statistic: int, ties: bool, gaps: bool, depth: int) -> Callable[..., None]:
+    patch = depth * LANES
+
     @jit
     def add_rows(
-        statistic: int,
         x: _Side,
         y: _Side,
         sizes: np.ndarray,
-        n: int,
-        rows: tuple[int, int, int],
+        rows: tuple[int, int],
+        batch: int,
         upper_only: bool,
         totals: np.ndarray,
     ) -> None:
-        (n_columns, width), set_words = totals.shape, len(y.sets) // LANES
-        for start in range(rows[0], rows[1], rows[2]):
-            stop = min(start + rows[2], rows[1])
-            for j in range(n_columns):
-                _build_sets(x, j, start, stop, ties, j * set_words, 1)
-            for first in range(0, width, LANES):
-                for lane in range(LANES):
-                    _build_sets(y, first + lane, start, stop, ties, lane, LANES)
-                for j in range(min(n_columns, first + LANES) if upper_only else n_columns):
-                    total, at = zeros(np.float64, LANES), j * width + first
+        (x_groups, n_words, _), n = x.present.shape, x.margins.shape[1]
+        n_kinds, y_groups = 1 + ties, len(y.present)
+
+        def count(left: np.ndarray, x_word: int, right: np.ndarray, y_word: int) -> Any:
+            total = zeros(np.int32, patch)
+            for word in range(n_words):
+                theirs = tile(load(right, (y_word + word) * LANES, LANES), depth)
+                total += popcount(theirs & load_repeated(left, (x_word + word) * depth, depth, LANES))
+            return total
+
+        def margins(j: int, k: int, row: int, kind: int, x_word: int, y_word: int) -> Any:
+            if gaps:  # Without the rows that the other column lacks.
+                in_y = count(x.present, j * n_words, y.sets, y_word)
+                if statistic == KENDALL:  # Its term does not vanish by itself at a gap of x.
+                    word = load_repeated(x.present, (j * n_words + row // _WORD) * depth, depth, LANES)
+                    in_y = in_y * (word >> row % _WORD & 1)
+                return count(x.sets, x_word, y.present, k * n_words), in_y
+            x_at, y_at = (j * n + row) * n_kinds + kind, (k * n + row) * n_kinds + kind
+            return (
+                convert(load_repeated(x.margins, x_at * depth, depth, LANES), np.int32),
+                convert(tile(load(y.margins, y_at * LANES, LANES), depth), np.int32),
+            )
+
+        for start in range(rows[0], rows[1], batch):
+            stop = min(start + batch, rows[1])
+            for j in range(x_groups):
+                _build_sets(x, j, j, start, stop, ties, depth)
+            for k in range(y_groups):
+                _build_sets(y, k, 0, start, stop, ties, LANES)
+                for j in range(min(x_groups, (k + 1) * LANES // depth) if upper_only else x_groups):
+                    total, at = zeros(np.float64, patch), (j * y_groups + k) * patch
+                    size = widen(load(sizes, at, patch)) if gaps else total + n
                     for row in range(start, stop):
-                        word = (row - start) * (1 + ties) * len(x.present)
-                        if not gaps:
-                            total += _complete_term(statistic, n, x, j, y, first, row, word, ties)
-                        elif x.levels[j, row] != _GAP:
-                            size = load(sizes, at, LANES)
-                            total += _gapped_term(statistic, size, x, j, y, first, word, ties)
-                    store(totals, at, load(totals, at, LANES) + convert(total, np.int64))
+                        y_word = (row - start) * n_kinds * n_words
+                        x_word = j * batch * n_kinds * n_words + y_word
+                        a, b = margins(j, k, row, 0, x_word, y_word)
+                        ll = count(x.sets, x_word, y.sets, y_word)
+                        if ties:
+                            x_equal, y_equal = x_word + n_words, y_word + n_words
+                            a0, b0 = margins(j, k, row, 1, x_equal, y_equal)
+                            el = count(x.sets, x_equal, y.sets, y_word)
+                            le = count(x.sets, x_word, y.sets, y_equal)
+                            joint = ll, el, le, count(x.sets, x_equal, y.sets, y_equal)
+                            total += formulas.tied_term(
+                                statistic, size, (a, a0), (b, b0), joint, (ll, ll)
+                            )
+                        else:
+                            c = widen(ll)
+                            total += formulas.row_term(statistic, size, widen(a), widen(b), c, c)
+                    store(totals, at, load(totals, at, patch) + convert(total, np.int64))
 
     return add_rows
 
 
 @jit_inline
 def _build_sets(
-    side: _Side, column: int, start: int, stop: int, ties: bool, at: int, step: int
+    side: _Side, group: int, place: int, start: int, stop: int, ties: bool, group_size: int
 ) -> None:
-    levels, sets, n_words = side.levels, side.sets, len(side.present)
-    for row in range(start, stop):
-        own = levels[column, row]
-        bound, through = (-1, -1) if own == _GAP else (np.int64(own), own + 1)
-        for word in range(n_words):
-            others = load(levels, (column * n_words + word) * _WORD, _WORD)
-            lower = less_bits(others, bound)
-            sets[np.uint64(at + word * step)] = lower
-            if ties:
-                sets[np.uint64(at + (n_words + word) * step)] = less_bits(others, through) ^ lower
-        if ties:  # A row does not count as equal to itself.
-            sets[np.uint64(at + (n_words + row // _WORD) * step)] &= ~(1 << row % _WORD)
-        at += (1 + ties) * n_words * step
-
-
-@jit_inline
-def _joint(x: _Side, j: int, x_word: int, y: _Side, y_word: int) -> Any:
-    """Return the size of the intersection of one of column j's sets with one in each lane."""
-    count = zeros(np.int32, LANES)
-    for word in range(len(x.present)):
-        theirs = load(y.sets, (y_word + word) * LANES, LANES)
-        count += popcount(theirs & x.sets[np.uint64(j * (len(y.sets) // LANES) + x_word + word)])
-    return convert(count, np.float64)
-
-
-@jit_inline
-def _complete_term(
-    statistic: int, n: int, x: _Side, j: int, y: _Side, first: int, row: int, word: int, ties: bool
-) -> Any:
-    width, equal = y.margins.shape[2], word + len(x.present)
-    a = float(x.margins[0, row, j])
-    b = convert(load(y.margins, row * width + first, LANES), np.float64)
-    ll, none = _joint(x, j, word, y, word), zeros(np.float64, LANES)
-    if not ties:
-        return formulas.row_term(_of_counts(statistic), float(n), a, b, ll, none)
-    a0 = float(x.margins[1, row, j])
-    b0 = convert(load(y.margins, (n + row) * width + first, LANES), np.float64)
-    le, statistic = _joint(x, j, word, y, equal), _of_counts(statistic)
-    if a0 == 0:
-        joint = ll, none, le, none
-        return formulas.tied_term(statistic, float(n), (a, 0.0), (b, b0), joint, (none, none))
-    joint = ll, _joint(x, j, equal, y, word), le, _joint(x, j, equal, y, equal)
-    return formulas.tied_term(statistic, float(n), (a, a0), (b, b0), joint, (none, none))
-
-
-@jit_inline
-def _gapped_term(
-    statistic: int, n: Any, x: _Side, j: int, y: _Side, first: int, word: int, ties: bool
-) -> Any:
-    equal, statistic = word + len(x.present), _of_counts(statistic)
-    a, b = _shared_margins(x, j, y, first, word)
-    ll, none = _joint(x, j, word, y, word), zeros(np.float64, LANES)
-    if not ties:
-        return formulas.row_term(statistic, n, a, b, ll, none)
-    a0, b0 = _shared_margins(x, j, y, first, equal)
-    el, le = _joint(x, j, equal, y, word), _joint(x, j, word, y, equal)
-    joint = ll, el, le, _joint(x, j, equal, y, equal)
-    return formulas.tied_term(statistic, n, (a, a0), (b, b0), joint, (none, none))
-
-
-@jit_inline
-def _shared_margins(x: _Side, j: int, y: _Side, first: int, set_word: int) -> tuple[Any, Any]:
-    """Return the sizes of the sets of x and of y, without the rows that the other lacks."""
-    in_x, in_y, width = zeros(np.int32, LANES), zeros(np.int32, LANES), y.present.shape[1]
-    for word in range(len(x.present)):
-        own = x.sets[np.uint64(j * (len(y.sets) // LANES) + set_word + word)]
-        in_x += popcount(load(y.present, word * width + first, LANES) & own)
-        in_y += popcount(load(y.sets, (set_word + word) * LANES, LANES) & x.present[word, j])
-    return convert(in_x, np.float64), convert(in_y, np.float64)
-
-
-@jit_inline
-def _of_counts(statistic: int) -> int:
-    """Tell the compiler that tau* cannot occur."""
-    return formulas.KENDALL if statistic == formulas.KENDALL else formulas.HOEFFDING
+    levels, sets, n_words = side.levels, side.sets, side.present.shape[1]
+    for at in range(group_size):
+        column = group * group_size + at
+        for row in range(start, stop):
+            own = levels[np.uint64(column), np.uint64(row)]
+            bound, through = (-1, -1) if own == _GAP else (np.int64(own), own + 1)
+            out = sets[np.uint64(place), np.uint64(row - start)]
+            for word in range(n_words):
+                others = load(levels, (column * n_words + word) * _WORD, _WORD)
+                out[0, word, at] = lower = less_bits(others, bound)
+                if ties:
+                    out[1, word, at] = less_bits(others, through) ^ lower
+            if ties:  # A row does not count as equal to itself.
+                out[1, np.uint64(row // _WORD), at] &= ~(1 << row % _WORD)

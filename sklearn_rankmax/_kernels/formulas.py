@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._jit import jit_inline
+from sklearn_rankmax._kernels.simd import widen
 
 Weights = tuple[float, float, float, float]
 
@@ -47,26 +48,31 @@ def tied_term(statistic: int, n: Any, x: Any, y: Any, joint: Any, sums: Any) -> 
     `x` and `y` each count the other rows that are (lower, equal) in that column. `joint`
     counts those that are (lower, lower), (equal, lower), (lower, equal) and (equal, equal)
     in (x, y). `sums` adds up twice the 0-based mid-ranks in y of the first two kinds.
+
+    Up to 3,000 rows these may be 32-bit vectors, which are twice as fast as wider ones.
     """
     (a, a0), (b, b0), (ll, el, le, ee) = x, y, joint
     one_tie = el + le
     if statistic == KENDALL:
-        return 4 * ll + 2 * one_tie + ee - (2 * b + b0)
+        return widen(4 * ll + 2 * one_tie + ee - (2 * b + b0))
     # The means of 18 c (c - 1) and of 3 i (i - 1); then of 6 i and 6 s, plain and given a tie.
-    pairs = ll * (18 * (ll + one_tie - 1) + 9 * ee) + 6 * one_tie * (one_tie + ee - 1)
-    pairs = pairs - 3 * el * le + 2 * ee * (ee - 1)
+    others = one_tie - 1
+    pairs = 9 * ll * (2 * (ll + others) + ee) + 3 * (2 * one_tie * (others + ee) - el * le)
+    pairs += 2 * ee * (ee - 1)
     x_pairs = 3 * a * (a + a0 - 1) + a0 * (a0 - 1)
     i, i_tied, s, s_tied = 6 * a + 3 * a0, 3 * a + 2 * a0 + 1, 6 * b + 3 * b0, 3 * b + 2 * b0 + 1
     if statistic == HOEFFDING:
         y_pairs = 3 * b * (b + b0 - 1) + b0 * (b0 - 1)
         v, v_tied = s - 6, s_tied - 3
-        cross = (i - 6) * (ll * v + le * v_tied) + (i_tied - 3) * (el * v + ee * v_tied)
-        return 2 * x_pairs * y_pairs + (n - 2) * ((n - 3) * pairs - cross)
+        joint = (n - 3) * widen(pairs) - widen(i - 6) * widen(ll * v + le * v_tied)
+        joint = joint - widen(i_tied - 3) * widen(el * v + ee * v_tied)
+        return widen(2 * x_pairs) * widen(y_pairs) + (n - 2) * joint
     shift = 5 - 6 * b - 2 * b0
-    lower = (i + 6) * (ll * s + le * s_tied) + i * (6 * (ll - sums[0]) + le * shift)
-    equal = (i_tied + 3) * (el * s + ee * s_tied) + i_tied * (6 * (el - sums[1]) + ee * shift)
-    margins = (4 * b + 2 * b0) * (2 * n * (n - 2) - 3 * x_pairs - 3 * i)
-    return lower + equal + (n - 3) * pairs - 9 * (4 * ll + 2 * one_tie + ee) + margins
+    lower, equal = ll * s + le * s_tied, el * s + ee * s_tied
+    total = widen(6 * lower + 3 * equal - 9 * (4 * ll + 2 * one_tie + ee)) + (n - 3) * widen(pairs)
+    total += widen(i) * widen(lower + 6 * (ll - sums[0]) + le * shift)
+    total += widen(i_tied) * widen(equal + 6 * (el - sums[1]) + ee * shift)
+    return total + widen(4 * b + 2 * b0) * (2 * n * (n - 2) - widen(3 * (x_pairs + i)))
 
 
 @jit_inline

@@ -15,13 +15,13 @@ from sklearn_rankmax._kernels import formulas
 from sklearn_rankmax._kernels.columns import Columns
 from sklearn_rankmax._kernels.formulas import N_COUNTED, Weights
 from sklearn_rankmax._kernels.memory import aligned_zeros
-from sklearn_rankmax._kernels.simd import add_if_less, convert, load, store, zeros
+from sklearn_rankmax._kernels.simd import add_if_less, convert, load, store, widen, zeros
 
 MAX_ROWS = 512
 LANES = 32
 _RUN = 64  # So many doubled ranks add up within 16 bits.
 _HAS_MASKS = "avx512bw" in cpu_features()
-_FLOAT_LANES = 32 if _HAS_MASKS else 16
+_TERM_LANES = 16
 _LL, _EL, _LE, _EE, _LOWER_SUM, _EQUAL_SUM = range(0, 6 * LANES, LANES)
 _STRIDE = 6 * LANES
 
@@ -73,14 +73,14 @@ def _kernel(ties: bool) -> Callable[..., None]:
                     if weights[statistic] == 0:
                         continue
                     divisor = formulas.monotone_total(statistic, n)
-                    for lane in range(0, LANES, _FLOAT_LANES):
+                    for lane in range(0, LANES, _TERM_LANES):
                         if ties:
                             total = _tied_total(statistic, x, j, y, counts, lane)
                             total = total / (divisor * formulas.tied_scale(statistic))
                         else:
                             total = _total(statistic, y, counts, lane) / divisor
                         at = j * width + first + lane
-                        store(out, at, load(out, at, _FLOAT_LANES) + weights[statistic] * total)
+                        store(out, at, load(out, at, _TERM_LANES) + weights[statistic] * total)
 
     return fill
 
@@ -141,18 +141,18 @@ def _count_tied(x: Columns, j: int, y: np.ndarray, with_sums: bool, counts: np.n
 
 
 @jit_inline
-def _floats(array: np.ndarray, at: int) -> Any:
-    return convert(load(array, at, _FLOAT_LANES), np.float64)
+def _part(array: np.ndarray, at: int) -> Any:
+    return convert(load(array, at, _TERM_LANES), np.int32)
 
 
 @jit_inline
 def _total(statistic: int, y: np.ndarray, counts: np.ndarray, lane: int) -> Any:
     n = y.shape[1]
-    total = zeros(np.float64, _FLOAT_LANES)  # Exact: the sums stay below 2**53.
+    total = zeros(np.float64, _TERM_LANES)  # Exact: the sums stay below 2**53.
     for i in range(n):
         at = 2 * i * LANES + lane
-        s, c, w = _floats(y, i * LANES + lane), _floats(counts, at), _floats(counts, at + LANES)
-        total += formulas.row_term(statistic, float(n), float(i), s, c, w)
+        s, c, w = _part(y, i * LANES + lane), _part(counts, at), _part(counts, at + LANES)
+        total += formulas.row_term(statistic, float(n), float(i), widen(s), widen(c), widen(w))
     return total
 
 
@@ -161,21 +161,21 @@ def _tied_total(
     statistic: int, x: Columns, j: int, y: np.ndarray, counts: np.ndarray, lane: int
 ) -> Any:
     n = y.shape[1]
-    total = zeros(np.float64, _FLOAT_LANES)
+    total = zeros(np.float64, _TERM_LANES)
     for i in range(n):
         level, at = x.levels[j, x.orders[j, i]], i * _STRIDE + lane
-        below = float(x.bounds[j, level])
+        below = np.int64(x.bounds[j, level])
         total += formulas.tied_term(
             statistic,
             float(n),
             (below, x.bounds[j, level + 1] - below - 1),
-            (_floats(y, (n + i) * LANES + lane), _floats(y, (2 * n + i) * LANES + lane)),
+            (_part(y, (n + i) * LANES + lane), _part(y, (2 * n + i) * LANES + lane)),
             (
-                _floats(counts, at + _LL),
-                _floats(counts, at + _EL),
-                _floats(counts, at + _LE),
-                _floats(counts, at + _EE),
+                _part(counts, at + _LL),
+                _part(counts, at + _EL),
+                _part(counts, at + _LE),
+                _part(counts, at + _EE),
             ),
-            (_floats(counts, at + _LOWER_SUM), _floats(counts, at + _EQUAL_SUM)),
+            (_part(counts, at + _LOWER_SUM), _part(counts, at + _EQUAL_SUM)),
         )
     return total

@@ -48,6 +48,15 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
     return builder.shuffle_vector(first, blank, lane_zero)
 
 
+def _join(builder: Any, parts: list[Any]) -> Any:
+    """Put a power of two of vectors end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    first, second = (_join(builder, half) for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :]))
+    width = 2 * first.type.count
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), width)(list(range(width))))
+
+
 def _address(context: Any, builder: Any, kind: Any, args: Any, vector: Vector) -> Any:
     data = context.make_array(kind)(context, builder, args[0]).data
     pointer = context.get_value_type(vector).as_pointer()
@@ -105,6 +114,32 @@ def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
     return vector(array, types.intp, width), lower
 
 
+@intrinsic(prefer_literal=True)
+def load_repeated(typing: Any, array: Any, offset: Any, count: Any, repeats: Any) -> Any:
+    """Return ``array.flat[offset : offset + count].repeat(repeats)``."""
+    part = Vector(array.dtype, repeats.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        # One load for each, since a load spreads its value over the lanes at no cost.
+        places = (builder.gep(first, [args[1].type(at)]) for at in range(count.literal_value))
+        values = (builder.load(place) for place in places)
+        return _join(builder, [_broadcast(context, builder, v, array.dtype, part) for v in values])
+
+    result = Vector(array.dtype, count.literal_value * part.width)
+    return result(array, types.intp, count, repeats), lower
+
+
+@intrinsic(prefer_literal=True)
+def tile(typing: Any, vector: Any, count: Any) -> Any:
+    """Return `count` copies of the vector, end to end."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _join(builder, [args[0]] * count.literal_value)
+
+    return Vector(vector.dtype, vector.width * count.literal_value)(vector, count), lower
+
+
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write the lanes to ``array.flat[offset:]``."""
@@ -132,6 +167,18 @@ def convert(typing: Any, vector: Any, dtype: Any) -> Any:
         return change(args[0], context.get_value_type(result))
 
     return result(vector, dtype), lower
+
+
+@intrinsic
+def widen(typing: Any, value: Any) -> Any:
+    """Turn 32-bit lanes into float64, in which their products fit; leave all else as it is."""
+    narrow = isinstance(value, Vector) and value.dtype == types.int32
+    result = Vector(types.float64, value.width) if narrow else value
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(args[0], context.get_value_type(result)) if narrow else args[0]
+
+    return result(value), lower
 
 
 @intrinsic
