@@ -1,6 +1,6 @@
 """Find any kind of pairwise dependence among many columns, with rank tests."""
 
-# from sklearn_rankmax._display.display import DependenceDisplay
+from sklearn_rankmax._display.display import DependenceDisplay
 from sklearn_rankmax._functions import (
     dependence_classif,
     dependence_regression,

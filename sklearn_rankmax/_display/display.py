@@ -1,19 +1,18 @@
 """The public display class."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from sklearn_rankmax._base import RankEstimator
-from sklearn_rankmax._display import drawing, views
-from sklearn_rankmax._options import check_choice, require_builtin
-from sklearn_rankmax._screening.judgement import judge_features, judge_target, measure_target
+from sklearn_rankmax._display import chosen_pairs, drawing, panels, request, views
+from sklearn_rankmax._display.analysis import Analysis, Listing
+from sklearn_rankmax._display.pair_views import pair_views
 
+# For each kind, the size of a new figure and how to draw.
 _KINDS: dict[str, tuple[Any, Any]] = {
-    "matrix": (views.matrix_view, drawing.draw_matrix),
-    "pairs": (views.pair_views, drawing.draw_pairs),
-    "qq": (views.qq_view, drawing.draw_qq),
+    "matrix": (drawing.matrix_size, drawing.draw_matrix),
+    "pairs": (panels.grid_size, panels.draw_pairs),
+    "qq": (drawing.qq_size, drawing.draw_qq),
 }
 
 
@@ -48,13 +47,23 @@ class DependenceDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any = None, *, kind: str = "matrix", ax: Any = None
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        kind: str | None = None,
+        pairs: str | Iterable[Any] = request.STRONGEST,
+        columns: Iterable[Any] | None = None,
+        strata: Any = None,
+        ax: Any = None,
     ) -> "DependenceDisplay":
         """Draw the findings of a fitted estimator.
 
-        This measures the pairs again, so it takes about as long as a fit without
-        simulation. For a test, significant means that the pair alone would make the
-        maximum test reject.
+        On the rows of a screener's fit, its heat map and the pairs that it listed are drawn
+        without a new search. Anything else measures all pairs of X, with the options of the
+        fit, and so takes about as long as a fit without simulation. For a test, significant
+        means that the pair alone would make the maximum test reject.
 
         Parameters
         ----------
@@ -62,13 +71,26 @@ class DependenceDisplay:
             A fitted estimator.
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             The data of the fit, or other rows of the same columns.
-        y : array-like of shape (n_samples,), default=None
-            The target, for a screener with ``pairs="target"``.
-        kind : {"matrix", "pairs", "qq"}, default="matrix"
-            ``"matrix"`` is a heat map of up to 120 columns with the most evidence, with
-            dependent groups together and a dot on each significant pair. ``"pairs"`` has
-            scatter plots of the nine strongest pairs, grey if not significant, of up to
-            2,000 rows. ``"qq"`` plots all pairs' p-values against the null's.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The target or targets, for a screener with ``pairs="target"``.
+        kind : {"matrix", "pairs", "qq"} or None, default=None
+            ``"matrix"`` is a heat map with a dot on each significant pair. ``"pairs"`` has a
+            panel for each pair, grey if not significant, with its shape and Spearman's rho:
+            a scatter plot of up to 2,000 rows, with medians and quartiles if one column has
+            levels; if both have, a disc for each count, red where it exceeds chance and blue
+            where it falls short. ``"qq"`` plots all pairs' p-values against the null's.
+            None means ``"pairs"`` if you give `pairs` or screened against a target, and
+            otherwise ``"matrix"``.
+        pairs : {"strongest", "nonmonotone"} or list of pairs, default="strongest"
+            The nine strongest pairs; up to nine of the strongest significant ones that are
+            not monotone; or your own, by name or index. Targets are named as in ``pairs_``.
+            Integers are positions, unless they can only be the columns' labels.
+        columns : list of names or indices, default=None
+            The columns of the heat map, in this order. By default, up to 40 with the most
+            evidence, with dependent groups together.
+        strata : array-like of shape (n_samples,), default=None
+            The strata of these rows, which a fit within strata needs. All numbers are then
+            within strata, and scatter plots take out each stratum's mean.
         ax : matplotlib Axes, default=None
             Where to draw; by default, in a new figure of a size that fits.
 
@@ -77,9 +99,24 @@ class DependenceDisplay:
         display : DependenceDisplay
             The drawn display.
         """
-        check_choice("kind", kind, _KINDS)
         _import_pyplot()
-        return cls(kind, _KINDS[kind][0](_find(estimator, X, y, kind))).plot(ax)
+        if not isinstance(estimator, RankEstimator):
+            raise TypeError(
+                f"Expected a fitted test or screener of this package, not "
+                f"{type(estimator).__name__}. Of a Pipeline, pass that step and the data that "
+                "reaches it."
+            )
+        analysis = Analysis(estimator, X, y, strata)
+        kind = request.choose_kind(kind, pairs, columns, analysis.against_target)
+        view: Any
+        if kind == "pairs":
+            view = pair_views(analysis, _choose_pairs(analysis, pairs))
+        elif kind == "matrix":
+            chosen = None if columns is None else request.read_columns(columns, analysis.fit.labels)
+            view = views.matrix_view(analysis, chosen)
+        else:
+            view = views.qq_view(analysis)
+        return cls(kind, view).plot(ax)
 
     def plot(self, ax: Any = None) -> "DependenceDisplay":
         """Draw the picture again, without computing anything.
@@ -95,7 +132,7 @@ class DependenceDisplay:
             This display.
         """
         if ax is None:
-            size = drawing.figure_size(self._view)
+            size = _KINDS[self.kind][0](self._view)
             ax = _import_pyplot().subplots(figsize=size, layout="constrained")[1]
         self.axes_ = _KINDS[self.kind][1](self._view, ax)
         self.ax_, self.figure_ = ax, ax.figure
@@ -110,28 +147,11 @@ def _import_pyplot() -> Any:
     return pyplot
 
 
-def _find(estimator: Any, X: Any, y: Any, kind: str) -> views.Findings:
-    if not isinstance(estimator, RankEstimator):
-        raise TypeError(
-            f"Expected a fitted test or screener of this package, not {type(estimator).__name__}. "
-            "Of a Pipeline, pass that step and the data that reaches it."
-        )
-    against_target = getattr(estimator, "pairs", None) == "target"
-    if against_target and kind == "matrix":
-        raise ValueError("With pairs='target' there is no matrix. Use kind='pairs' or 'qq'.")
-    ranked = estimator._rank_later_data(X)
-    method = ranked.settings.method
-    if kind == "qq":
-        require_builtin(method, "kind='qq'", "kind='matrix' or 'pairs'")
-    criteria = replace(estimator._criteria(method), always_tally=kind == "qq")
-    if ranked.n_rows == estimator._n_samples:
-        criteria = replace(criteria, null_sample=estimator._null_sample)
-
-    if against_target:
-        judgement = judge_target(ranked, measure_target(ranked, y, estimator.target_type), criteria)
-    else:
-        judgement = judge_features(ranked, criteria, views.N_PANELS, list_weak_pairs=True)
-    if judgement.family.n_pairs == 0:
-        raise ValueError("No pair of columns can be tested, so there is nothing to draw.")
-    names = np.append(estimator._feature_names(), "y")
-    return views.Findings(ranked, judgement, names, np.ravel(y) if against_target else None)
+def _choose_pairs(analysis: Analysis, pairs: str | Iterable[Any]) -> Listing:
+    if not isinstance(pairs, str):
+        targets = analysis.target.names if analysis.target else []
+        ends = request.read_pairs(pairs, analysis.fit.labels, targets)
+        return chosen_pairs.named_pairs(analysis, ends)
+    if pairs == "nonmonotone":
+        return chosen_pairs.nonmonotone_pairs(analysis)
+    return chosen_pairs.strongest_pairs(analysis)

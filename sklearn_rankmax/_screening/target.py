@@ -10,12 +10,12 @@ from sklearn_rankmax._table.target import Target
 
 def rank_target(target: Target, features: RankedTable) -> RankedTable:
     """Return one ranked column for each target. Two readings of it share their levels."""
-    settings, table = features.settings, target.table
+    settings, table, first_id = features.settings, target.table, features.table.shape[1]
     _, readings, counts = np.unique(target.owners, return_index=True, return_counts=True)
-    source = Source(table, features.n_columns, target.keeps_ties, counts[target.owners] > 1)
+    source = Source(table, first_id, target.keeps_ties, counts[target.owners] > 1)
     if not settings.method.builtin:
         if table.unordered[readings].any():
             alternative = "a built-in method, or target_type='continuous' with ties='random'"
             require_builtin(settings.method, "A target of classes", alternative)
-        source = Source(table, features.n_columns)
+        source = Source(table, first_id)
     return rank_and_check(source, settings, readings)

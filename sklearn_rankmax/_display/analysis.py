@@ -1,0 +1,126 @@
+"""The data of a picture, judged as the estimator would judge it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._base import RankEstimator, reopen
+from sklearn_rankmax._blocks.block import Block
+from sklearn_rankmax._blocks.checks import rank_and_check
+from sklearn_rankmax._blocks.ranked_table import RankedTable, Source
+from sklearn_rankmax._laws.law import unadjusted_pvalues
+from sklearn_rankmax._options import check_error_control
+from sklearn_rankmax._reductions.pairs import Pairs
+from sklearn_rankmax._reductions.survey import Threshold
+from sklearn_rankmax._screening.findings import Findings, find_significant
+from sklearn_rankmax._screening.target import rank_target
+from sklearn_rankmax._table.target import Target, read_target
+from sklearn_rankmax._tiles.tile import measure
+
+Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
+
+
+class Analysis:
+    """A fit and some rows. What the fit found is reused only if these rows bear it out."""
+
+    def __init__(self, estimator: RankEstimator, X: Any, y: Any, strata: Any) -> None:
+        self.fit = reopen(estimator, X, strata)
+        self.table, self.settings = self.fit.table, self.fit.settings
+        self.method, self.source = self.settings.method, Source(self.table)
+        self.control = check_error_control(self.fit.options, self.settings)
+        self._estimator, self._y = estimator, y
+
+    @property
+    def against_target(self) -> bool:
+        """Whether each pair is a feature and a target."""
+        return self.fit.options.get("pairs") == "target"
+
+    @cached_property
+    def target(self) -> Target | None:
+        """The targets, if the fit had any."""
+        if not self.against_target:
+            return None
+        target_type = self.fit.options["target_type"]
+        return read_target(self._y, self.table, target_type, allow_gaps=self.settings.allow_gaps)
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The labels by a pair's indices, so with the targets' at the end, last first."""
+        targets = self.target.names[::-1] if self.target else []
+        return np.append(self.fit.labels, np.array(targets, dtype=object))
+
+    @property
+    def listed(self) -> Listing | None:
+        """The significant pairs of a screener's fit."""
+        return getattr(self._estimator, "pairs_", None)
+
+    @property
+    def n_significant(self) -> int:
+        """Their number, even if the list was cut short."""
+        return self._estimator.n_significant_pairs_
+
+    def search(self, capacity: int, *, weak: bool = True, with_tally: bool = False) -> Findings:
+        """Measure all pairs, and list the strongest; unless `weak`, only significant ones."""
+        target, features = self.target, rank_and_check(self.source, self.settings)
+        findings = find_significant(
+            features,
+            rank_target(target, features) if target else None,
+            self.control,
+            capacity,
+            list_weak_pairs=weak,
+            with_tally=with_tally,
+            null_sample=self.fit.null_sample if features.n_rows == self.fit.n_samples else None,
+        )
+        if findings.family.n_pairs == 0:
+            raise ValueError("No pair of columns can be tested, so there is nothing to draw.")
+        return findings
+
+    def scores_and_threshold(self) -> tuple[np.ndarray, Threshold]:
+        """Return each feature's score, -inf if it has none, and what a pair must reach."""
+        if self.fit.leading_pairs and self.bears_out(self.fit.leading_pairs):
+            threshold = Threshold(self.method, self.fit.least_evidence, self.control.min_strength)
+            return np.nan_to_num(self._estimator.scores_, nan=-np.inf), threshold
+        findings = self.search(1)
+        return findings.survey.scores, findings.threshold
+
+    def bears_out(self, pairs: Listing) -> bool:
+        """Tell whether some pairs that the fit listed measure the same on these rows.
+
+        That identifies the rows at the cost of a few pairs, and costs a fit nothing.
+        """
+        leading, listed = self.fit.leading_pairs, self.listed
+        if not leading or not listed or self.table.shape[0] != self.fit.n_samples:
+            return False
+        if len(leading["index_1"]) == 0:  # Also so in a fit of format 1, which has no shapes.
+            return False
+        # Copies of a column are perfect on any rows, so the weakest pair is asked as well.
+        known = {key: np.concatenate([pairs[key], leading[key], listed[key][-1:]]) for key in pairs}
+        strengths = self.method.strength(known["coefficient"])
+        n_targets = len(self.target.names) if self.target else 0
+        if np.allclose(strengths, self.method.max_strength) or known["index_2"].min() < -n_targets:
+            return False
+        again = self.measure(known["index_1"], known["index_2"])
+        pvalues = unadjusted_pvalues(self.method, self.table.shape[0], again.evidence)
+        return (
+            np.array_equal(again.n_samples, known["n_samples"])
+            and np.allclose(self.method.strength(again.coefficient), strengths, 1e-9, 1e-12)
+            and np.allclose(pvalues, known["pvalue"], 1e-5, 1e-300, equal_nan=True)
+        )
+
+    def measure(self, first: np.ndarray, second: np.ndarray) -> Pairs:
+        """Measure these pairs alone, each the same way round as the search does."""
+        columns = np.unique(first if self.target else [first, second])
+        features = rank_and_check(self.source, self.settings, columns)
+        lefts = _single_columns(features, np.searchsorted(columns, first))
+        if self.target:
+            lefts, rights = _single_columns(rank_target(self.target, features), -1 - second), lefts
+        else:
+            rights = _single_columns(features, np.searchsorted(columns, second))
+        tiles = [measure(self.settings, *blocks) for blocks in zip(lefts, rights, strict=True)]
+        values = [(one.scores, one.evidence, one.coefficients, one.n_samples) for one in tiles]
+        return Pairs(first, second, *(np.ravel(field) for field in zip(*values, strict=True)))
+
+
+def _single_columns(ranked: RankedTable, places: np.ndarray) -> list[Block]:
+    return [ranked.block(at // ranked.width).take(np.array([at % ranked.width])) for at in places]

@@ -1,0 +1,138 @@
+"""The numbers behind each panel of pairs. They are few, however long the table."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_rankmax._display.analysis import Analysis, Listing
+from sklearn_rankmax._reductions.survey import Threshold
+
+_MAX_POINTS = 2000
+_MAX_STEPS, _MIN_ROWS_PER_STEP = 24, 4  # Numbers with so few values are drawn as levels.
+_SORTED_FROM = 7  # So many unordered levels are easier to read in the order of their medians.
+
+
+@dataclass(frozen=True)
+class Side:
+    """One column of a pair."""
+
+    name: str
+    values: np.ndarray
+    labels: list[str] | None  # Of the values 0, 1, ..., if they are codes.
+    steps: np.ndarray | None  # The distinct values, if they are codes or few.
+    unordered: bool
+    note: str = ""
+
+
+class Cells(NamedTuple):
+    """The occupied cells of a cross table."""
+
+    x: np.ndarray
+    y: np.ndarray
+    counts: np.ndarray
+    expected: np.ndarray  # Under independence, within the strata if there are any.
+
+
+@dataclass(frozen=True)
+class PairView:
+    """One panel. Its sides hold a sample of the rows; cells and quartiles are of all rows."""
+
+    x: Side
+    y: Side
+    cells: Cells | None  # If both sides have steps.
+    quartiles: np.ndarray | None  # For each step, if one side has them.
+    shape: str
+    spearman: float
+    coefficient: float
+    adjusted_pvalue: float
+    significant: bool
+
+
+def pair_views(analysis: Analysis, pairs: Listing) -> list[PairView]:
+    """Read the columns of each pair."""
+    control, strata, n_rows = analysis.control, analysis.settings.strata, analysis.table.shape[0]
+    strong_enough = Threshold(analysis.method, -np.inf, control.min_strength)
+    significant = strong_enough.passed(np.zeros(len(pairs["shape"])), pairs["coefficient"])
+    significant &= pairs["adjusted_pvalue"] <= control.alpha
+    all_groups = strata.codes() if strata else np.zeros(n_rows, np.intp)
+    views = []
+    for at, ends in enumerate(zip(pairs["index_1"], pairs["index_2"], strict=True)):
+        x, y = (_read_side(analysis, int(index)) for index in ends)
+        complete = ~np.isnan(x.values) & ~np.isnan(y.values)
+        x, y, groups = _on_rows(x, complete), _on_rows(y, complete), all_groups[complete]
+        x, y = _find_steps(x), _find_steps(y)
+        if strata:
+            x, y = _centre(x, groups), _centre(y, groups)
+        cells = quartiles = None
+        if x.steps is not None and y.steps is not None:
+            cells = _cross_table(x.values, y.values, groups)
+        elif x.steps is not None:
+            x, quartiles = _summarise(x, y.values)
+        elif y.steps is not None:
+            y, quartiles = _summarise(y, x.values)
+        sample = np.random.default_rng(0).permutation(len(groups))[:_MAX_POINTS]
+        facts = (pairs[key][at] for key in ("shape", "spearman", "coefficient", "adjusted_pvalue"))
+        x, y = _on_rows(x, sample), _on_rows(y, sample)
+        views.append(PairView(x, y, cells, quartiles, *facts, significant[at]))  # type: ignore[call-arg]
+    return views
+
+
+def _read_side(analysis: Analysis, index: int) -> Side:
+    table, column = analysis.table, index
+    if analysis.target and index < 0:
+        table = analysis.target.table
+        column = int(np.searchsorted(analysis.target.owners, -1 - index))  # Its first reading.
+    return Side(analysis.names[index], *table.axis(column), None, bool(table.unordered[column]))
+
+
+def _on_rows(side: Side, rows: np.ndarray) -> Side:
+    return replace(side, values=side.values[rows])
+
+
+def _find_steps(side: Side) -> Side:
+    steps = np.unique(side.values)
+    are_few = len(steps) <= max(2, min(_MAX_STEPS, len(side.values) / _MIN_ROWS_PER_STEP))
+    if side.labels is not None or (are_few and steps.dtype.kind == "f"):
+        return replace(side, steps=steps)
+    return side
+
+
+def _centre(side: Side, groups: np.ndarray) -> Side:
+    """Take out the strata's levels, which would show a dependence that does not count."""
+    if side.steps is not None:
+        return side
+    values, note = side.values, "less its stratum's mean"
+    if values.dtype.kind == "M":
+        values, note = (
+            (values - values.min()).astype("m8[us]") / np.timedelta64(1, "D"),
+            "in days, " + note,
+        )
+    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
+    return replace(side, values=values - means[groups], note=note)
+
+
+def _cross_table(x: np.ndarray, y: np.ndarray, groups: np.ndarray) -> Cells:
+    (x_steps, rows), (y_steps, columns) = (np.unique(one, return_inverse=True) for one in (x, y))
+    cells, counts = np.unique(rows * len(y_steps) + columns, return_counts=True)
+    shares = sparse.csr_array((1 / np.bincount(groups)[groups], (rows, groups)))
+    totals = sparse.csr_array((np.ones(len(y)), (groups, columns)))
+    at = np.divmod(cells, len(y_steps))
+    return Cells(x_steps[at[0]], y_steps[at[1]], counts, (shares @ totals)[at])
+
+
+def _summarise(side: Side, other: np.ndarray) -> tuple[Side, np.ndarray]:
+    """Return the quartiles of `other` at each step, and the side with its steps as drawn."""
+    _, codes, sizes = np.unique(side.values, return_inverse=True, return_counts=True)
+    starts, in_order = sizes.cumsum() - sizes, other[np.lexsort((other, codes))]
+    # Order statistics, since dates have no mean.
+    quartiles = in_order[
+        starts[:, None] + np.outer(sizes - 1, [0.25, 0.5, 0.75]).round().astype(int)
+    ]
+    if side.labels is None or side.steps is None or not side.unordered or len(sizes) < _SORTED_FROM:
+        return side, quartiles
+    order = np.argsort(quartiles[:, 1], kind="stable")
+    labels = [side.labels[int(step)] for step in side.steps[order]]
+    values, steps = np.argsort(order)[codes].astype(float), np.arange(float(len(order)))
+    return replace(side, values=values, labels=labels, steps=steps), quartiles[order]
