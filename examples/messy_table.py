@@ -1,31 +1,31 @@
-"""Screen a data frame of flags, counts, ratings and gaps, and drop what repeats. Needs pandas."""
+"""Find what a correlation matrix misses in a table of text, flags, counts and measurements.
 
-import numpy as np
+The data are a year of hourly bike rentals in Washington, as shipped in the ISLP package
+(James, Witten, Hastie, Tibshirani and Taylor). Only its files are needed:
+
+    pip install pandas matplotlib && pip install --no-deps ISLP
+
+This writes hidden.png to the current folder.
+"""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
 import pandas as pd
 
-from sklearn_rankmax import DependenceScreener
+from sklearn_rankmax import DependenceDisplay, DependenceScreener
 
-rng, n = np.random.default_rng(0), 2000
-age, usage = rng.integers(18, 80, n), rng.lognormal(size=n)
-complained = rng.random(n) < 0.03
-stars = rng.integers(1, 6, n) - complained * rng.integers(0, 3, n)
-customers = pd.DataFrame(
-    {
-        "age": age,
-        "birth_year": 2020 - age,
-        "income": np.where(rng.random(n) < 0.2, np.nan, rng.normal(50 - abs(age - 49), 10)),
-        "usage": usage,
-        "support_calls": pd.array(rng.poisson(0.2 * usage), dtype="Int64"),
-        "complained": complained,
-        "refunded": complained & (rng.random(n) < 0.9),
-        "stars": pd.Categorical(stars.clip(1), ordered=True),
-        "lucky_number": rng.integers(0, 100, n),
-    }
-)
+if (islp := find_spec("ISLP")) is None:
+    sys.exit("This example needs ISLP's data: pip install --no-deps ISLP")
+bikes = pd.read_csv(Path(islp.origin).parent / "data" / "Bikeshare.csv")
 
-screener = DependenceScreener(nan_policy="omit").fit(customers)
-print(pd.DataFrame(screener.pairs_).drop(columns=["index_1", "index_2"]).to_string(index=False))
+# The hours are in time order, so the p-values are too small: see time_and_batches.py.
+screener = DependenceScreener().fit(bikes)
+print(screener.summary())
+display = DependenceDisplay.from_estimator(screener, bikes, pairs="nonmonotone")
+display.figure_.savefig("hidden.png", dpi=80)
 
 # With this many rows weak pairs are significant too, so say how strong a repeat must be.
-screener.set_params(keep="nonredundant", min_strength=0.5).fit(customers)
-print("\nDropped as repeats:", *customers.columns[~screener.get_support()])
+screener.set_params(keep="nonredundant", min_strength=0.5).fit(bikes)
+print("\nDropped as repeats:", *bikes.columns[~screener.get_support()])

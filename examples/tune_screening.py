@@ -1,5 +1,6 @@
 """Tune the screener in GridSearchCV, beside the F test and mutual information.
 
+The screener adds one feature at a time, each for what it tells about y beyond the others.
 Each selector is a step of the Pipeline, so it sees only the training rows of a fold.
 Pass --quick for fewer decoys.
 """
@@ -34,7 +35,7 @@ def compare(title, real, y, model, f_test, mutual_information):
     X_train, X_test, y_train, y_test = train_test_split(
         np.hstack([real, decoys]), y, random_state=0
     )
-    screener = DependenceScreener(pairs="target", min_features=1)
+    screener = DependenceScreener(pairs="target", keep="nonredundant", min_features=1)
     screener.fit(X_train, y_train)  # So that the times leave out compiling.
     candidates = {
         "DependenceScreener": (screener, "max_features"),

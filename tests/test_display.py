@@ -1,11 +1,13 @@
 import itertools
 import sys
+from decimal import Decimal
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import spearmanr
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
@@ -13,8 +15,10 @@ from sklearn_rankmax import (
     DependenceDisplay,
     DependenceScreener,
     MaxRankIndependenceTest,
+    RankKernel,
     SumRankIndependenceTest,
 )
+from sklearn_rankmax._reductions import survey
 
 KINDS = ("matrix", "pairs", "qq")
 NAMES = ["cost_$_in_$", r"$\frac{x", "a very long name " * 5, "a_b_c", "flag"]
@@ -48,6 +52,44 @@ def assert_legible(display):
         assert page.contains(*box.min) and page.contains(*box.max), text
     for (first, one), (second, other) in itertools.combinations(boxes, 2):
         assert not one.overlaps(other), (first, second)
+
+
+def ends(display):
+    return [(panel.get_xlabel(), panel.get_ylabel()) for panel in display.axes_]
+
+
+def titles(display):
+    return [panel.get_title() for panel in display.axes_]
+
+
+def ticks(axis):
+    return [label.get_text() for label in axis.get_ticklabels()]
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Record each pass over all pairs."""
+    calls, stream = [], survey.reduce_tiles
+    monkeypatch.setattr(survey, "reduce_tiles", lambda *a, **k: calls.append(1) or stream(*a, **k))
+    return calls
+
+
+@pytest.fixture
+def mixed(rng):
+    x, n = rng.normal(size=300), 300
+    grades = pd.cut(x, [-9, -0.5, 0.5, 9], labels=["low", "mid", "high"])
+    return pd.DataFrame(
+        {
+            "x": x,
+            "grade": grades,
+            "town": np.where(x > 0, rng.choice(["Oslo", "Bern"], n), "Rome"),
+            "flag": x > 1,
+            "day": pd.Timestamp("2020-01-01") + pd.to_timedelta((200 * x).round(), "D"),
+            "price": [Decimal(f"{10 + value:.3f}") for value in x],
+            "shop": [f"shop {code}" for code in rng.permutation(30)[(x * 8).astype(int) % 30]],
+            "size": np.exp(3 * x),
+        }
+    )
 
 
 @pytest.fixture
@@ -103,8 +145,9 @@ def test_the_panels_agree_with_the_fit(options, planted):
     panels = draw(screener, planted, kind="pairs").axes_
     for panel, pair in zip(panels, pd.DataFrame(screener.pairs_).itertuples(), strict=False):
         assert (panel.get_xlabel(), panel.get_ylabel()) == (pair.feature_1, pair.feature_2)
-        assert (
-            f"{pair.coefficient:.2g}\nadjusted p = {pair.adjusted_pvalue:.2g}" in panel.get_title()
+        assert panel.get_title() == (
+            f"{pair.shape}, rho {pair.spearman:.2f}\n"
+            f"coefficient {pair.coefficient:.2g}, adjusted p = {pair.adjusted_pvalue:.2g}"
         )
         points = planted[:, [pair.index_1, pair.index_2]]
         assert_allclose(panel.collections[0].get_offsets(), np.unique(points, axis=0))
@@ -145,7 +188,7 @@ def test_errors(planted, monkeypatch):
     with pytest.raises(TypeError, match="pass that step"):
         draw(make_pipeline(fitted), planted)
     with pytest.raises(ValueError, match="no matrix"):
-        draw(DependenceScreener(pairs="target").fit(planted, planted[:, 0]), planted)
+        draw(DependenceScreener(pairs="target").fit(planted, planted[:, 0]), planted, kind="matrix")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         draw(fitted, planted)
@@ -155,3 +198,201 @@ def test_errors(planted, monkeypatch):
 def test_no_pair_reaches_min_strength(kind, planted):
     screener = DependenceScreener(min_strength=0.99, min_features=1).fit(planted)
     assert_legible(draw(screener, planted, kind=kind))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "adaptive"}, {"serial": True}, {"correction": "fdr_bh"}, {"ties": "random"}],
+)
+def test_listed_pairs_are_drawn_without_a_search(options, planted, searches, small_tiles):
+    X = planted.round(1)
+    screener = DependenceScreener(**options).fit(X)
+    searches.clear()
+    for choice in {"kind": "pairs"}, {"pairs": "nonmonotone"}, {"pairs": [(20, 7)]}, {}:
+        draw(screener, X, **choice)
+    assert not searches
+    draw(screener, X, kind="qq")
+    assert len(searches) == 1
+
+
+def test_listed_pairs_of_targets_and_strata_need_no_search(planted, searches):
+    y, strata = np.digitize(planted[:, [2, 7]], [-1, 0, 1]), np.arange(120) % 3
+    screener = DependenceScreener(pairs="target").fit(planted, y, strata=strata)
+    searches.clear()
+    display = draw(screener, planted, y, pairs=[("x5", "y0"), (-2, 20)], strata=strata)
+    assert not searches and [y for _, y in ends(display)] == ["y0", "y1"]
+    assert [title.split(",")[0] for title in titles(display)] == ["bend", "decreasing"]
+
+
+@pytest.mark.parametrize("n_rows", [120, 80])
+@pytest.mark.parametrize("pairs", ["strongest", "nonmonotone", [(2, 11), (0, 1)]])
+def test_other_rows_are_judged_afresh(pairs, n_rows, planted):
+    other = planted[:n_rows, ::-1]
+    display = draw(DependenceScreener().fit(planted), other, pairs=pairs)
+    fresh = draw(DependenceScreener().fit(other), other, pairs=pairs)
+    assert (ends(display), titles(display)) == (ends(fresh), titles(fresh))
+
+
+def test_copies_of_a_column_do_not_pass_for_the_rows_of_the_fit(rng):
+    X, other = rng.normal(size=(2, 100, 8))
+    X[:, :5], other[:, :5], other[:, 7] = X[:, :1], other[:, :1], other[:, 6] ** 2
+    display = draw(DependenceScreener().fit(X), other, pairs="nonmonotone")
+    assert ends(display) == [("x6", "x7")]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        DependenceScreener(),
+        DependenceScreener(max_pairs=1),
+        MaxRankIndependenceTest(),
+        SumRankIndependenceTest(),
+    ],
+)
+def test_nonmonotone_pairs(estimator, planted):
+    display = draw(estimator.fit(planted), planted, pairs="nonmonotone")
+    assert ends(display) == [("x2", "x5"), ("x5", "x11")]
+    assert titles(display)[0].startswith(f"bend, rho {spearmanr(planted[:, [2, 5]])[0]:.2f}\n")
+
+
+def test_named_pairs_keep_their_way_round_and_the_fits_correction(planted):
+    test = MaxRankIndependenceTest().fit(planted)
+    display = draw(test, planted, pairs=[("x5", 2), (0, 1)])
+    assert display.kind == "pairs" and ends(display) == [("x5", "x2"), ("x0", "x1")]
+    assert titles(display)[0].endswith(f"p = {435 * test.pair_pvalues_[2, 5]:.2g}")
+    colors = [panel.collections[0].get_facecolor()[0, :3] for panel in display.axes_]
+    assert np.ptp(colors[0]) > 0 == np.ptp(colors[1])
+
+
+def test_chosen_columns_keep_their_order(planted):
+    ax = draw(DependenceScreener().fit(planted), planted, columns=[20, "x0", 7]).ax_
+    assert ticks(ax.xaxis) == ["x20", "x0", "x7"]
+    assert ax.collections[0].get_offsets().tolist() == [[2, 0], [0, 2]]
+
+
+def test_a_wide_heat_map_has_names(rng):
+    X = rng.normal(size=(60, 300)) + 2 * rng.normal(size=(60, 1))
+    ax = draw(DependenceScreener().fit(X), X).ax_
+    assert len(set(ticks(ax.yaxis))) == 40 and "40 of 300" in ax.get_title()
+
+
+@pytest.mark.parametrize(
+    ("columns", "pair", "shown"),
+    [
+        (range(2000, 2030), (2002, 2005), ("2002", "2005")),
+        (range(2000, 2030), (2, 5), ("2002", "2005")),
+        (
+            pd.MultiIndex.from_product([list("abc"), range(10)]),
+            (("a", 2), "a / 5"),
+            ("a / 2", "a / 5"),
+        ),
+    ],
+)
+def test_the_users_labels(columns, pair, shown, planted):
+    X = pd.DataFrame(planted, columns=columns)
+    screener = DependenceScreener().fit(X)
+    assert ends(draw(screener, X, pairs=[pair])) == [shown]
+    assert set(shown) < set(ticks(draw(screener, X).ax_.xaxis))
+
+
+def test_each_kind_of_column_gets_its_axis(mixed):
+    pairs = [("grade", "x"), ("day", "town"), ("flag", "grade"), ("price", "size"), ("x", "shop")]
+    display = draw(DependenceScreener().fit(mixed), mixed, pairs=[*pairs, ("size", "day")])
+    assert_legible(display)
+    grade, day, flag, price, shop, _ = display.axes_
+    assert ticks(grade.xaxis) == ticks(flag.yaxis) == ["low", "mid", "high"]
+    medians = mixed.groupby("grade", observed=True)["x"].median()
+    assert_allclose(grade.lines[0].get_ydata(), medians, atol=0.05)
+    assert len(grade.collections[0].get_offsets()) == 300
+    assert "2020" in ticks(day.xaxis) and ticks(day.yaxis) == ["Bern", "Oslo", "Rome"]
+    counts = pd.crosstab(mixed["flag"], mixed["grade"]).to_numpy()
+    assert [int(text.get_text()) for text in flag.texts] == counts[counts > 0].tolist()
+    assert spearmanr(price.collections[0].get_offsets())[0] > 0.999 and price.get_yscale() == "log"
+    assert (np.diff(shop.lines[0].get_xdata()) >= 0).all()
+
+
+@pytest.mark.parametrize("name", ["grade", "town", "day", "price"])
+def test_a_targets_default_picture_is_its_pairs(name, mixed):
+    X, y = mixed[["x", "flag"]], mixed[name]
+    display = draw(DependenceScreener(pairs="target").fit(X, y), X, y)
+    assert sorted(ends(display)) == [("flag", "y"), ("x", "y")]
+    expected = {"grade": ["low", "mid", "high"], "town": ["Bern", "Oslo", "Rome"]}
+    if name in expected:
+        assert ticks(display.axes_[0].yaxis) == expected[name]
+
+
+def test_strata_undo_simpsons_paradox(rng):
+    strata = np.repeat([0, 1], 400)
+    x, flag = rng.normal(size=800), rng.random(800) < 0.15 + 0.7 * strata
+    other = rng.random(800) < 0.9 - 0.7 * strata + 0.18 * (flag - strata)
+    X = np.column_stack([x + 5 * strata, x + rng.normal(size=800) - 5 * strata, flag, other])
+    assert (np.corrcoef(X.T)[[0, 2], [1, 3]] < 0).all()
+    screener = DependenceScreener().fit(X, strata=strata)
+    display = draw(screener, X, pairs=[(0, 1), (2, 3)], strata=strata)
+    assert all(title.startswith("increasing, rho 0.") for title in titles(display))
+    points, cells = (panel.collections[0] for panel in display.axes_)
+    assert np.corrcoef(points.get_offsets().T)[0, 1] > 0.6
+    assert np.sign(cells.get_array()).tolist() == [1, -1, -1, 1]
+    assert_legible(display)
+    with pytest.raises(ValueError, match="strata="):
+        draw(screener, X)
+
+
+def test_every_kind_of_column_within_strata(mixed):
+    strata = np.arange(300) % 4
+    screener = DependenceScreener().fit(mixed, strata=strata)
+    display = draw(screener, mixed, pairs=[("day", "town"), ("grade", "flag")], strata=strata)
+    assert "days" in display.axes_[0].get_xlabel()
+    assert_legible(draw(screener, mixed, strata=strata))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_set_params_after_fit_changes_nothing(kind, planted):
+    screener = DependenceScreener().fit(planted)
+    before = draw(screener, planted[:90], kind=kind).figure_
+    screener.set_params(method="kendall", alpha=1e-30, pairs="target", serial=True, min_strength=1)
+    after = draw(screener, planted[:90], kind=kind).figure_
+    for figure in before, after:
+        figure.canvas.draw()
+    assert bytes(before.canvas.buffer_rgba()) == bytes(after.canvas.buffer_rgba())
+
+
+def test_a_rank_kernel(planted):
+    X = planted[:25, [2, 11, 0, 1, 3]]
+    kernel = RankKernel(
+        lambda x, y: 1.0 if set(y[np.argsort(x)][:2]) in ({0, 1}, {2, 3}) else -0.5,
+        order=4,
+        eigenvalues=[9 / np.pi**4],
+    )
+    screener = DependenceScreener(kernel, calibration="gumbel").fit(X)
+    for choice in {"pairs": "strongest"}, {"pairs": [(0, 1)]}:
+        assert titles(draw(screener, X, **choice))[0].startswith("increasing")
+    assert len(draw(screener, X).ax_.collections[0].get_offsets()) >= 2
+    with pytest.raises(ValueError, match="kind='qq' needs"):
+        draw(screener, X, kind="qq")
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"pairs": "bent"}, "'nonmonotone', or a list"),
+        ({"pairs": ("x2", "x7")}, "a list of pairs such as"),
+        ({"pairs": []}, "a list of pairs such as"),
+        ({"pairs": [("x1", "x22")]}, "no column 'x22'. Use a name, such as 'x2'"),
+        ({"pairs": [(0, 4)]}, "index from 0 to 3"),
+        ({"pairs": [(1, "x1")]}, "two different columns"),
+        ({"pairs": [(0, 1)] * 65}, "at most 64"),
+        ({"pairs": [(0, 3)]}, "'x0' and 'x3' cannot be tested"),
+        ({"pairs": "nonmonotone"}, "pairs='strongest', or fit with method='adaptive'"),
+        ({"pairs": "nonmonotone", "kind": "qq"}, "does not go with kind='qq'"),
+        ({"pairs": [(0, 1)], "columns": [0, 1]}, "does not go with columns"),
+        ({"columns": [0, 1], "kind": "pairs"}, "does not go with kind='pairs'"),
+        ({"columns": "x0"}, "must be a list"),
+        ({"columns": [0, "x0"]}, "at least two"),
+    ],
+)
+def test_bad_requests(choice, message, planted):
+    X = planted[:, [7, 20, 0, 1]]
+    X[:60, 0], X[60:, 3] = np.nan, np.nan
+    with pytest.raises(ValueError, match=message):
+        draw(DependenceScreener(nan_policy="omit").fit(X), X, **choice)

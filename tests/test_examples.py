@@ -23,7 +23,16 @@ def needs(module):
     ("script", "expected"),
     [
         ("quickstart.py", r"no evidence.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
-        ("messy_table.py", r"complained +refunded.*Dropped as repeats: \w+ \w+\n"),
+        pytest.param(
+            "messy_table.py",
+            r"mnth and day: categories.*not monotone:.*day and temp: bend.*repeats:.* a?temp\b",
+            marks=needs("ISLP"),
+        ),
+        pytest.param(
+            "time_and_batches.py",
+            r"rows: dependent.*serial=True: no evidence.*schools: bend, rho -0.*: increasing",
+            marks=needs("ISLP"),
+        ),
         ("shapes.py", "^8 significant pairs"),
         ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
         pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),

@@ -26,18 +26,19 @@ def qq_size(view: QQView) -> tuple[float, float]:
 def draw_matrix(view: MatrixView, ax: Any) -> np.ndarray:
     """Draw a heat map with a dot on each significant pair."""
     from matplotlib import colormaps
+    from matplotlib.colors import PowerNorm
 
     size = len(view.names)
     top = max(float(np.abs(np.nan_to_num(view.coefficients)).max()), 1e-3)
     colors = colormaps["RdBu_r" if view.signed else "Blues"].with_extremes(bad="0.8")
-    image = ax.imshow(
-        view.coefficients, colors, vmin=-top * view.signed, vmax=top, interpolation="nearest"
-    )
+    # D and its kin grow like a squared correlation, so one copied column would bleach the rest.
+    norm = PowerNorm(1, -top, top) if view.signed else PowerNorm(0.5, 0, top, clip=True)
+    image = ax.imshow(view.coefficients, colors, norm, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, shrink=0.7).set_label(view.label, **PLAIN_TEXT)
 
     cell = 72 * min(ax.bbox.size) / ax.figure.dpi / size  # In points.
     rows, columns = np.nonzero(view.significant)
-    on_dark = np.abs(view.coefficients[rows, columns]) > 0.6 * top
+    on_dark = np.abs(view.coefficients[rows, columns]) > (0.6 if view.signed else 0.36) * top
     dots = np.where(on_dark, "white", "black")
     ax.scatter(columns, rows, s=min(0.3 * cell, 6) ** 2, c=dots, linewidths=0)
 

@@ -73,9 +73,12 @@ def pair_views(analysis: Analysis, pairs: Listing) -> list[PairView]:
         elif y.steps is not None:
             y, quartiles = _summarise(y, x.values)
         sample = np.random.default_rng(0).permutation(len(groups))[:_MAX_POINTS]
-        facts = (pairs[key][at] for key in ("shape", "spearman", "coefficient", "adjusted_pvalue"))
         x, y = _on_rows(x, sample), _on_rows(y, sample)
-        views.append(PairView(x, y, cells, quartiles, *facts, significant[at]))  # type: ignore[call-arg]
+        shape, rho = pairs["shape"][at], pairs["spearman"][at]
+        coefficient, pvalue = pairs["coefficient"][at], pairs["adjusted_pvalue"][at]
+        views.append(
+            PairView(x, y, cells, quartiles, shape, rho, coefficient, pvalue, significant[at])
+        )
     return views
 
 
@@ -105,10 +108,8 @@ def _centre(side: Side, groups: np.ndarray) -> Side:
         return side
     values, note = side.values, "less its stratum's mean"
     if values.dtype.kind == "M":
-        values, note = (
-            (values - values.min()).astype("m8[us]") / np.timedelta64(1, "D"),
-            "in days, " + note,
-        )
+        values = (values - values.min()).astype("m8[us]") / np.timedelta64(1, "D")
+        note = f"in days, {note}"
     means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
     return replace(side, values=values - means[groups], note=note)
 
@@ -127,9 +128,8 @@ def _summarise(side: Side, other: np.ndarray) -> tuple[Side, np.ndarray]:
     _, codes, sizes = np.unique(side.values, return_inverse=True, return_counts=True)
     starts, in_order = sizes.cumsum() - sizes, other[np.lexsort((other, codes))]
     # Order statistics, since dates have no mean.
-    quartiles = in_order[
-        starts[:, None] + np.outer(sizes - 1, [0.25, 0.5, 0.75]).round().astype(int)
-    ]
+    offsets = np.outer(sizes - 1, [0.25, 0.5, 0.75]).round().astype(np.intp)
+    quartiles = in_order[starts[:, None] + offsets]
     if side.labels is None or side.steps is None or not side.unordered or len(sizes) < _SORTED_FROM:
         return side, quartiles
     order = np.argsort(quartiles[:, 1], kind="stable")

@@ -9,7 +9,7 @@ from sklearn_rankmax._display.pair_views import Cells, PairView, Side
 from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
 from sklearn_rankmax._messages import format_pvalue
 
-_MAX_LABELS, _LABEL_LENGTH = 12, 16
+_MAX_LABELS, _LABEL_LENGTH = 12, 18
 _LETTERS_ACROSS = 36  # That fit under a panel without a slant.
 _MAX_WRITTEN_STEPS = 5  # Up to so many on each side, the cells show their counts.
 _PANEL_POINTS = 110  # About the height of a panel.
@@ -37,9 +37,9 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
             _draw_strips(view, view.quartiles, panel)
         else:
             _draw_points(view, view.x.values, view.y.values, panel)
+        panel.tick_params(labelsize=8)
         _label(view.x, panel.xaxis)
         _label(view.y, panel.yaxis)
-        panel.tick_params(labelsize=8)
         panel.set_title(_title(view), fontsize=8.5)
     return panels
 
@@ -94,7 +94,7 @@ def _draw_table(view: PairView, cells: Cells, panel: Any) -> None:
     colors = {"c": excess, "cmap": "RdBu_r", "vmin": -top, "vmax": top}
     style = colors if view.significant else {"color": "0.8"}
     panel.scatter(cells.x, cells.y, s=areas, edgecolors=MUTED, linewidths=0.4, **style)
-    panel.margins(*(0.5 / max(count - 1, 1) + 0.02 for count in n_steps))
+    panel.margins(*(0.5 / max(count - 1, 1) + 0.05 for count in n_steps))
     if max(n_steps) <= _MAX_WRITTEN_STEPS:
         for x, y, count, area in zip(cells.x, cells.y, cells.counts, areas, strict=True):
             text = f"{count:,}"
@@ -122,8 +122,16 @@ def _label(side: Side, axis: Any) -> None:
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif side.steps is not None and len(side.steps) <= 2:
         axis.set_ticks(side.steps, [f"{step:g}" for step in side.steps])
+    elif side.steps is None and _has_long_tail(side.values):
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_locator(ticker.LogLocator(numticks=5))
+        axis.set_minor_formatter(ticker.NullFormatter())
     else:
         whole = side.steps is not None and bool((side.steps % 1 == 0).all())
-        axis.set_major_locator(
-            ticker.MaxNLocator(4 if across else 5, integer=whole, steps=[1, 2, 5, 10])
-        )
+        axis.set_major_locator(ticker.MaxNLocator("auto", integer=whole, steps=[1, 2, 2.5, 5, 10]))
+
+
+def _has_long_tail(values: np.ndarray) -> bool:
+    """Tell whether a linear axis would crowd most rows into one edge, and a log axis can serve."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    return bool(0 < 30 * low < high and middle < 0.1 * high)

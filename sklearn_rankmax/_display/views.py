@@ -48,7 +48,8 @@ class QQView:
 def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
     """Take the chosen columns in their order, or else those with the most evidence in groups."""
     (scores, threshold), method = analysis.scores_and_threshold(), analysis.method
-    best = np.argsort(-scores, kind="stable")[: min(_DEFAULT_COLUMNS, (scores > -np.inf).sum())]
+    n_tested = int((scores > -np.inf).sum())
+    best = np.argsort(-scores, kind="stable")[: min(_DEFAULT_COLUMNS, n_tested)]
     columns = np.sort(best if chosen is None else chosen)
 
     shape = len(columns), len(columns)
@@ -60,10 +61,12 @@ def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
         put_symmetric(significant, place, passed, False)
 
     if chosen is None:
-        order, chosen_from = _in_groups(method.strength(coefficients), significant), len(scores)
+        order, chosen_from = _in_groups(method.strength(coefficients), significant), n_tested
     else:
         order, chosen_from = np.searchsorted(columns, chosen), len(chosen)
     label = method.label + (" within strata" if analysis.settings.strata else "")
+    if method.signed and analysis.table.unordered[columns].any():
+        label += " (no sign for categories)"
     names, cells = list(analysis.names[columns[order]]), np.ix_(order, order)
     return MatrixView(
         label, method.signed, names, coefficients[cells], significant[cells], chosen_from
