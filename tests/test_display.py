@@ -307,7 +307,8 @@ def test_each_kind_of_column_gets_its_axis(mixed):
     assert "2020" in ticks(day.xaxis) and ticks(day.yaxis) == ["Bern", "Oslo", "Rome"]
     counts = pd.crosstab(mixed["flag"], mixed["grade"]).to_numpy()
     assert [int(text.get_text()) for text in flag.texts] == counts[counts > 0].tolist()
-    assert spearmanr(price.collections[0].get_offsets())[0] > 0.999 and price.get_yscale() == "log"
+    assert spearmanr(price.collections[0].get_offsets().data)[0] > 0.999
+    assert price.get_yscale() == "log"
     assert (np.diff(shop.lines[0].get_xdata()) >= 0).all()
 
 
@@ -362,7 +363,7 @@ def test_a_rank_kernel(planted):
     kernel = RankKernel(
         lambda x, y: 1.0 if set(y[np.argsort(x)][:2]) in ({0, 1}, {2, 3}) else -0.5,
         order=4,
-        eigenvalues=[9 / np.pi**4],
+        eigenvalues=9 / (np.pi**4 * np.outer(range(1, 51), range(1, 51)) ** 2),
     )
     screener = DependenceScreener(kernel, calibration="gumbel").fit(X)
     for choice in {"pairs": "strongest"}, {"pairs": [(0, 1)]}:

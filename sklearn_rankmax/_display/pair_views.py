@@ -135,4 +135,5 @@ def _summarise(side: Side, other: np.ndarray) -> tuple[Side, np.ndarray]:
     order = np.argsort(quartiles[:, 1], kind="stable")
     labels = [side.labels[int(step)] for step in side.steps[order]]
     values, steps = np.argsort(order)[codes].astype(float), np.arange(float(len(order)))
-    return replace(side, values=values, labels=labels, steps=steps), quartiles[order]
+    note = "sorted by median"  # Unless this is said, even noise would pass for a trend.
+    return replace(side, values=values, labels=labels, steps=steps, note=note), quartiles[order]
