@@ -75,7 +75,7 @@ class RankEstimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "serial" in self._get_param_names():
-            vars(self).setdefault("serial", False)
+            self.serial = state.get("serial", False)
         if state.get("_format_version") == 1:
             self._upgrade()
 
@@ -120,7 +120,10 @@ def reopen(estimator: RankEstimator, X: Any, strata: Any) -> Reopened:
     return Reopened(
         table,
         with_strata(settings, strata, table),
-        *(state[name] for name in ("_options", "_labels", "_n_samples", "_null_sample")),
+        state["_options"],
+        state["_labels"],
+        state["_n_samples"],
+        state["_null_sample"],
         state.get("_leading_pairs"),
         state.get("_least_evidence", np.nan),
     )

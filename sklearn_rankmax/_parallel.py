@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ContextDecorator, contextmanager
 from dataclasses import dataclass, is_dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
@@ -39,6 +39,15 @@ class Runner:
     def sends_tasks(self) -> bool:
         """Tell whether the workers are other processes."""
         return not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False)
+
+    def share(self, items: list[Any]) -> Any:
+        """Return an argument for `map` that stands for a list which many tasks need.
+
+        A Dask cluster gets it once, and its workers then fetch it from each other. It goes as a
+        task, which is run again if its worker is lost; scattered data would be gone.
+        """
+        client = getattr(get_active_backend(prefer="threads")[0], "client", None)
+        return client.submit(partial(list, items), pure=False) if client else items
 
     @contextmanager
     def announce_compiling(self) -> Iterator[None]:

@@ -54,6 +54,9 @@ class Block:
             unbroken=self.unbroken and self.unbroken.take(index),
         )
 
+    def __sizeof__(self) -> int:
+        return sum(values.nbytes for values in self.columns)  # For Dask's memory manager.
+
     # To another process a block travels as its levels alone, which are a third of it or less.
     def __getstate__(self) -> dict[str, Any]:
         return {name: _pack(value) for name, value in vars(self).items()}

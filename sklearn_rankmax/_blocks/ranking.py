@@ -64,7 +64,7 @@ def varies_within(columns: Columns, row_groups: np.ndarray) -> np.ndarray:
     """Tell which columns have two values in some group of rows."""
     lowest = np.minimum.reduceat(columns.levels, row_groups[:-1], axis=1)
     highest = np.maximum.reduceat(columns.levels * columns.present(), row_groups[:-1], axis=1)
-    return (lowest < highest).any(axis=1)
+    return np.any(lowest < highest, axis=1)
 
 
 def as_flags(
@@ -77,7 +77,7 @@ def as_flags(
     ordered = np.flatnonzero(~categorical)
     if len(ordered):
         yield ordered, np.ones(len(ordered)), columns.take(ordered)
-    sizes = np.diff(columns.bounds.astype(np.int64), axis=1)
+    sizes: np.ndarray = np.diff(columns.bounds.astype(np.int64), axis=1)
     is_level = np.arange(sizes.shape[1]) < (columns.n_levels * categorical)[:, None]
     owners, levels = np.nonzero(is_level & (sizes >= max(2, columns.n_rows / _MAX_FLAGS)))
     step = int(np.clip(_MAX_FLAG_CELLS // columns.n_rows, 1, 512))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_rankmax._blocks.block import Block
 from sklearn_rankmax._jit import jit, jit_helper, jit_inline
-from sklearn_rankmax._kernels.columns import Columns, short_calls
+from sklearn_rankmax._kernels.columns import Columns, count_values, shared_bounds, short_calls
 from sklearn_rankmax._kernels.mid_ranks import centre_levels
 from sklearn_rankmax._kernels.scores import (
     LANES,
@@ -59,6 +59,11 @@ def _fill(
 ) -> None:
     for at in chosen:
         j, k = pairs[at, 0], pairs[at, 1]
+        # A column has fewer scores than values; the further ones only repeat those.
+        shared_bounds(x, j, y, k, x_ranks)
+        shared_bounds(y, k, x, j, y_ranks)
+        x_scores = count_values(x_ranks, x.n_levels[j]) - 1
+        y_scores = count_values(y_ranks, y.n_levels[k]) - 1
         unit = 1 / max(centre_levels(x, j, y, k, x_ranks), 1)
         centre_levels(y, k, x, j, y_ranks)
         for slot in range(len(totals)):
@@ -80,7 +85,7 @@ def _fill(
                 degrees += m - 1
         value = totals[0] / math.sqrt(totals[_SQUARES] * totals[_SQUARES + LANES])
         rho[at] = value if not abs(value) > 1 - 1e-13 else math.copysign(1.0, value)
-        shapes[at] = _leading_shape(totals, degrees)
+        shapes[at] = _leading_shape(totals, degrees, x_scores, y_scores)
 
 
 @jit_inline
@@ -111,7 +116,7 @@ def _add(totals: np.ndarray, at: int, values: float) -> None:
 
 
 @jit_helper
-def _leading_shape(totals: np.ndarray, degrees: int) -> int:
+def _leading_shape(totals: np.ndarray, degrees: int, x_scores: int, y_scores: int) -> int:
     # On a tied column all scores resemble the rank. So the higher ones lose their part along it.
     for side in range(0, 2 * LANES, LANES):
         for k in range(side + MAX_SCORES - 1, side - 1, -1):
@@ -122,6 +127,8 @@ def _leading_shape(totals: np.ndarray, degrees: int) -> int:
     best, shape = -math.inf, _OTHER
     for term in range(len(_TERMS)):
         first, second = _TERMS[term, 0], _TERMS[term, 1]
+        if first >= x_scores or second >= y_scores:
+            continue
         x_slope, y_slope = totals[_WITH_RANK + first], totals[_WITH_RANK + LANES + second]
         value = totals[_SLOTS[term]] - x_slope * totals[second]
         value -= y_slope * (totals[N_LEADING * LANES + first] - x_slope * totals[0])
@@ -130,6 +137,12 @@ def _leading_shape(totals: np.ndarray, degrees: int) -> int:
         )
         if chi_square - _HANDICAPS[term] > best:
             best, shape = chi_square - _HANDICAPS[term], _name(first + 1, second + 1, value)
+    # A strong trend has a term (2, 2) of its own, so that one must lead by far to be a cross.
+    if (
+        shape == _CROSS
+        and best < 2 * degrees * totals[0] ** 2 * totals[_SUMS] * totals[_SUMS + LANES]
+    ):
+        return _OTHER
     return shape if best > 1 else _OTHER
 
 

@@ -36,9 +36,14 @@ def log_pvalues(
 ) -> np.ndarray:
     """Test the classes of x against the values of y, which may be `heavy` with ties."""
     space = _Workspace(
-        *(x.scratch(), y.scratch(), x.scratch(), np.empty(3, np.int64)),
-        *(np.empty(x.n_rows + 1, np.uint32), *np.empty((2, x.n_rows + 2))),
-        log_factorial_table(x.n_rows),
+        x_bounds=x.scratch(),
+        y_bounds=y.scratch(),
+        ends=x.scratch(),
+        cuts=np.empty(3, np.int64),
+        listed=np.empty(x.n_rows + 1, np.uint32),
+        scores=np.empty(x.n_rows + 2),
+        sums=np.empty(x.n_rows + 2),
+        log_factorials=log_factorial_table(x.n_rows),
     )
     out = np.zeros((4, len(pairs)))
     _fill(x, y, pairs, heavy, monotone, space, out)

@@ -50,6 +50,7 @@ def log_pvalues(
     # The column to cut goes first. The cut of a flag carries all of it.
     swap = ~x_heavy | (y_heavy & (y.n_values < x.n_values))
     is_flag = np.minimum(x.n_values, y.n_values) == 2
+    cuts = np.empty((2, 3), np.int64)
     n_known = 1 << min(15, (4 * len(by_law)).bit_length())
     known = np.full((n_known, 2), -1), np.empty(n_known)
     shared = np.empty(left.n_rows + 1, np.uint32), log_factorial_table(left.n_rows), *known
@@ -59,8 +60,8 @@ def log_pvalues(
         pairs, swapped = np.argwhere(wanted), np.broadcast_to(swap, chosen.shape)[wanted]
         found = np.empty(len(pairs))
         for part, first, second, some in oriented_parts(left, right, pairs, swapped):
-            cuts, out = np.empty((2, 3), np.int64), np.empty(len(part))
-            space = _Workspace(first.scratch(), second.scratch(), *cuts, *shared, monotone)
+            bounds, out = (first.scratch(), second.scratch()), np.empty(len(part))
+            space = _Workspace(*bounds, cuts[0], cuts[1], *shared, monotone)
             test(first, second, some, space, out)
             found[part] = out
         results[wanted] = found
@@ -158,8 +159,8 @@ def _copies(x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: n
 @jit_helper
 def _log_copy(x: Columns, j: int, y: Columns, k: int, space: _Workspace) -> float:
     """Return the log chance of a copy, rising or falling, if the pair is one. None is rarer."""
-    x_level = y_level = -1
-    rises = falls = False
+    x_level = y_level = np.int64(-1)
+    n_rises = n_falls = 0
     for at in range(x.n_present[j]):
         row = x.orders[j, at]
         own, other = np.int64(x.levels[j, row]), np.int64(y.levels[k, row])
@@ -167,9 +168,9 @@ def _log_copy(x: Columns, j: int, y: Columns, k: int, space: _Workspace) -> floa
             continue
         if (own == x_level) != (other == y_level):
             return 0.0
-        rises, falls = rises or 0 <= y_level < other, falls or other < y_level
+        n_rises, n_falls = n_rises + int(0 <= y_level < other), n_falls + int(other < y_level)
         x_level, y_level = own, other
     log_chance = math.log(2) - space.log_factorials[space.x_bounds[x.n_levels[j]]]
     for level in range(x.n_levels[j]):
         log_chance += space.log_factorials[space.x_bounds[level + 1] - space.x_bounds[level]]
-    return 0.0 if rises and falls else min(log_chance, 0.0)
+    return 0.0 if n_rises and n_falls else min(log_chance, 0.0)

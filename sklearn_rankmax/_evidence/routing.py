@@ -10,6 +10,7 @@ from sklearn_rankmax._blocks.block import Block
 from sklearn_rankmax._blocks.ranking import as_flags
 from sklearn_rankmax._coefficients.measures import Measures, measure_pairs
 from sklearn_rankmax._evidence import categories, common_law, cuts, serial, terms
+from sklearn_rankmax._kernels.scores import MAX_SCORES
 from sklearn_rankmax._laws.law import log_pvalues, pair_law
 from sklearn_rankmax._settings import Settings
 
@@ -34,10 +35,9 @@ def weigh_pairs(
     if at_cuts.any():
         log_p[at_cuts] = cuts.log_pvalues(x, y, measures, at_cuts, log_p[at_cuts], method.signed)
     if settings.serial:
-        log_p /= serial.inflation(x, y, method.signed, at_cuts)
-    if method.tests_terms:
-        inflation = serial.term_inflation if settings.serial else None
-        log_p = terms.join_adaptive(x, y, log_p, upper_only, inflation)
+        log_p = serial.adjust(method, x, y, log_p, at_cuts, upper_only)
+    elif method.tests_terms:
+        log_p = terms.join_to_trend(x, y, log_p, MAX_SCORES, upper_only)
     if categorical.any() and settings.serial:
         log_p[categorical] = _by_level(settings, left, right)[categorical]
     elif categorical.any():

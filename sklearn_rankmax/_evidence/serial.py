@@ -10,16 +10,35 @@ import math
 import numpy as np
 from scipy import fft
 
+from sklearn_rankmax._evidence.terms import LEADING_PRODUCT, join_to_trend
 from sklearn_rankmax._kernels.columns import Columns, count_shared_rows
-from sklearn_rankmax._kernels.scores import centred_scores
+from sklearn_rankmax._kernels.scores import MAX_SCORES, centred_scores
+from sklearn_rankmax._methods import Method
 
 # Each score's weight in D, R and tau*. The last stands in for all that follow.
 _WEIGHTS = 6 / (math.pi * np.arange(1, 7)) ** 2
 _WEIGHTS[-1] += 1 - _WEIGHTS.sum()
+_DROWNED_FROM = 4.0
 _CELLS_AT_ONCE = 2**19
 
 
-def inflation(x: Columns, y: Columns, monotone: bool, at_cuts: np.ndarray) -> np.ndarray:
+def adjust(
+    method: Method, x: Columns, y: Columns, log_p: np.ndarray, at_cuts: np.ndarray, upper_only: bool
+) -> np.ndarray:
+    """Return the log p-values, given those for independent rows."""
+    factors = _inflation(x, y, method.signed, at_cuts)
+    log_p = log_p / factors
+    if method.tests_terms:
+        return join_to_trend(x, y, log_p, MAX_SCORES, upper_only, _term_inflation)
+    # Autocorrelation widens the trend's law most, which then drowns the other terms.
+    drowned = factors > _DROWNED_FROM
+    if method.signed or not (np.triu(drowned, 1) if upper_only else drowned).any():
+        return log_p
+    joined = join_to_trend(x, y, log_p, LEADING_PRODUCT, upper_only, _term_inflation)
+    return np.where(drowned, joined, log_p)
+
+
+def _inflation(x: Columns, y: Columns, monotone: bool, at_cuts: np.ndarray) -> np.ndarray:
     """Return the factor of each pair; `at_cuts` marks those whose spread is tested too."""
     mixtures = np.ones((1, 1)) if monotone else np.vstack([np.eye(2, len(_WEIGHTS)), _WEIGHTS])
     left = _periodograms(x, mixtures)
@@ -33,7 +52,7 @@ def inflation(x: Columns, y: Columns, monotone: bool, at_cuts: np.ndarray) -> np
     return _allow_for_gaps(factors, x, y)
 
 
-def term_inflation(x: Columns, y: Columns, terms: np.ndarray) -> np.ndarray:
+def _term_inflation(x: Columns, y: Columns, terms: np.ndarray) -> np.ndarray:
     """Return the factor of each term of each pair."""
     left, right = (_periodograms(side, np.eye(terms.max() + 1)) for side in (x, y))
     factors = np.array([left[first] @ right[second].T for first, second in terms])

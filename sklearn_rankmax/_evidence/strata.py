@@ -16,8 +16,6 @@ from sklearn_rankmax._kernels.scores import MAX_SCORES, list_terms
 from sklearn_rankmax._kernels.terms import Terms, compute_terms
 from sklearn_rankmax._methods import Method
 
-_MAX_PRODUCT = 6
-
 
 def measure_within(
     method: Method, left: Block, right: Block, row_groups: np.ndarray, upper_only: bool
@@ -34,7 +32,9 @@ def measure_within(
 def _of_ordered(
     method: Method, x: Columns, y: Columns, row_groups: np.ndarray, upper_only: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    terms = list_terms(1 if method.signed else MAX_SCORES if method.tests_terms else _MAX_PRODUCT)
+    terms = list_terms(
+        1 if method.signed else MAX_SCORES if method.tests_terms else term_tests.LEADING_PRODUCT
+    )
     rho, log_pvalues = np.zeros((2, len(x.levels), len(y.levels)))
     for rows, columns, values in compute_terms(x, y, terms, row_groups, upper_only):
         part = np.zeros(values.sums.shape[1:])

@@ -14,10 +14,11 @@ from scipy.special import ndtri
 
 from sklearn_rankmax._jit import jit
 from sklearn_rankmax._kernels.columns import Columns
-from sklearn_rankmax._kernels.scores import MAX_SCORES, largest_steps, list_terms
+from sklearn_rankmax._kernels.scores import largest_steps, list_terms
 from sklearn_rankmax._kernels.terms import Terms, compute_terms
 from sklearn_rankmax._laws.tails import log_skewed_tail
 
+LEADING_PRODUCT = 6  # The largest k l of the terms that stand in for D, R and tau*.
 MIN_VARIANCE = 1e-12  # Below it, a variance is the rounding noise of constant scores.
 
 # By term and pair, the factor by which a log p-value is too large in size.
@@ -31,12 +32,17 @@ class _Shares(NamedTuple):
     least_chi_squares: np.ndarray  # Below these, a term cannot matter.
 
 
-def join_adaptive(
-    x: Columns, y: Columns, of_trend: np.ndarray, upper_only: bool, inflation: Inflation | None
+def join_to_trend(
+    x: Columns,
+    y: Columns,
+    of_trend: np.ndarray,
+    max_product: int,
+    upper_only: bool,
+    inflation: Inflation | None = None,
 ) -> np.ndarray:
     """Join the given log p-values, in the place of the trend's, with those of the other terms."""
-    terms, all_rows = list_terms(MAX_SCORES), np.array([0, x.n_rows])
-    trend_shares = _shares(MAX_SCORES).logs[0][np.ix_(_n_scores(x, terms), _n_scores(y, terms))]
+    terms, all_rows = list_terms(max_product), np.array([0, x.n_rows])
+    trend_shares = _shares(max_product).logs[0][np.ix_(_n_scores(x, terms), _n_scores(y, terms))]
     out = np.minimum(of_trend - trend_shares, 0)
     for rows, columns, values in compute_terms(x, y, terms, all_rows, upper_only):
         left, right = x.take(rows), y.take(columns)

@@ -56,9 +56,8 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     left, right = _side(x, depth, batch, ties), _side(y, LANES, batch, ties)
     totals = aligned_zeros((len(left.present), len(right.present), depth, LANES), np.int64)
     by_column = totals.swapaxes(1, 2)
-    n_shared, sizes = n, np.zeros(0, np.int32)
+    n_shared, sizes = count_shared_rows(x, y), np.zeros(0, np.int32)
     if gaps:
-        n_shared = count_shared_rows(x, y)
         sizes = np.zeros((len(left.levels), len(right.levels)), np.int32)
         sizes[: shape[0], : shape[1]] = n_shared
         sizes = sizes.reshape(by_column.shape).swapaxes(1, 2).ravel()
@@ -69,7 +68,7 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     divisors *= formulas.tied_scale(statistic) if ties else 1
     with np.errstate(divide="ignore", invalid="ignore"):
         in_order = by_column.reshape(len(left.levels), -1)[: shape[0], : shape[1]]
-        return in_order / divisors[n_shared]
+        return in_order / divisors[n_shared if gaps else n]
 
 
 def _side(columns: Columns, group_size: int, batch: int, ties: bool) -> _Side:
@@ -124,14 +123,18 @@ def _kernel(statistic: int, ties: bool, gaps: bool, depth: int) -> Callable[...,
             total = zeros(np.int32, patch)
             for word in range(n_words):
                 theirs = tile(load(right, (y_word + word) * LANES, LANES), depth)
-                total += popcount(theirs & load_repeated(left, (x_word + word) * depth, depth, LANES))
+                total += popcount(
+                    theirs & load_repeated(left, (x_word + word) * depth, depth, LANES)
+                )
             return total
 
         def margins(j: int, k: int, row: int, kind: int, x_word: int, y_word: int) -> Any:
             if gaps:  # Without the rows that the other column lacks.
                 in_y = count(x.present, j * n_words, y.sets, y_word)
                 if statistic == KENDALL:  # Its term does not vanish by itself at a gap of x.
-                    word = load_repeated(x.present, (j * n_words + row // _WORD) * depth, depth, LANES)
+                    word = load_repeated(
+                        x.present, (j * n_words + row // _WORD) * depth, depth, LANES
+                    )
                     in_y = in_y * (word >> row % _WORD & 1)
                 return count(x.sets, x_word, y.present, k * n_words), in_y
             x_at, y_at = (j * n + row) * n_kinds + kind, (k * n + row) * n_kinds + kind

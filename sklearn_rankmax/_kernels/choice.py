@@ -50,7 +50,7 @@ def _kinds(columns: Columns) -> np.ndarray:
 
 def _of_one_kind(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     n = x.n_rows
-    ties, gaps = x.tied.any() or y.tied.any(), x.gapped.any() or y.gapped.any()
+    ties, gaps = bool(x.tied.any() or y.tied.any()), bool(x.gapped.any() or y.gapped.any())
     wide = min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
     if _ROWS_PER_CELL * int(x.n_levels.max()) * int(y.n_levels.max()) <= n:
         return cells.statistics(weights, x, y, upper_only)

@@ -82,7 +82,7 @@ def count_shared_rows(x: Columns, y: Columns) -> np.ndarray:
     if not (x.gapped.any() or y.gapped.any()):
         return np.broadcast_to(np.int32(x.n_rows), (len(x.levels), len(y.levels)))
     dtype = np.float32 if x.n_rows <= 2**24 else np.float64
-    return (x.present().astype(dtype) @ y.present().astype(dtype).T).astype(np.int32)
+    return np.dot(x.present().astype(dtype), y.present().astype(dtype).T).astype(np.int32)
 
 
 @jit_helper

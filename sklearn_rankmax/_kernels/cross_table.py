@@ -40,8 +40,8 @@ def tabulate(x: Columns, j: int, y: Columns, k: int, table: CrossTable) -> tuple
 @jit_inline
 def _by_counting(x: Columns, j: int, y: Columns, k: int, table: CrossTable) -> int:
     dense, width = table.listed, y.n_levels[k] + 1
-    for cell in range((x.n_levels[j] + 1) * width):
-        dense[cell] = 0
+    for at in range((x.n_levels[j] + 1) * width):
+        dense[at] = 0
     for at in range(x.levels.shape[1]):
         dense[np.uint64(x.levels[j, at] * width + y.levels[k, at])] += 1
     n_cells = 0
@@ -61,9 +61,9 @@ def _from_sorted(n: int, n_levels: int, table: CrossTable) -> int:
         rows[at] = 0
     for level in range(1, n_levels):
         rows[np.uint64(table.x_bounds[level])] = level
-    cell, row, size, previous = -1, 0, 0, -1
+    cell, size, row, previous = -1, 0, np.int64(0), np.int64(-1)
     for at in range(n):
-        row, column = max(row, np.int64(rows[at])), np.int64(table.listed[at])
+        row, column = np.maximum(row, np.int64(rows[at])), np.int64(table.listed[at])
         is_new = row << 32 | column != previous
         cell, size, previous = cell + is_new, size * (1 - is_new) + 1, row << 32 | column
         rows[np.uint64(cell)], table.columns[np.uint64(cell)] = row, column

@@ -52,9 +52,13 @@ def _join(builder: Any, parts: list[Any]) -> Any:
     """Put a power of two of vectors end to end."""
     if len(parts) == 1:
         return parts[0]
-    first, second = (_join(builder, half) for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :]))
+    first, second = (
+        _join(builder, half) for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :])
+    )
     width = 2 * first.type.count
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), width)(list(range(width))))
+    return builder.shuffle_vector(
+        first, second, ir.VectorType(ir.IntType(32), width)(list(range(width)))
+    )
 
 
 def _address(context: Any, builder: Any, kind: Any, args: Any, vector: Vector) -> Any:

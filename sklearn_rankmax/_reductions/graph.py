@@ -49,9 +49,9 @@ def streamed_edges(
 ) -> Iterator[Edges]:
     """Find the edges by measuring again, with the features in order of priority."""
     reduce, offset = partial(_weight_matrices, threshold), targets.n_columns if targets else 0
-    sides = (targets, features) if targets else (features, None)
+    left, right = (targets, features) if targets else (features, None)
     for place, weights in chain.from_iterable(
-        reduce_tiles(*sides, lambda: reduce, bytes_per_pair=1)
+        reduce_tiles(left, right, lambda: reduce, bytes_per_pair=1)
     ):
         at = np.flatnonzero(weights)
         first, second = np.divmod(at, weights.shape[1])

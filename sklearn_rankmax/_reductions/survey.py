@@ -61,19 +61,20 @@ def survey_pairs(
         return partial(_survey_area, wanted, tally and tally.empty_copy())
 
     # With the targets on the left, the features fill the kernels' vector lanes.
-    sides = (targets, features) if targets else (features, None)
-    sizes = {"max_bytes": _BYTES_PER_LISTED_PAIR * capacity, "bytes_per_pair": 0}
-    sizes["bytes_per_pair"] = 8 * bool(tally and tally.exact)
+    left, right = (targets, features) if targets else (features, None)
+    per_pair, listed = 8 * bool(tally and tally.exact), _BYTES_PER_LISTED_PAIR * capacity
     n_pairs = most_samples = 0
     maxima = np.full((2, features.n_columns), -np.inf)
-    for part in reduce_tiles(*sides, reducer, **sizes):
+    for part in reduce_tiles(left, right, reducer, bytes_per_pair=per_pair, max_bytes=listed):
         n_pairs, most_samples = n_pairs + part.n_pairs, max(most_samples, part.most_samples)
         for span, values in part.maxima:
             np.maximum(maxima[:, span], values, out=maxima[:, span])
         leaders.add(part.pairs, part.last_kept)
         if tally and part.tally:
             tally.merge(part.tally)
-    return Survey(n_pairs, most_samples, *maxima, leaders.pairs(), leaders.last_kept[0])
+    return Survey(
+        n_pairs, most_samples, maxima[0], maxima[1], leaders.pairs(), leaders.last_kept[0]
+    )
 
 
 class _Wanted(NamedTuple):

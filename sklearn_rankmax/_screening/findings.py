@@ -18,6 +18,8 @@ from sklearn_rankmax._reductions.survey import Survey, Threshold, survey_pairs
 from sklearn_rankmax._reductions.tally import Tally
 from sklearn_rankmax._settings import Settings
 
+_SLACK = 10_000
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -67,11 +69,12 @@ def find_significant(
     tally = None
     if with_tally or control.correction in FDR_FACTORS:
         tally = Tally.within(working_memory(), method, n_rows, n_pairs)
-    # The threshold is known only afterwards. This one is lower unless a calibration rejects
-    # more readily than an unadjusted test, which then costs a second pass.
+    # The threshold is known only afterwards. This one is lower unless nearly all pairs prove
+    # untestable or a calibration rejects very readily, which then costs a second pass.
     first = Threshold(method, -math.inf, None if list_weak_pairs else control.min_strength)
     if method.builtin and not list_weak_pairs:
-        log_alpha = np.log([control.alpha]) + 1e-6
+        n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
+        log_alpha = np.log([control.alpha / n_tests]) + 1e-6
         first = first._replace(evidence=float(pair_law(method, n_rows).strength(log_alpha)[0]))
     survey = survey_pairs(features, targets, first, capacity, tally)
 

@@ -29,7 +29,7 @@ def screening_report(
         criteria += f", min_strength={options['min_strength']:g}"
     lines = [
         f"{type(screener).__name__}: {check_method(options['method']).label}, {criteria}",
-        f"{n_samples:,} rows, {len(labels):,} columns, {n_pairs:,} pairs tested"
+        f"{n_samples:,} rows, {_count(len(labels), 'column')}, {_count(n_pairs, 'pair')} tested"
         f"{' against y' if options['pairs'] == 'target' else ''}, {n_significant:,} significant",
         *notes,
         *_selection_lines(screener, labels),
@@ -49,6 +49,10 @@ def screening_report(
             *_pair_lines(pairs, hidden[:_MAX_PAIRS], labels),
         ]
     return "\n".join(lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _selection_lines(screener: Any, labels: np.ndarray) -> list[str]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import groupby
 from typing import NamedTuple, TypeVar
 
 from sklearn_rankmax._blocks.block import Block
@@ -14,7 +16,9 @@ from sklearn_rankmax._tiles.tile import Tile, measure
 Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # At least, so that the last ones do not leave most workers idle.
-_MAX_TASK_BYTES = 2**27  # Of its blocks, and of its result.
+_MAX_TASK_COST = 2e10  # Some tens of seconds.
+_MAX_SIDE_CELLS = 4_500_000  # Dask warns of anything over 10 MB.
+_MAX_RESULT_BYTES = 2**27
 
 
 class Area(NamedTuple):
@@ -29,14 +33,9 @@ Reduce = Callable[[Area, Iterator[Tile]], Result]
 
 @dataclass(frozen=True)
 class _Task:
-    """All that a worker gets. As one object, Dask does not scatter its arrays.
-
-    Scattered data is lost with the worker that holds it; a task is simply run again.
-    """
+    """What a worker is to do with its blocks. As one object, Dask does not scatter it."""
 
     settings: Settings
-    left: list[Block]
-    right: list[Block] | None  # None for the pairs within `left`.
     reduce: Reduce
     with_evidence: bool
 
@@ -59,7 +58,7 @@ def reduce_tiles(
     side = _blocks_per_side(left, right, bytes_per_pair)
     areas = list(_areas(left, right, side))
     tasks = (
-        (_Task(left.settings, *blocks, reducer(), with_evidence),)
+        (_Task(left.settings, reducer(), with_evidence), *blocks)
         for blocks in _load(left, right, areas)
     )
     n_pairs = side**2 * left.width * (right or left).width
@@ -69,14 +68,13 @@ def reduce_tiles(
 
 
 @one_blas_thread
-def reduce_task(task: _Task) -> object:
-    """Do one task."""
-    left, right = task.left, task.right or task.left
-    area = Area(*(slice(side[0].start, side[-1].span.stop) for side in (left, right)))
+def reduce_task(task: _Task, left: list[Block], right: list[Block] | None) -> object:
+    """Do one task: the pairs of `left` by `right`, or those within `left`."""
+    area = Area(*(slice(side[0].start, side[-1].span.stop) for side in (left, right or left)))
     tiles = (
         measure(task.settings, first, second, task.with_evidence)
-        for at, second in enumerate(right)
-        for first in (left if task.right else left[: at + 1])
+        for at, second in enumerate(right or left)
+        for first in (left if right else left[: at + 1])
     )
     return task.reduce(area, tiles)
 
@@ -84,18 +82,19 @@ def reduce_task(task: _Task) -> object:
 def _blocks_per_side(left: RankedTable, right: RankedTable | None, bytes_per_pair: float) -> int:
     """Return how many blocks a task takes from each side.
 
-    Threads share the blocks, and take one tile at a time. Other workers must be sent theirs,
-    so their tasks grow with the job: twice the bytes carry four times the work.
+    Threads share the blocks, and take one tile at a time. For other workers each task has a
+    price, so their tasks grow with the job: twice the bytes carry four times the work.
     """
-    runner, width = left.settings.runner, left.width
+    runner = left.settings.runner
     if right is not None or not runner.sends_tasks():
         return 1
-    side = left.n_blocks / math.sqrt(2 * _TASKS_PER_WORKER * runner.n_workers())
-    level_bytes = 1 if left.n_rows < 2**8 else 2 if left.n_rows < 2**16 else 4
-    side = min(side, _MAX_TASK_BYTES / (2 * width * left.n_rows * level_bytes), left.panel_size)
-    if bytes_per_pair:
-        side = min(side, math.sqrt(_MAX_TASK_BYTES / bytes_per_pair) / width)
-    return max(1, int(side))
+    n_columns = min(
+        left.n_columns / math.sqrt(2 * _TASKS_PER_WORKER * runner.n_workers()),
+        math.sqrt(_MAX_TASK_COST / left.settings.method.pair_cost(left.n_rows)),
+        _MAX_SIDE_CELLS / left.n_rows,
+        math.sqrt(_MAX_RESULT_BYTES / max(bytes_per_pair, 1e-9)),
+    )
+    return max(1, min(int(n_columns / left.width), left.panel_size))
 
 
 def _areas(
@@ -117,14 +116,18 @@ def _areas(
 def _load(
     left: RankedTable, right: RankedTable | None, areas: list[tuple[range, range, range]]
 ) -> Iterator[tuple[list[Block], list[Block] | None]]:
-    held: dict[int, Block] = {}
-    passing, last_panel, last_second = [], range(0), range(0)
-    for panel, first, second in areas:
-        if panel != last_panel:
-            held.clear()
-            held.update(zip(panel, left.blocks(panel.start, panel.stop), strict=True))
-        if second != last_second or panel != last_panel:
-            in_panel = right is None and second.start in panel
-            passing = [held[at] if in_panel else (right or left).block(at) for at in second]
-        last_panel, last_second = panel, second
-        yield [held[at] for at in first], None if right is None and first == second else passing
+    @cache
+    def held(blocks: range) -> list[Block]:
+        return left.settings.runner.share(list(left.blocks(blocks.start, blocks.stop)))
+
+    @lru_cache(maxsize=1)
+    def passing(blocks: range) -> list[Block]:
+        return left.settings.runner.share(list((right or left).blocks(blocks.start, blocks.stop)))
+
+    for panel, in_panel in groupby(areas, key=lambda area: area[0]):
+        held.cache_clear()
+        for _, first, second in in_panel:
+            if right is not None or second.start not in panel:
+                yield held(first), passing(second)
+            else:
+                yield held(first), None if first == second else held(second)
