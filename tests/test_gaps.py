@@ -103,3 +103,12 @@ def test_gaps_that_leave_too_few_rows_warn(estimator, rng):
     X = np.vstack([rng.normal(size=(6, 40)), np.full((94, 40), np.nan)])
     with pytest.warns(UserWarning, match="No sample"):
         estimator(nan_policy="omit").fit(X)
+
+
+@pytest.mark.filterwarnings("ignore:No feature")
+@pytest.mark.parametrize("correction", ["fwer", "fdr_bh"])
+def test_gaps_that_leave_too_few_rows_against_a_target_warn(correction, rng):
+    X = np.vstack([rng.normal(size=(6, 200)), np.full((94, 200), np.nan)])
+    screener = DependenceScreener("kendall", pairs="target", correction=correction, alpha=0.001)
+    with pytest.warns(UserWarning, match="No sample of 6 rows"):
+        screener.set_params(nan_policy="omit").fit(X, rng.normal(size=100))

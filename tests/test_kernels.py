@@ -1,4 +1,8 @@
+import ast
+import inspect
 import json
+import pkgutil
+from importlib import import_module
 from itertools import cycle, product
 from pathlib import Path
 
@@ -12,8 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from tables import KINDS, levels
 
-from sklearn_rankmax import pairwise_dependence
-from sklearn_rankmax._kernels import choice, columns, formulas
+from sklearn_rankmax import _kernels, pairwise_dependence
+from sklearn_rankmax._kernels import choice
 
 
 def slow(value):
@@ -103,7 +107,7 @@ def test_only_the_ranks_matter(method, n, seed):
 
 
 KERNELS = {name: item for name, item in vars(choice).items() if hasattr(item, "statistics")}
-WIDE = choice._MIN_BITS_COLUMNS + 1
+WIDE = 65  # Enough columns for any kernel, and one more than whole vectors hold.
 # Each maps standard normal columns to columns with some kind of ties.
 TIES = {
     "none": lambda Z: Z,
@@ -114,12 +118,13 @@ TIES = {
 }
 
 
-def row_limits():
-    """The lengths at which another kernel may take over."""
-    limits = {getattr(kernel, "MAX_ROWS", 0) for kernel in KERNELS.values()}
-    limits |= {choice._max_bits_rows(*kind) for kind in product([False, True], repeat=2)}
-    limits |= {choice._max_lanes_rows(), choice._ROWS_PER_CELL * 7**2 - 1, 255}
-    return sorted(limits - {0})
+def row_limits(low, high):
+    """The lengths at which a kernel or its arithmetic may change, as the source states them."""
+    nodes = ast.walk(ast.parse(inspect.getsource(choice)))
+    limits = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    for module in pkgutil.iter_modules(_kernels.__path__, f"{_kernels.__name__}."):
+        limits |= {v for k, v in vars(import_module(module.name)).items() if k.endswith("_ROWS")}
+    return sorted(n for n in limits | {255} if isinstance(n, int) and low <= n < high)
 
 
 def dependent_columns(rng, n, p, ties, gaps):
@@ -145,12 +150,22 @@ def large_job(monkeypatch):
 
 @pytest.mark.parametrize("gaps", [0, 0.1])
 @pytest.mark.parametrize("ties", TIES)
-@pytest.mark.parametrize("edge", [6, 32, 100, *map(slow, row_limits())])
+@pytest.mark.parametrize("edge", [6, 32, *row_limits(100, 600), *map(slow, row_limits(600, 5000))])
 @pytest.mark.filterwarnings("ignore:Cannot test")
 def test_ties_and_gaps_on_both_sides_of_each_change_of_kernel(edge, ties, gaps, rng, large_job):
     for n, p in product([edge, edge + 1], [4, WIDE + 2]):
         pairs = [(0, 1), (0, 2), (2, 3), (p - 2, p - 1), (1, p - 1)]
         assert_equals_the_oracle(dependent_columns(rng, n, p, ties, gaps), pairs)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("n", [160, 490, slow(2000)])
+def test_every_number_of_levels(n, gaps, rng, large_job):
+    """Somewhere on the way, the cross table stops being the short way."""
+    for count in range(2, 20):
+        X = levels(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
+        X[rng.random(X.shape) < gaps] = np.nan
+        assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
 
 
 def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
@@ -163,7 +178,7 @@ def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
         monkeypatch.setattr(kernel, "statistics", recorded(name, kernel.statistics))
     for n, ties, gaps in product([90, 700], ["none", "light", "coarse"], [0, 0.1]):
         assert_equals_the_oracle(dependent_columns(rng, n, WIDE + 2, ties, gaps), [(2, WIDE)])
-    assert used == set(KERNELS)
+    assert len(used) > 1 and used == set(KERNELS)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -180,7 +195,7 @@ def test_a_table_of_every_kind_equals_its_parts(method, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("edge", [formulas.MAX_INT64_ROWS, columns.MAX_NARROW_ROWS])
+@pytest.mark.parametrize("edge", row_limits(5000, 100_000))
 @pytest.mark.parametrize("ties", ["light", "half zero", "coarse"])
 def test_long_tied_columns(edge, ties, rng, large_job):
     for n in edge, edge + 1:

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,9 @@ def test_public_names_are_documented(name):
     item = getattr(item, "from_estimator", item)
     for parameter in inspect.signature(item).parameters:
         assert parameter in item.__doc__ and parameter in reference
+
+
+def test_the_oldest_scipy_allowed_was_not_withdrawn():
+    text = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+    [floor] = re.findall(r'"scipy>=([\d.]+)"', text)
+    assert tuple(map(int, floor.split("."))) >= (1, 11, 1)

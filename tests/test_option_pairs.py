@@ -7,9 +7,18 @@ import naive
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from tables import labels, levels
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, RankKernel
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    RankKernel,
+    SumRankIndependenceTest,
+    dependence_classif,
+    dependence_regression,
+)
 
 OPTIONS = {
     "method": [*naive.ALL_METHODS[1:], "kernel"],
@@ -65,9 +74,13 @@ def kernel():
     )
 
 
-def fit(chosen):
-    """Fit a table in which only the first two columns, and y, are related."""
-    option = {name: next(iter(chosen & {*values}), None) for name, values in OPTIONS.items()}
+def by_option(chosen):
+    return {name: next(iter(chosen & {*values}), None) for name, values in OPTIONS.items()}
+
+
+def make_table(chosen):
+    """Return a table in which only the first two columns, and y, are related."""
+    option = by_option(chosen)
     n = 40 if "kernel" in chosen else 90
     z, *noise = np.random.default_rng(0).normal(size=(5, n))
     column = COLUMNS.get(option["column"], lambda z: z)(z + 0.05 * noise[0])
@@ -77,6 +90,11 @@ def fit(chosen):
     y = {"classes": labels(levels(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
+    return X, y, np.arange(n) % 3 if "strata" in chosen else None
+
+
+def fit(chosen):
+    option, (X, y, strata) = by_option(chosen), make_table(chosen)
     options = {
         "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
         "alpha": 0.01,
@@ -98,22 +116,78 @@ def fit(chosen):
             correction=None if "uncorrected" in chosen else option["correction"] or "fwer",
             **options,
         )
-    return estimator.fit(X, y, strata=np.arange(n) % 3 if "strata" in chosen else None)
+    return estimator.fit(X, y, strata=strata)
 
 
-@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
-def test_each_pair_works_or_says_what_to_use(pair):
-    if pair in REFUSED:
-        with pytest.raises(ValueError, match=f"(?i)use .*{REFUSED[pair]}"):
-            fit({*pair})
+def assert_works_or_says_what_to_use(chosen):
+    if ways_out := [way for pair, way in REFUSED.items() if {*pair} <= chosen]:
+        with pytest.raises(ValueError, match=f"(?i)use .*({'|'.join(ways_out)})"):
+            fit(chosen)
         return
-    fitted = fit({*pair})
+    fitted = fit(chosen)
     assert fitted.summary()
-    if "test" in pair:
+    if "test" in chosen:
         assert fitted.reject_ and fitted.max_pair_ == (0, 1)
     else:
         assert list(fitted.groups_) == [0, 0, -1] and np.nanmax(fitted.scores_) <= 1
         assert fitted.get_support()[:2].sum() == (1 if fitted.keep == "nonredundant" else 2)
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+def test_each_pair_works_or_says_what_to_use(pair):
+    assert_works_or_says_what_to_use({*pair})
+
+
+@settings(max_examples=200)
+@given(st.tuples(*(st.none() | st.sampled_from(values) for values in OPTIONS.values())))
+@pytest.mark.filterwarnings("ignore:Breaking ties")
+def test_many_options_together_fail_only_where_a_pair_does(values):
+    assert_works_or_says_what_to_use({*values} - {None, "kernel"})
+
+
+def pairs_among(*names):
+    values = {value for name in names for value in OPTIONS[name]}
+    return [pair for pair in PAIRS if {*pair} <= values]
+
+
+@pytest.mark.parametrize("score", [dependence_regression, dependence_classif])
+@pytest.mark.parametrize(
+    "pair", pairs_among("method", "column", "gaps", "strata", "serial", "ties"), ids=" with ".join
+)
+def test_each_pair_in_the_score_functions(score, pair):
+    X, y, strata = make_table({*pair, "classes" if score is dependence_classif else "target"})
+    option = by_option({*pair})
+    run = partial(
+        score,
+        X,
+        y,
+        method=kernel() if "kernel" in pair else option["method"] or "hoeffding",
+        nan_policy="omit" if "gaps" in pair else "raise",
+        ties=option["ties"] or "auto",
+        serial="serial" in pair,
+        strata=strata,
+    )
+    if way_out := "DependenceScreener|built-in" if "kernel" in pair else REFUSED.get(pair):
+        with pytest.raises(ValueError, match=f"(?i)use .*({way_out})"):
+            run()
+    else:
+        assert list(run()[1] < 0.01) == [True, True, False]
+
+
+@pytest.mark.parametrize("method", naive.ALL_METHODS)
+@pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.parametrize("calibration", ["normal", "monte_carlo"])
+@pytest.mark.parametrize("gaps", ["gaps", "complete"])
+def test_the_options_of_the_sum_test(method, column, calibration, gaps):
+    X = make_table({column, gaps})[0]
+    test = SumRankIndependenceTest(
+        method, calibration=calibration, n_resamples=39, nan_policy="omit"
+    )
+    if method in ("hoeffding", "bkr", "adaptive") or column == "categories":
+        with pytest.raises(ValueError, match=r"(?i)use MaxRankIndependenceTest"):
+            test.fit(X)
+    else:
+        assert test.fit(X).reject_ and test.max_pair_ == (0, 1)
 
 
 def test_every_refusal_is_walked():

@@ -4,6 +4,7 @@ To add the file of a new format version, run this module as a script. Never rewr
 """
 
 import pickle
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +23,21 @@ from sklearn_rankmax import (
 from sklearn_rankmax._base import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-each_version = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+VERSIONS = [*range(1, FORMAT_VERSION + 1), "fresh"]
+each_version = pytest.mark.parametrize("version", VERSIONS)
 
 
 def stored_path(version):
     return Path(__file__).parent / "data" / f"estimators_format_{version}.pickle"
 
 
+def load(version):
+    return pickle.loads(fresh_pickle() if version == "fresh" else stored_path(version).read_bytes())
+
+
 @each_version
 def test_stored_estimators_still_work(version):
-    X, tests, summaries, screener = pickle.loads(stored_path(version).read_bytes())[:4]
+    X, tests, summaries, screener = load(version)[:4]
     for test, summary in zip(tests, summaries, strict=True):
         assert test.summary() == summary
         assert test.score(X) == pytest.approx(test.statistic_)
@@ -45,14 +51,14 @@ def test_stored_estimators_still_work(version):
 
 @each_version
 def test_a_stored_screener_can_be_drawn(version):
-    X, _, _, screener, *_ = pickle.loads(stored_path(version).read_bytes())
+    X, _, _, screener, *_ = load(version)
     display = sklearn_rankmax.DependenceDisplay.from_estimator(screener, X, kind="pairs")
     assert display.axes_[0].get_xlabel() == "x0"
 
 
-@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", VERSIONS[1:])
 def test_stored_estimators_with_labels_strata_and_time_order(version):
-    X, *_, later = pickle.loads(stored_path(version).read_bytes())
+    X, *_, later = load(version)
     frame = with_labels(X)
     for estimator, fit_options, summary in later:
         assert estimator.summary() == summary
@@ -76,7 +82,8 @@ def tau_star(x, y):
     return 1.0 if left.max() == 1 or left.min() == 2 else -0.5
 
 
-if __name__ == "__main__":
+@cache
+def fresh_pickle():
     X = np.random.default_rng(0).normal(size=(30, 4))
     X[:, 1] = X[:, 0] + 0.2 * X[:, 1]
     index = np.arange(1, 6)
@@ -93,5 +100,10 @@ if __name__ == "__main__":
     ]
     later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]
     stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later
+    return pickle.dumps(stored)
+
+
+if __name__ == "__main__":
+    content = fresh_pickle()
     with stored_path(FORMAT_VERSION).open("xb") as file:
-        pickle.dump(stored, file)
+        file.write(content)

@@ -208,6 +208,20 @@ def test_kendall_and_spearman_equal_pandas(method, gaps, n, rng):
     assert_allclose(test.pair_matrix_, pd.DataFrame(X).corr(method), rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("method", "theirs"), [("kendall", stats.kendalltau), ("spearman", stats.spearmanr)]
+)
+@pytest.mark.parametrize("n", [200, 900])
+def test_kendall_and_spearman_of_a_wide_table_equal_scipy(method, theirs, n, rng):
+    X = mixed_table(rng, n, 400)
+    X[:, 200:][rng.random((n, 200)) < 0.15] = np.nan
+    matrix = pairwise_dependence(X, method=method, nan_policy="omit")
+    for j, k in rng.permutation(400).reshape(-1, 2)[:80]:
+        complete = ~np.isnan(X[:, j] + X[:, k])
+        expected = theirs(X[complete, j], X[complete, k]).statistic
+        assert matrix[j, k] == pytest.approx(expected, abs=1e-12)
+
+
 def test_kendall_on_iris_is_tau_b():
     x, y = load_iris().data.T[[0, 2]]
     expected = stats.kendalltau(x, y).statistic
@@ -236,6 +250,15 @@ def test_equals_the_mean_over_all_ways_of_breaking_ties(x, y):
     assert actual == pytest.approx(expected, abs=1e-12)
 
 
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 5)), min_size=6, max_size=8))
+def test_any_short_pair_equals_brute_force(rows):
+    x, y = np.transpose(rows) * 1.0
+    ways = [math.prod(map(math.factorial, np.bincount(z.astype(int)))) for z in (x, y)]
+    assume(np.ptp(x) and np.ptp(y) and max(ways) <= 240)
+    actual = {method: pairwise_dependence(x, y, method=method).item() for method in METHODS}
+    assert actual == pytest.approx(naive.coefficients(x, y, naive.by_enumeration), abs=1e-12)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_one_level_fewer_hardly_changes_the_coefficient(method, rng):
     X = np.column_stack(normal_pair(rng, 2000, 0.8))
@@ -255,3 +278,18 @@ def test_monte_carlo_is_not_below_the_exact_pvalue_of_two_flags():
     assert pair_pvalue(x, y, "kendall", calibration="monte_carlo") >= exact - naive.margin(
         exact, 4999
     )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:(Cannot test|No sample)")
+@pytest.mark.parametrize("method", ["hoeffding", "kendall"])
+def test_monte_carlo_holds_its_level_on_short_flags(method, rng):
+    options = {"calibration": "monte_carlo", "n_resamples": 39}
+    rejected = [
+        pair_pvalue(
+            *rng.permuted([np.arange(12) < 5] * 2, axis=1), method, random_state=i, **options
+        )
+        <= 0.05
+        for i in range(500)
+    ]
+    assert np.mean(rejected) <= 0.05 + naive.margin(0.05, 500)
