@@ -78,7 +78,9 @@ def test_a_time_index_or_sorted_dates_warn(estimator, rng):
 def test_no_warning_without_cause(rng):
     assert "Neighbouring rows" in DependenceScreener().fit(load_iris(as_frame=True).data).summary()
     noise = pd.DataFrame(rng.normal(size=(300, 40)), index=DAYS).add_prefix("c")
-    for frame in noise, noise.assign(day=DAYS):
+    common, rare = rng.integers(4, size=(40, 300)), rng.geometric(0.97, (40, 300))
+    named = [pd.DataFrame(dict(enumerate(map(labels, codes)))) for codes in (common, rare)]
+    for frame in noise, noise.assign(day=DAYS), *named:
         assert "Neighbouring" not in MaxRankIndependenceTest().fit(frame).summary()
     series = pd.DataFrame(autoregressive(rng, 300, 4, 0.8), index=DAYS)
     DependenceScreener(serial=True).fit(series)
@@ -90,3 +92,21 @@ def test_against_a_target_both_sides_must_be_serial(rng):
     dependence_regression(series, rng.normal(size=300))
     with pytest.warns(UserWarning, match="time order"):
         dependence_regression(series[[0, 1, 2]], series[3])
+
+
+@pytest.mark.parametrize("place", [0, 1400])
+@pytest.mark.parametrize("in_memory", [True, False])
+def test_the_guard_sees_series_anywhere_in_a_wide_table(place, in_memory, rng, monkeypatch):
+    if not in_memory:
+        monkeypatch.setattr("sklearn_rankmax._blocks.ranked_table.blocks_in_memory", lambda *_: 1)
+    X = rng.normal(size=(300, 2000))
+    X[:, place : place + 600] = autoregressive(rng, 300, 600, 0.8)
+    with pytest.warns(UserWarning, match="time order"):
+        dependence_regression(pd.DataFrame(X, index=DAYS), autoregressive(rng, 300, 1, 0.8)[:, 0])
+
+
+def test_the_guard_sees_flags_and_labels_cut_from_series(rng):
+    Z = autoregressive(rng, 300, 4, 0.9)
+    for columns in Z.T > 0, [labels(codes) for codes in levels(Z, 3).T]:
+        with pytest.warns(UserWarning, match="time order"):
+            MaxRankIndependenceTest().fit(pd.DataFrame(dict(enumerate(columns)), index=DAYS))

@@ -105,6 +105,16 @@ class RankedTable:
         """Yield a range of the blocks."""
         return map(self.block, range(self.n_blocks)[first:stop])
 
+    def sample(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+        """Yield blocks that hold the columns at a few sorted positions, and their places there."""
+        indices = positions // self.width
+        kept = indices < len(self._kept)
+        for index in np.unique(indices[kept]):
+            yield self._kept[index], positions[indices == index] % self.width
+        for first in range(int(kept.sum()), len(positions), self.width):
+            columns = self.columns[positions[first : first + self.width]]
+            yield self.source.rank(columns, self.settings)[0], np.arange(len(columns))
+
     def with_columns(self, columns: np.ndarray) -> "RankedTable":
         """Rank these columns of the same table, in this order."""
         return RankedTable(self.source, self.settings, columns)

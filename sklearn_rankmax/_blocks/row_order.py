@@ -11,6 +11,7 @@ _MAX_COLUMNS, _MAX_ROWS = 64, 2048  # A sample, so that the guard costs next to 
 _MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an eighth.
 _MIN_DEVIATIONS = 3.5
 _MIN_SIGNAL_KEPT = 0.5  # Rare values are neighbours too often by chance.
+_MAX_CHANCE_AGREEMENT = 0.65  # The same limit for labels.
 
 
 def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> bool:
@@ -33,19 +34,34 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> bool:
 
 
 def _count_serial_columns(ranked: RankedTable) -> int:
-    block = ranked.block(0)
     facts = ranked.facts
-    judged = (facts.usable & (facts.signal_kept >= _MIN_SIGNAL_KEPT))[block.span]
-    chosen = np.flatnonzero(judged & ~block.categorical)
+    categorical = ranked.table.unordered[ranked.columns] & (facts.n_levels > 2)
+    chosen = np.flatnonzero(facts.usable & (categorical | (facts.signal_kept >= _MIN_SIGNAL_KEPT)))
     chosen = chosen[:: len(chosen) // _MAX_COLUMNS + 1]
-    columns = block.unbroken or block.columns
-    # Runs of rows from all over the table: its start alone may be one class or one season.
+    if len(chosen) == 0:
+        return 0
+    # Neighbours from all over the table: its start alone may be one class or one season.
     firsts = np.arange(0, ranked.n_rows - 1, ranked.n_rows // _MAX_ROWS + 1)
-    levels = columns.levels[chosen[:, None, None], np.array([firsts, firsts + 1])].astype(float)
-    present = (levels < columns.n_levels[chosen, None, None]).all(axis=1, keepdims=True)
+    rows, parts = np.array([firsts, firsts + 1]), []
+    for block, places in ranked.sample(chosen):
+        parts.append((block.unbroken or block.columns).levels[places[:, None, None], rows])
+    levels = np.concatenate(parts)
+    present = (levels < facts.n_levels[chosen, None, None]).all(axis=1, keepdims=True)
     sizes = np.maximum(present.sum(axis=2, keepdims=True), 1)
-    levels = (levels - (levels * present).sum(axis=2, keepdims=True) / sizes) * present
-    spreads = np.sqrt(np.square(levels).sum(axis=2).prod(axis=1))
-    correlations = np.abs(levels.prod(axis=1).sum(axis=1)) / np.maximum(spreads, 1e-12)
+    centred = (levels - (levels * present).sum(axis=2, keepdims=True) / sizes) * present
+    spreads = np.sqrt(np.square(centred).sum(axis=2).prod(axis=1))
+    correlations = centred.prod(axis=1).sum(axis=1) / np.maximum(spreads, 1e-12)
+    for at in np.flatnonzero(categorical[chosen]):
+        correlations[at] = _agreement(levels[at][:, present[at, 0]])
     bar = np.maximum(_MIN_CORRELATION, _MIN_DEVIATIONS / np.sqrt(sizes[:, 0, 0]))
-    return int((correlations >= bar).sum())
+    return int((np.abs(correlations) >= bar).sum())
+
+
+def _agreement(neighbours: np.ndarray) -> float:
+    """Return Cohen's kappa of neighbouring labels, which for a flag is their correlation."""
+    if neighbours.size == 0:
+        return 0.0
+    chance = np.square(np.bincount(neighbours.ravel()) / neighbours.size).sum()
+    if chance > _MAX_CHANCE_AGREEMENT:
+        return 0.0
+    return (np.mean(neighbours[0] == neighbours[1]) - chance) / (1 - chance)
