@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -25,6 +25,10 @@ from sklearn_rankmax._table.table import Table
 
 class GlobalTest(RankEstimator):
     """A test of the mutual independence of all columns."""
+
+    # Under metadata routing, Pipeline.score always passes sample_weight=None, and fails unless
+    # its last step knows that name.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     def summary(self) -> str:
         """Return a short report of the fitted test.

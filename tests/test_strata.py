@@ -18,6 +18,7 @@ from tables import KINDS, labels, levels, mixed_frame
 from sklearn_rankmax import (
     DependenceScreener,
     MaxRankIndependenceTest,
+    SumRankIndependenceTest,
     dependence_classif,
     dependence_regression,
 )
@@ -72,7 +73,7 @@ def test_null_pvalues_hold_under_batch_effects(method, n_strata, rng):
     shifts, scales = rng.normal(size=(2, n_strata, 160))[:, strata]
     Z = shifts + np.exp(scales / 2) * rng.normal(size=(200, 160))
     kinds = itertools.cycle([*KINDS.values(), lambda z: labels(levels(z, 4))])
-    frame = pd.DataFrame(dict(enumerate(kind(z) for z, kind in zip(Z.T, kinds))))
+    frame = pd.DataFrame({j: next(kinds)(z) for j, z in enumerate(Z.T)})
     frame = frame.loc[:, frame.groupby(strata).nunique().max() > 1]
     pvalues = MaxRankIndependenceTest(method).fit(frame, strata=strata).pair_pvalues_
     pvalues = pvalues[np.triu(~np.isnan(pvalues))]
@@ -155,3 +156,50 @@ def test_routing_reaches_score_and_leaves_groups_to_the_splitter(batches):
     with config_context(enable_metadata_routing=True):
         result = cross_validate(MaxRankIndependenceTest(), X, params=params, cv=GroupKFold(2))
     assert (result["test_score"] > 20).all()
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_any_labels_serve_and_lone_rows_add_nothing(method, rng):
+    frame, strata = mixed_frame(rng, 160), np.arange(160) % 4
+    test = MaxRankIndependenceTest(method)
+    expected = test.fit(frame, strata=strata).pair_pvalues_
+    crossed = pd.DataFrame({"site": labels(strata // 2), "sex": strata % 2})
+    for same in labels(strata), list(strata / 7), pd.Categorical(strata), crossed:
+        assert_allclose(test.fit(frame, strata=same).pair_pvalues_, expected, rtol=1e-7)
+    flags = rng.random((170, 4)) < 0.3
+    expected = test.fit(flags[:160], strata=strata).pair_pvalues_
+    test.fit(flags, strata=[*strata, *range(10, 20)])
+    assert_allclose(test.pair_pvalues_, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_pipeline_scores_the_test_within_strata(routing, batches):
+    X, strata = np.column_stack(batches[:2]), batches[2]
+    expected = MaxRankIndependenceTest().fit(X, strata=strata).statistic_
+    pipeline = make_pipeline(StandardScaler(), MaxRankIndependenceTest())
+    with config_context(enable_metadata_routing=routing):
+        if routing:
+            score = pipeline.fit(X, strata=strata).score(X, strata=strata)
+            assert score == pytest.approx(expected)
+        else:
+            pipeline.fit(X, maxrankindependencetest__strata=strata)
+            with pytest.raises(ValueError, match="enable_metadata_routing=True"):
+                pipeline.score(X)
+    assert pipeline[-1].statistic_ == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("test", [MaxRankIndependenceTest(), SumRankIndependenceTest()])
+def test_under_routing_a_pipeline_scores_a_test_without_strata(test, batches):
+    pipeline = make_pipeline(StandardScaler(), test)
+    expected = cross_validate(pipeline, batches[0], cv=2)["test_score"]
+    with config_context(enable_metadata_routing=True):
+        assert_array_equal(cross_validate(pipeline, batches[0], cv=2)["test_score"], expected)
+
+
+@pytest.mark.parametrize("score", [dependence_regression, dependence_classif])
+def test_the_score_functions_refuse_what_the_screener_does(score, batches):
+    X, y, strata = batches
+    with pytest.raises(ValueError, match="240 rows and strata has 239"):
+        score(X, y > 0, strata=strata[1:])
+    with pytest.raises(ValueError, match="use strata alone"):
+        score(X, y > 0, strata=strata, serial=True)
