@@ -7,9 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from naive import ALL_METHODS
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
-from tables import KINDS, mixed_frame
+from tables import KINDS, labels, levels, mixed_frame
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    SumRankIndependenceTest,
+    dependence_regression,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:(No feature|No sample|Cannot test|.*weak pairs):UserWarning"
@@ -76,6 +81,18 @@ def test_the_other_columns_and_their_order_do_not_matter(method, rows, case):
 
 
 @each_method
+@pytest.mark.parametrize("n", [150, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rows", ["independent", "strata", "serial"])
+def test_hundreds_of_other_columns_do_not_matter(method, n, rows, rng):
+    parts = [mixed_frame(rng, n, gaps) for gaps in (0, 0.15) * 10]
+    frame = pd.concat(parts, axis=1, ignore_index=True)
+    strata, some = np.arange(n) % 3 if rows == "strata" else None, rng.permutation(220)[:25]
+    whole = matrices(frame, method, strata, serial=rows == "serial")
+    part = matrices(frame.iloc[:, some], method, strata, serial=rows == "serial")
+    assert_same(part, whole[:, some][:, :, some])
+
+
+@each_method
 @pytest.mark.parametrize("n", [60, 300])
 def test_a_pair_with_gaps_equals_its_complete_rows(method, n, rng):
     frame = mixed_frame(rng, n, gaps=0.2)
@@ -83,6 +100,74 @@ def test_a_pair_with_gaps_equals_its_complete_rows(method, n, rng):
     pairs = [(j, k) for j, k in pairs if frame.iloc[:, [j, k]].dropna().nunique().min() > 1]
     alone = [matrices(frame.iloc[:, pair].dropna(), method)[:, 0, 1] for pair in map(list, pairs)]
     assert_same(whole[(slice(None), *np.transpose(pairs))], np.transpose(alone))
+
+
+@each_method
+@pytest.mark.parametrize("lost", ["a value", "a label", "the ties"])
+def test_gaps_that_change_the_kind_of_a_column(method, lost, rng):
+    z = np.sort(rng.normal(size=120))
+    x = {
+        "a value": levels(z, 3),
+        "a label": labels(levels(z, 3)),
+        "the ties": np.maximum(z, z[39]),
+    }[lost]
+    for y in z + rng.normal(size=120), z * rng.normal(size=120):
+        frame = pd.DataFrame({"x": x, "y": np.where(z > z[39], y, np.nan)})
+        assert_same(matrices(frame, method), matrices(frame.dropna(), method))
+
+
+@each_method
+@few
+@given(cases)
+def test_a_listed_pair_is_described_by_its_complete_rows(method, case):
+    def listed(frame):
+        screener = DependenceScreener(method, correction=None, alpha=0.2, nan_policy="omit")
+        return pd.DataFrame(screener.fit(frame).pairs_)
+
+    frame = mixed_frame(np.random.default_rng(case[2]), 100 + case[0], gaps=0.2, link=1.5)
+    for pair in listed(frame).query("pvalue < 0.01")[::8].itertuples():
+        [alone] = listed(frame[[pair.feature_1, pair.feature_2]].dropna()).itertuples()
+        assert (pair.n_samples, pair.shape) == (alone.n_samples, alone.shape)
+        assert pair.spearman == pytest.approx(alone.spearman, abs=1e-12, nan_ok=True)
+
+
+@pytest.mark.parametrize("target", ["continuous", "scale", "3 labels"])
+@pytest.mark.parametrize("keep", ["dependent", "nonredundant"])
+@few
+@given(st.sampled_from(ALL_METHODS), cases)
+def test_against_a_target_no_order_or_seed_matters(target, keep, method, case):
+    def findings(frame, seed):
+        options = {"pairs": "target", "keep": keep, "nan_policy": "omit", "random_state": seed}
+        X = frame.drop(columns=target)
+        screener = DependenceScreener(method, **options).fit(X, frame[target])
+        facts = [screener.scores_, screener.pvalues_, screener.get_support()]
+        return np.array(facts)[:, np.argsort(X.columns)]
+
+    rng, frame = draw(case)
+    frame = frame.dropna(subset=target)
+    shuffled = frame.iloc[rng.permutation(len(frame)), rng.permutation(frame.shape[1])]
+    actual, expected = findings(relabel(shuffled, rng), 1), findings(frame, 0)
+    assert_same(actual, expected)
+    assert_array_equal(actual[2], expected[2])
+
+
+@each_method
+@pytest.mark.parametrize("apart", [0, 8])
+def test_of_several_perfect_pairs_the_least_likely_decides(method, apart, rng, small_tiles):
+    z, flag = rng.normal(size=300), rng.permutation(300) < 20
+    X = np.column_stack([flag, flag, rng.normal(size=(300, apart)), z, z])
+    first, second = (MaxRankIndependenceTest(method).fit(Z) for Z in (X, X[:, ::-1]))
+    assert (first.max_pair_, second.max_pair_) == ((apart + 2, apart + 3), (0, 1))
+    assert first.statistic_ == pytest.approx(second.statistic_)
+
+
+def test_the_sign_of_zero_does_not_decide_which_repeat_stays(rng):
+    for z in rng.normal(size=(8, 100)):
+        X = np.column_stack([z.round(), 2 * z.round()])
+        assert len(set(np.signbit(X[X == 0]))) == 2
+        screener = DependenceScreener(keep="nonredundant")
+        kept = [screener.fit(Z).get_support() for Z in (X + 0.0, X, rng.permutation(X))]
+        assert_array_equal(kept[1:], [kept[0]] * 2)
 
 
 @pytest.mark.parametrize("correction", ["fwer", "fdr_bh"])
@@ -147,3 +232,14 @@ def test_later_options_do_not_reach_a_fitted_estimator(change, planted):
     before = test.score(X), test.summary(), screener.summary()
     test.set_params(**change), screener.set_params(**change)
     assert (test.score(X), test.summary(), screener.summary()) == before
+
+
+def test_later_options_do_not_reach_the_sum_test_or_transform(planted):
+    X = planted.round(1)
+    X[:5, 2] = np.nan
+    test = SumRankIndependenceTest(nan_policy="omit", calibration="normal").fit(X)
+    screener = DependenceScreener(nan_policy="omit").fit(X)
+    before = test.score(X), test.summary(), screener.transform(X)
+    test.set_params(method="kendall", nan_policy="raise", random_state=1, alpha=0.5)
+    screener.set_params(method="kendall", max_features=1)
+    assert_equal((test.score(X), test.summary(), screener.transform(X)), before)

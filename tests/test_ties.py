@@ -285,11 +285,6 @@ def test_monte_carlo_is_not_below_the_exact_pvalue_of_two_flags():
 @pytest.mark.parametrize("method", ["hoeffding", "kendall"])
 def test_monte_carlo_holds_its_level_on_short_flags(method, rng):
     options = {"calibration": "monte_carlo", "n_resamples": 39}
-    rejected = [
-        pair_pvalue(
-            *rng.permuted([np.arange(12) < 5] * 2, axis=1), method, random_state=i, **options
-        )
-        <= 0.05
-        for i in range(500)
-    ]
-    assert np.mean(rejected) <= 0.05 + naive.margin(0.05, 500)
+    tables = rng.permuted(np.tile(np.arange(12) < [[5], [6]], (500, 1, 1)), axis=2)
+    pvalues = [pair_pvalue(*X, method, random_state=i, **options) for i, X in enumerate(tables)]
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + naive.margin(0.05, 500)

@@ -18,12 +18,16 @@ from sklearn_rankmax._tiles.tile import Tile
 
 
 class BestPair(NamedTuple):
-    """The least of these is the strongest pair; of equals, the first."""
+    """The strongest pair of some."""
 
-    negated_score: float = math.inf
+    score: float = -math.inf
     pair: tuple[int, int] = (0, 0)
     evidence: float = -math.inf
     coefficient: float = math.nan
+
+    def place(self) -> tuple[float, float, tuple[int, int]]:
+        """Sort by score, then by evidence, which differs among copies, and last by columns."""
+        return -self.score, -self.evidence, self.pair
 
 
 @dataclass
@@ -48,7 +52,7 @@ class Totals:
         """Take in the results of other pairs."""
         self.n_pairs += other.n_pairs
         self.most_samples = max(self.most_samples, other.most_samples)
-        self.best = min(self.best, other.best, key=lambda best: best[:2])
+        self.best = min(self.best, other.best, key=BestPair.place)
         self.square_sums += other.square_sums
         self.pairs_by_samples += other.pairs_by_samples
 
@@ -95,11 +99,14 @@ def _area_totals(
 
 
 def _best_pair(tile: Tile) -> BestPair:
-    j = int(tile.scores.max(axis=1).argmax())
-    k = int(tile.scores[j].argmax())
+    highest = tile.scores.max(axis=1)
+    rows = np.flatnonzero(highest == highest.max())
+    evidence = np.where(tile.scores[rows] == highest.max(), tile.evidence[rows], -np.inf)
+    at, k = divmod(int(evidence.argmax()), evidence.shape[1])
+    j = int(rows[at])
     pair = tile.rows.start + j, tile.columns.start + k
     values = tile.evidence[j, k], tile.coefficients[j, k]
-    return BestPair(-float(tile.scores[j, k]), pair, *map(float, values))
+    return BestPair(float(tile.scores[j, k]), pair, *map(float, values))
 
 
 def _square_sums(method: Method, tile: Tile) -> tuple[list[float], Counter[int]]:

@@ -131,6 +131,7 @@ def _priority(findings: Findings, names: np.ndarray) -> np.ndarray:
         content = b""
         if survey.evidence[column] >= findings.threshold.evidence:
             values = np.sort(features.table.read(np.array([column]))[0])
+            values = values[~np.isnan(values)] + 0.0  # The signs of gaps and zeros say nothing.
             if features.table.unordered[column]:  # Codes say nothing; their counts do.
                 values = np.sort(np.unique(values, return_counts=True)[1])
             content = hashlib.blake2b(values.astype("<f8").tobytes(), digest_size=8).digest()
