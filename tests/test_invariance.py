@@ -111,7 +111,8 @@ def test_gaps_that_change_the_kind_of_a_column(method, lost, rng):
         "a label": labels(levels(z, 3)),
         "the ties": np.maximum(z, z[39]),
     }[lost]
-    for y in z + rng.normal(size=120), z * rng.normal(size=120):
+    noise = rng.normal(size=(6, 120))
+    for y in z + noise[0], *(noise * (1 + 4 * (z > z[79]))):
         frame = pd.DataFrame({"x": x, "y": np.where(z > z[39], y, np.nan)})
         assert_same(matrices(frame, method), matrices(frame.dropna(), method))
 

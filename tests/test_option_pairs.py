@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tables import labels, levels
+from tables import labels, levels, mixed_frame
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -197,3 +197,30 @@ def test_every_refusal_is_walked():
 def test_a_kernel_needs_another_calibration(planted):
     with pytest.raises(ValueError, match="Use calibration='gumbel' or 'monte_carlo'"):
         DependenceScreener(kernel()).fit(planted)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=150)
+@given(st.integers(0, 2**32 - 1))
+def test_tiny_tables_give_sound_results_under_any_options(seed):
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    rng = np.random.default_rng(seed)
+    n, rows = pick(6, 7, 10, 15, 30), pick("independent", "strata", "serial")
+    X = mixed_frame(rng, n, gaps=pick(0, 0.1, 0.5), link=pick(0, 3))
+    y = pick(rng.normal(size=(n, 2)), np.arange(n) % 3, labels(np.arange(n) % 3))
+    screener = DependenceScreener(
+        pick(*naive.ALL_METHODS),
+        pairs=pick("features", "target"),
+        keep=pick("dependent", "nonredundant"),
+        correction=pick("fwer", "fdr_bh", None),
+        min_features=pick(0, 2),
+        nan_policy="omit",
+        serial=rows == "serial",
+    ).fit(X, y, strata=rng.integers(pick(1, 2, n // 2), size=n) if rows == "strata" else None)
+    tested = ~np.isnan(screener.scores_)
+    assert (screener.scores_[tested] <= 1).all() and np.isnan(screener.pvalues_[~tested]).all()
+    assert ((screener.pvalues_[tested] >= 0) & (screener.pvalues_[tested] <= 1)).all()
+    assert (np.abs(screener.pairs_["coefficient"]) <= 1).all()
+    assert f"Kept ({screener.transform(X).shape[1]})" in screener.summary()

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from naive import ALL_METHODS
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn import config_context
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GroupKFold, cross_validate
@@ -68,14 +69,17 @@ def test_a_bend_within_batches(rng):
 
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "kendall"])
 @pytest.mark.parametrize("n_strata", [2, 15, 100])
-def test_null_pvalues_hold_under_batch_effects(method, n_strata, rng):
+@pytest.mark.parametrize("gaps", [0, 0.3])
+def test_null_pvalues_hold_under_batch_effects(method, n_strata, gaps, rng):
     strata = np.arange(200) % n_strata
     shifts, scales = rng.normal(size=(2, n_strata, 160))[:, strata]
     Z = shifts + np.exp(scales / 2) * rng.normal(size=(200, 160))
     kinds = itertools.cycle([*KINDS.values(), lambda z: labels(levels(z, 4))])
     frame = pd.DataFrame({j: next(kinds)(z) for j, z in enumerate(Z.T)})
+    frame = frame.mask(rng.random(Z.shape) < gaps * (1 + strata[:, None] % 2) / 2)
     frame = frame.loc[:, frame.groupby(strata).nunique().max() > 1]
-    pvalues = MaxRankIndependenceTest(method).fit(frame, strata=strata).pair_pvalues_
+    test = MaxRankIndependenceTest(method, nan_policy="omit")
+    pvalues = test.fit(frame, strata=strata).pair_pvalues_
     pvalues = pvalues[np.triu(~np.isnan(pvalues))]
     for level in 0.05, 1e-2, 1e-3:
         assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
@@ -203,3 +207,17 @@ def test_the_score_functions_refuse_what_the_screener_does(score, batches):
         score(X, y > 0, strata=strata[1:])
     with pytest.raises(ValueError, match="use strata alone"):
         score(X, y > 0, strata=strata, serial=True)
+
+
+@pytest.mark.parametrize("rows", ["strata", "serial"])
+def test_sparse_counts_equal_dense_ones(rows, rng, small_tiles):
+    strata = rng.integers(3, size=200)
+    X = rng.poisson(0.2 * (1 + strata[:, None]), (200, 20)) * 1.0
+    X[:, 15] += X[:, 3]
+    screener = DependenceScreener(serial=rows == "serial", correction="fdr_bh")
+    dense, thin = (
+        screener.fit(Z, strata=strata if rows == "strata" else None).pairs_
+        for Z in (X, sparse.csr_array(X))
+    )
+    assert (dense["index_1"][0], dense["index_2"][0]) == (3, 15)
+    np.testing.assert_equal(thin, dense)
