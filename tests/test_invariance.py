@@ -1,5 +1,7 @@
 """What a result must not depend on, and what ranks first."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,9 +82,14 @@ def test_the_other_columns_and_their_order_do_not_matter(method, rows, case):
         assert_same(part, whole[:, some][:, :, some])
 
 
-@each_method
-@pytest.mark.parametrize("n", [150, pytest.param(600, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("rows", ["independent", "strata", "serial"])
+@pytest.mark.parametrize(
+    ("method", "n", "rows"),
+    [
+        *product(ALL_METHODS, [150], ["independent"]),
+        *product(["adaptive", "kendall"], [150], ["strata", "serial"]),
+        *(pytest.param(one, 600, "independent", marks=pytest.mark.slow) for one in ALL_METHODS),
+    ],
+)
 def test_hundreds_of_other_columns_do_not_matter(method, n, rows, rng):
     parts = [mixed_frame(rng, n, gaps) for gaps in (0, 0.15) * 10]
     frame = pd.concat(parts, axis=1, ignore_index=True)

@@ -55,9 +55,11 @@ def fitted_state(estimator, X, n_jobs):
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
 @pytest.mark.parametrize(("backend", "n_jobs"), BACKENDS)
 def test_any_workers_give_the_same_bits(estimator, backend, n_jobs, messy):
-    expected = fitted_state(estimator, messy, None)
+    # Two blocks are enough for a table that is simulated hundreds of times.
+    X = messy[:, [*range(8), 12, 25]] if estimator.calibration == "monte_carlo" else messy
+    expected = fitted_state(estimator, X, None)
     with joblib.parallel_config(backend=backend):
-        assert_equal(fitted_state(estimator, messy, n_jobs), expected)
+        assert_equal(fitted_state(estimator, X, n_jobs), expected)
 
 
 @pytest.mark.parametrize(

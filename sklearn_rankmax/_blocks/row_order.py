@@ -46,7 +46,8 @@ def _count_serial_columns(ranked: RankedTable) -> int:
     for block, places in ranked.sample(chosen):
         parts.append((block.unbroken or block.columns).levels[places[:, None, None], rows])
     levels = np.concatenate(parts)
-    present = (levels < facts.n_levels[chosen, None, None]).all(axis=1, keepdims=True)
+    below = levels < facts.n_levels[chosen, None, None]
+    present = below[:, :1] & below[:, 1:]
     sizes = np.maximum(present.sum(axis=2, keepdims=True), 1)
     centred = (levels - (levels * present).sum(axis=2, keepdims=True) / sizes) * present
     spreads = np.sqrt(np.square(centred).sum(axis=2).prod(axis=1))
