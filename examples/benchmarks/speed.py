@@ -1,79 +1,96 @@
-"""The time of one pair on one thread, beside other tools in the same run."""
+"""Whole calls on one thread, as ratios to pandas, wdm and the first release in the same run.
 
+Each cell says how many times as fast this package is. The first part writes speed.png to the
+current folder.
+"""
+
+import math
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from common import best_times, options, print_header, print_row
-from pyvinecopulib.utils import wdm
-from scipy.stats import kendalltau
-
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
+from release import KINDS, matrix, release_runner, screen, table
 
 METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
-SHAPES = ((100, 1000), (200, 1000), (800, 300), (5000, 100), (100_000, 40))
-NEARBY = ((90, 1100), (130, 900), (230, 900), (260, 900), (1100, 270), (6000, 90), (120_000, 35))
+ROWS = (100, 150, 200, 260, 380, 500, 800, 1200, 2000, 3000, 5000, 20_000, 100_000)
 
 
-def rounded(value):
-    return f"{float(f'{value:.3g}'):,g}"
+def shapes(chosen, rows, work):
+    """Take 1,000 columns, or as many as keep rows times columns squared within `work`."""
+    return [(200, 100)] if chosen.quick else [(n, min(1000, math.isqrt(work // n))) for n in rows]
 
 
-def over_pairs(function, columns):
-    for y in columns[1:]:
-        function(columns[0], y)
+def times_a_pair(chosen, calls, p):
+    seconds = best_times(calls, 0 if chosen.quick else 3)
+    return {name: 1e6 * value / math.comb(p, 2) for name, value in seconds.items()}
 
 
-def compare(shapes, repeats, peers):
-    print_header("n, p", *METHODS, *peers, "pandas spearman")
-    for n, p in shapes:
-        X = np.random.default_rng(0).normal(size=(n, p))
-        some = np.ascontiguousarray(X.T[: max(3, 50_000 // n)])
-        calls = {method: partial(pairwise_dependence, X, method=method) for method in METHODS}
-        calls["pandas"] = partial(pd.DataFrame(X).corr, "spearman")
-        calls |= {name: partial(over_pairs, peer, some) for name, peer in peers.items()}
-        each = {
-            name: 1e6 * seconds / (len(some) - 1 if name in peers else p * (p - 1) / 2)
-            for name, seconds in best_times(calls, repeats).items()
-        }
-        print_row(
-            f"{n:,} x {p:,}",
-            *(f"{rounded(each[m])} ({each['wdm'] / each[m]:.0f}x)" for m in METHODS),
-            *(rounded(each[name]) for name in (*peers, "pandas")),
-        )
+def pandas(chosen, in_release):
+    print_header("n, p", "D, microseconds a pair", "D over pandas", "Spearman over pandas")
+    results = {}
+    for n, p in shapes(chosen, ROWS, 10**9):
+        calls = {method: partial(matrix, method, n, p) for method in ("hoeffding", "spearman")}
+        calls["pandas"] = partial(pd.DataFrame(table(n, p)).corr, "spearman")
+        results[n] = ours, rho, theirs = list(times_a_pair(chosen, calls, p).values())
+        print_row(f"{n:,} x {p:,}", f"{ours:.3g}", f"{theirs / ours:.2f}", f"{theirs / rho:.1f}")
+    labels = "Hoeffding's D", "Spearman's rho", 'pandas corr("spearman")'
+    axes = pd.DataFrame(results, labels).T.plot(loglog=True, style=".-", grid=True, figsize=(6, 4))
+    axes.set(xlabel="Rows", ylabel="Seconds for a million pairs, one thread")
+    axes.figure.savefig("speed.png", dpi=100, bbox_inches="tight")
 
 
-def fit_costs(shapes, repeats):
-    print_header("n, p", *(f"{m}: test, screener" for m in METHODS))
-    for n, p in shapes:
-        X = np.random.default_rng(0).normal(size=(n, p))
-        X[:, 1] = X[:, 0] ** 2
-        ratios = []
+def methods(chosen, in_release):
+    from pyvinecopulib.utils import wdm
+
+    print_header("n, p", *(f"{m}: wdm's D, release" for m in METHODS), "adaptive screen: wdm's D")
+    for n, p in shapes(chosen, (100, 200, 260, 500, 1200, 5000, 100_000), 15 * 10**7):
+        first, *others = np.ascontiguousarray(table(n, p).T[: max(3, 100_000 // n)])
+        calls = {"wdm": lambda x=first, ys=others: [wdm(x, y, "hoeffding") for y in ys]}
+        calls["adaptive"] = partial(screen, "adaptive", n, p)
         for method in METHODS:
-            calls = {
-                "matrix": partial(pairwise_dependence, X, method=method),
-                "test": partial(MaxRankIndependenceTest(method).fit, X),
-                "screener": partial(DependenceScreener(method, min_features=1).fit, X),
-            }
-            matrix, test, screener = best_times(calls, repeats).values()
-            ratios.append(f"{test / matrix:.2f}, {screener / matrix:.2f}")
-        print_row(f"{n:,} x {p:,}", *ratios)
+            calls[method] = partial(matrix, method, n, p)
+            calls[method, "release"] = partial(in_release, matrix, method, n, p)
+        each = times_a_pair(chosen, calls, p)
+        peer = each["wdm"] * math.comb(p, 2) / len(others)
+        cells = (f"{peer / each[m]:.0f}, {each[m, 'release'] / each[m]:.2f}" for m in METHODS)
+        print_row(f"{n:,} x {p:,}", *cells, f"{peer / each['adaptive']:.0f}")
+
+
+def steps(chosen, in_release):
+    print_header("Time a pair, with one row more than", *METHODS)
+    for n, p in shapes(chosen, (512, 2800), 2 * 10**8):
+        cells = []
+        for method in METHODS:
+            X = table(n + 1, p)
+            calls = {size: partial(_matrix_of, X[:size], method) for size in (n, n + 1)}
+            each = times_a_pair(chosen, calls, p)
+            cells.append(f"{each[n + 1] / each[n]:.2f}")
+        print_row(f"{n:,} x {p:,}", *cells)
+
+
+def _matrix_of(X, method):
+    from sklearn_rankmax import pairwise_dependence
+
+    pairwise_dependence(X, method=method)
+
+
+def tables(chosen, in_release):
+    cases = [("hoeffding", kind) for kind in KINDS] + [("tau_star", "two decimals")]
+    print_header("Screener over the release's", *KINDS, "two decimals, tau*")
+    for n, p in shapes(chosen, (100, 250, 1000, 5000), 10**8):
+        cells = []
+        for method, kind in cases:
+            call = screen, method, n, p, kind
+            ours, theirs = times_a_pair(
+                chosen, {0: partial(*call), 1: partial(in_release, *call)}, p
+            ).values()
+            cells.append(f"{theirs / ours:.2f}")
+        print_row(f"{n:,} x {p:,}", *cells)
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "wdm", "nearby", "peers", "fits")
-    shapes, nearby, repeats = (SHAPES, NEARBY, 5) if not chosen.quick else ([(200, 100)], [], 1)
-    peers = {"wdm": lambda x, y: wdm(x, y, "hoeffding")}
-    if "wdm" in chosen.only:
-        compare(shapes, repeats, peers)
-    if "nearby" in chosen.only:
-        compare(nearby, repeats, peers)
-    if "peers" in chosen.only:
-        peers["SciPy kendall"] = kendalltau
-        if not chosen.quick:  # Importing it takes long.
-            from dcor import u_distance_correlation_sqr
-
-            peers["dcor"] = u_distance_correlation_sqr
-        compare(shapes, repeats, peers)
-    if "fits" in chosen.only:
-        fit_costs(shapes, repeats)
+    chosen = options(__doc__, "pandas", "methods", "steps", "tables")
+    with release_runner(chosen.quick) as in_release:
+        for part in chosen.only:
+            globals()[part](chosen, in_release)

@@ -8,7 +8,7 @@ from sklearn_rankmax._kernels import lanes
 from sklearn_rankmax._methods import Method
 
 _MAX_WIDTH = 512
-_MIN_TILE_COST, _MAX_TILE_COST = 4e7, 1.5e8  # About 0.03 to 1 second.
+_MIN_TILE_COST, _MAX_TILE_COST = 1.2e8, 3e8  # About 0.05 to 1 second.
 _MIN_BLOCKS = 8  # So that a middling table still has work for every core.
 _MAX_BLOCK_CELLS = 2**23
 

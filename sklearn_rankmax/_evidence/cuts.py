@@ -1,7 +1,6 @@
 """The test of a heavily tied pair at the cuts of its columns, joined by weighted Bonferroni."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,23 @@ from sklearn_rankmax._blocks.block import HEAVY_BELOW
 from sklearn_rankmax._coefficients.measures import Measures
 from sklearn_rankmax._evidence.rank_tests import log_two_samples, quartile_cuts, widest_groups
 from sklearn_rankmax._jit import jit, jit_helper, jit_inline
-from sklearn_rankmax._kernels.classes import oriented_parts
-from sklearn_rankmax._kernels.columns import Columns, shared_bounds
+from sklearn_rankmax._kernels.columns import Columns, count_values, shared_bounds, short_calls
 from sklearn_rankmax._laws.two_samples import log_factorial_table, log_fisher
 
 # The cuts get most of the level; the rest catches what lies between them.
 _LOG_CUTS_SHARE, _LOG_REST_SHARE = math.log(2 / 3), math.log(1 / 3)
+_LOG_COUNTS = np.log(np.arange(10).clip(1))
+
+
+class _Side(NamedTuple):
+    """One column of a pair."""
+
+    levels: np.ndarray
+    order: np.ndarray  # Without its own gaps.
+    bounds: np.ndarray  # On the shared rows.
+    cuts: np.ndarray
+    n_levels: int
+    n_values: int
 
 
 class _Workspace(NamedTuple):
@@ -35,65 +45,90 @@ def applies(measures: Measures) -> np.ndarray:
     return (measures.x.signal_kept < HEAVY_BELOW) | (measures.y.signal_kept < HEAVY_BELOW)
 
 
-def log_pvalues(
-    left: Columns,
-    right: Columns,
+def join(
+    x: Columns,
+    y: Columns,
     measures: Measures,
     chosen: np.ndarray,
-    by_law: np.ndarray,
+    log_p: np.ndarray,
     monotone: bool,
-) -> np.ndarray:
-    """Test the chosen pairs, whose log p-values by the common law are given."""
-    x, y = measures.x, measures.y
-    x_heavy, y_heavy = x.signal_kept < HEAVY_BELOW, y.signal_kept < HEAVY_BELOW
-    both_heavy, alike = x_heavy & y_heavy, x.n_values == y.n_values
-    # The column to cut goes first. The cut of a flag carries all of it.
-    swap = ~x_heavy | (y_heavy & (y.n_values < x.n_values))
-    is_flag = np.minimum(x.n_values, y.n_values) == 2
-    cuts = np.empty((2, 3), np.int64)
-    n_known = 1 << min(15, (4 * len(by_law)).bit_length())
-    known = np.full((n_known, 2), -1), np.empty(n_known)
-    shared = np.empty(left.n_rows + 1, np.uint32), log_factorial_table(left.n_rows), *known
-
-    def run(test: Callable[..., None], wanted: np.ndarray) -> np.ndarray:
-        wanted, results = wanted & chosen, np.zeros(chosen.shape)
-        pairs, swapped = np.argwhere(wanted), np.broadcast_to(swap, chosen.shape)[wanted]
-        found = np.empty(len(pairs))
-        for part, first, second, some in oriented_parts(left, right, pairs, swapped):
-            bounds, out = (first.scratch(), second.scratch()), np.empty(len(part))
-            space = _Workspace(*bounds, cuts[0], cuts[1], *shared, monotone)
-            test(first, second, some, space, out)
-            found[part] = out
-        results[wanted] = found
-        return results
-
-    fisher = run(_fisher_at_cuts, both_heavy)
-    two_samples = run(_two_samples_at_cuts, ~both_heavy | (is_flag & ~alike))
-    at_cuts = np.where(both_heavy, fisher, two_samples)
-    rest = two_samples.copy()
-    rest[chosen & ~is_flag] = by_law[~np.broadcast_to(is_flag, chosen.shape)[chosen]]
-    joined = np.minimum(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE)
-    joined = np.where(is_flag & (alike | ~both_heavy), at_cuts, joined)
-    as_copy = run(_copies, alike & ~is_flag & (np.abs(measures.coefficients) == 1))
-    return np.minimum(joined, as_copy)[chosen]
+) -> None:
+    """Test the chosen pairs, and overwrite their log p-values by the common law."""
+    n_known = 1 << min(15, chosen.size.bit_length() + 2)
+    space = _Workspace(
+        x_bounds=max(x.scratch(), y.scratch(), key=len),
+        y_bounds=max(x.scratch(), y.scratch(), key=len),
+        x_cuts=np.empty(3, np.int64),
+        y_cuts=np.empty(3, np.int64),
+        listed=np.empty(x.n_rows + 1, np.uint32),
+        log_factorials=log_factorial_table(x.n_rows),
+        known_tables=np.full((n_known, 2), -1),
+        known_results=np.empty(n_known),
+        monotone=monotone,
+    )
+    heavy = np.array(
+        [chosen & (side.signal_kept < HEAVY_BELOW) for side in (measures.x, measures.y)]
+    )
+    perfect = np.ascontiguousarray(np.abs(measures.coefficients) == 1)
+    for rows in short_calls(len(chosen), 4 * y.levels.size):
+        _fill(x, y, rows, heavy, perfect, space, log_p)
 
 
 @jit
-def _fisher_at_cuts(
-    x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray
+def _fill(
+    x: Columns,
+    y: Columns,
+    rows: tuple[int, int],
+    heavy: np.ndarray,
+    perfect: np.ndarray,
+    space: _Workspace,
+    log_p: np.ndarray,
 ) -> None:
-    for at in range(len(pairs)):
-        j, k, smallest = pairs[at, 0], pairs[at, 1], 0.0
-        n = shared_bounds(x, j, y, k, space.x_bounds)
-        shared_bounds(y, k, x, j, space.y_bounds)
-        n_x_cuts = quartile_cuts(space.x_bounds, x.n_levels[j], space.x_cuts)
-        n_y_cuts = quartile_cuts(space.y_bounds, y.n_levels[k], space.y_cuts)
-        for x_cut in space.x_cuts[:n_x_cuts]:
-            for y_cut in space.y_cuts[:n_y_cuts]:
-                both = _count_below(x.levels[j], x_cut, y.levels[k], y_cut)
-                sizes = space.x_bounds[x_cut], space.y_bounds[y_cut]
-                smallest = min(smallest, _log_known_fisher(both, sizes[0], sizes[1], n, space))
-        out[at] = smallest + math.log(n_x_cuts * n_y_cuts)
+    for j in range(rows[0], rows[1]):
+        for k in range(len(y.levels)):
+            x_heavy, y_heavy = heavy[0, j, k], heavy[1, j, k]
+            if not (x_heavy or y_heavy):
+                continue
+            n = shared_bounds(x, j, y, k, space.x_bounds)
+            shared_bounds(y, k, x, j, space.y_bounds)
+            left = _side(x, j, space.x_bounds, space.x_cuts)
+            right = _side(y, k, space.y_bounds, space.y_cuts)
+            if not x_heavy or (y_heavy and right.n_values < left.n_values):
+                left, right = right, left  # The column to cut goes first.
+            is_flag, alike = (
+                min(left.n_values, right.n_values) == 2,
+                left.n_values == right.n_values,
+            )
+            # The cut of a flag carries all of it, so the common law has nothing to add.
+            at_cuts = rest = log_p[j, k]
+            if not (x_heavy and y_heavy) or (is_flag and not alike):
+                at_cuts = _log_two_samples_at_cuts(left, right, n, space)
+                rest = at_cuts if is_flag else rest
+            if x_heavy and y_heavy:
+                at_cuts = _log_fisher_at_cuts(left, right, n, space)
+            if not is_flag or (x_heavy and y_heavy and not alike):
+                at_cuts = min(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE, 0.0)
+            if perfect[j, k] and alike and not is_flag:
+                at_cuts = min(at_cuts, _log_copy(left, right, space.log_factorials))
+            log_p[j, k] = min(at_cuts, 0.0)
+
+
+@jit_inline
+def _side(columns: Columns, j: int, bounds: np.ndarray, cuts: np.ndarray) -> _Side:
+    n_levels, order = columns.n_levels[j], columns.orders[j, : columns.n_present[j]]
+    return _Side(columns.levels[j], order, bounds, cuts, n_levels, count_values(bounds, n_levels))
+
+
+@jit_inline
+def _log_fisher_at_cuts(x: _Side, y: _Side, n: int, space: _Workspace) -> float:
+    n_x_cuts = quartile_cuts(x.bounds, x.n_levels, x.cuts)
+    n_y_cuts, smallest = quartile_cuts(y.bounds, y.n_levels, y.cuts), 0.0
+    for x_cut in x.cuts[:n_x_cuts]:
+        for y_cut in y.cuts[:n_y_cuts]:
+            both = _count_below(x.levels, x_cut, y.levels, y_cut)
+            result = _log_known_fisher(both, x.bounds[x_cut], y.bounds[y_cut], n, space)
+            smallest = min(smallest, result)
+    return smallest + _LOG_COUNTS[n_x_cuts * n_y_cuts]
 
 
 @jit_inline
@@ -126,51 +161,36 @@ def _log_known_fisher(both: int, first: int, second: int, n: int, space: _Worksp
     return space.known_results[slot]
 
 
-@jit
-def _two_samples_at_cuts(
-    x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray
-) -> None:
-    listed, bounds = space.listed, space.y_bounds
-    for at in range(len(pairs)):
-        j, k, smallest = pairs[at, 0], pairs[at, 1], 0.0
-        n = shared_bounds(x, j, y, k, space.x_bounds)
-        shared_bounds(y, k, x, j, bounds)
-        n_cuts = quartile_cuts(space.x_bounds, x.n_levels[j], space.x_cuts)
-        widest = widest_groups(bounds, y.n_levels[k])
-        x_levels, y_levels, order = x.levels[j], y.levels[k], y.orders[k, : y.n_present[k]]
-        for cut in space.x_cuts[:n_cuts]:
-            low, high = (0, cut) if 2 * space.x_bounds[cut] <= n else (cut, x.n_levels[j])
-            size = np.uint64(0)
-            for row in order:
-                listed[size] = y_levels[row]
-                size += np.uint64(np.uint64(x_levels[row] - low) < np.uint64(high - low))
-            result = log_two_samples(listed[:size], bounds, n, widest, space.monotone)
-            smallest = min(smallest, result)
-        out[at] = smallest + math.log(n_cuts)
-
-
-@jit
-def _copies(x: Columns, y: Columns, pairs: np.ndarray, space: _Workspace, out: np.ndarray) -> None:
-    for at in range(len(pairs)):
-        shared_bounds(x, pairs[at, 0], y, pairs[at, 1], space.x_bounds)
-        out[at] = _log_copy(x, pairs[at, 0], y, pairs[at, 1], space)
+@jit_inline
+def _log_two_samples_at_cuts(x: _Side, y: _Side, n: int, space: _Workspace) -> float:
+    n_cuts, smallest = quartile_cuts(x.bounds, x.n_levels, x.cuts), 0.0
+    widest, listed = widest_groups(y.bounds, y.n_levels), space.listed
+    for cut in x.cuts[:n_cuts]:
+        low, high = (0, cut) if 2 * x.bounds[cut] <= n else (cut, x.n_levels)
+        size = np.uint64(0)
+        for row in y.order:
+            listed[size] = y.levels[row]
+            size += np.uint64(np.uint64(x.levels[row] - low) < np.uint64(high - low))
+        smallest = min(
+            smallest, log_two_samples(listed[:size], y.bounds, n, widest, space.monotone)
+        )
+    return smallest + _LOG_COUNTS[n_cuts]
 
 
 @jit_helper
-def _log_copy(x: Columns, j: int, y: Columns, k: int, space: _Workspace) -> float:
+def _log_copy(x: _Side, y: _Side, log_factorials: np.ndarray) -> float:
     """Return the log chance of a copy, rising or falling, if the pair is one. None is rarer."""
     x_level = y_level = np.int64(-1)
     n_rises = n_falls = 0
-    for at in range(x.n_present[j]):
-        row = x.orders[j, at]
-        own, other = np.int64(x.levels[j, row]), np.int64(y.levels[k, row])
-        if other == y.n_levels[k]:
+    for row in x.order:
+        own, other = np.int64(x.levels[row]), np.int64(y.levels[row])
+        if other == y.n_levels:
             continue
         if (own == x_level) != (other == y_level):
             return 0.0
         n_rises, n_falls = n_rises + int(0 <= y_level < other), n_falls + int(other < y_level)
         x_level, y_level = own, other
-    log_chance = math.log(2) - space.log_factorials[space.x_bounds[x.n_levels[j]]]
-    for level in range(x.n_levels[j]):
-        log_chance += space.log_factorials[space.x_bounds[level + 1] - space.x_bounds[level]]
-    return 0.0 if n_rises and n_falls else min(log_chance, 0.0)
+    log_chance = math.log(2) - log_factorials[x.bounds[x.n_levels]]
+    for level in range(x.n_levels):
+        log_chance += log_factorials[x.bounds[level + 1] - x.bounds[level]]
+    return 0.0 if n_rises and n_falls else log_chance

@@ -33,7 +33,7 @@ def weigh_pairs(
     log_p = np.zeros(special.shape)
     log_p[special] = log_pvalues(method, evidence[special], measures.n_samples[special])
     if at_cuts.any():
-        log_p[at_cuts] = cuts.log_pvalues(x, y, measures, at_cuts, log_p[at_cuts], method.signed)
+        cuts.join(x, y, measures, at_cuts, log_p, method.signed)
     if settings.serial:
         log_p = serial.adjust(method, x, y, log_p, at_cuts, upper_only)
     elif method.tests_terms:

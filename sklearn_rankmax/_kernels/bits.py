@@ -56,19 +56,18 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     left, right = _side(x, depth, batch, ties), _side(y, LANES, batch, ties)
     totals = aligned_zeros((len(left.present), len(right.present), depth, LANES), np.int64)
     by_column = totals.swapaxes(1, 2)
-    n_shared, sizes = count_shared_rows(x, y), np.zeros(0, np.int32)
+    sizes = np.zeros(totals.shape if gaps else (0, 0, 0, 0), np.int32)
     if gaps:
-        sizes = np.zeros((len(left.levels), len(right.levels)), np.int32)
-        sizes[: shape[0], : shape[1]] = n_shared
-        sizes = sizes.reshape(by_column.shape).swapaxes(1, 2).ravel()
+        padding = (0, len(left.levels) - shape[0]), (0, len(right.levels) - shape[1])
+        sizes.swapaxes(1, 2)[:] = np.pad(count_shared_rows(x, y), padding).reshape(by_column.shape)
     add_rows = _kernel(statistic, ties, gaps, depth)
     for rows in short_calls(n, totals.size // 16):
         add_rows(left, right, sizes, rows, batch, upper_only, totals)
     divisors = formulas.monotone_total(statistic, np.arange(n + 1))
     divisors *= formulas.tied_scale(statistic) if ties else 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        in_order = by_column.reshape(len(left.levels), -1)[: shape[0], : shape[1]]
-        return in_order / divisors[n_shared if gaps else n]
+        values = np.divide(by_column, divisors[sizes.swapaxes(1, 2) if gaps else n], order="C")
+    return values.reshape(len(left.levels), -1)[: shape[0], : shape[1]]
 
 
 def _side(columns: Columns, group_size: int, batch: int, ties: bool) -> _Side:
@@ -76,7 +75,7 @@ def _side(columns: Columns, group_size: int, batch: int, ties: bool) -> _Side:
     n_groups = -(-size // group_size)
     side = _Side(
         aligned_zeros((n_groups * group_size, n_words * _WORD), np.int16),
-        aligned_zeros((n_groups, n, 1 + ties, group_size), np.int16),
+        aligned_zeros((n_groups, n, 1 + ties, group_size), np.int32),
         aligned_zeros((n_groups, n_words, group_size), np.int32),
         aligned_zeros((n_groups, batch, 1 + ties, n_words, group_size), np.int32),
     )
@@ -121,11 +120,9 @@ def _kernel(statistic: int, ties: bool, gaps: bool, depth: int) -> Callable[...,
 
         def count(left: np.ndarray, x_word: int, right: np.ndarray, y_word: int) -> Any:
             total = zeros(np.int32, patch)
-            for word in range(n_words):
-                theirs = tile(load(right, (y_word + word) * LANES, LANES), depth)
-                total += popcount(
-                    theirs & load_repeated(left, (x_word + word) * depth, depth, LANES)
-                )
+            for word in range(max(n_words, 1)):  # Spares the compiler the case of none.
+                own = load_repeated(left, (x_word + word) * depth, depth, LANES)
+                total += popcount(own & tile(load(right, (y_word + word) * LANES, LANES), depth))
             return total
 
         def margins(j: int, k: int, row: int, kind: int, x_word: int, y_word: int) -> Any:
@@ -139,9 +136,12 @@ def _kernel(statistic: int, ties: bool, gaps: bool, depth: int) -> Callable[...,
                 return count(x.sets, x_word, y.present, k * n_words), in_y
             x_at, y_at = (j * n + row) * n_kinds + kind, (k * n + row) * n_kinds + kind
             return (
-                convert(load_repeated(x.margins, x_at * depth, depth, LANES), np.int32),
-                convert(tile(load(y.margins, y_at * LANES, LANES), depth), np.int32),
+                load_repeated(x.margins, x_at * depth, depth, LANES),
+                tile(load(y.margins, y_at * LANES, LANES), depth),
             )
+
+        def tied_term(size: Any, in_x: Any, in_y: Any, joint: Any) -> Any:
+            return formulas.tied_term(statistic, size, in_x, in_y, joint, in_x)  # No sums.
 
         for start in range(rows[0], rows[1], batch):
             stop = min(start + batch, rows[1])
@@ -157,18 +157,19 @@ def _kernel(statistic: int, ties: bool, gaps: bool, depth: int) -> Callable[...,
                         x_word = j * batch * n_kinds * n_words + y_word
                         a, b = margins(j, k, row, 0, x_word, y_word)
                         ll = count(x.sets, x_word, y.sets, y_word)
-                        if ties:
-                            x_equal, y_equal = x_word + n_words, y_word + n_words
-                            a0, b0 = margins(j, k, row, 1, x_equal, y_equal)
-                            el = count(x.sets, x_equal, y.sets, y_word)
-                            le = count(x.sets, x_word, y.sets, y_equal)
-                            joint = ll, el, le, count(x.sets, x_equal, y.sets, y_equal)
-                            total += formulas.tied_term(
-                                statistic, size, (a, a0), (b, b0), joint, (ll, ll)
-                            )
-                        else:
+                        if not ties:
                             c = widen(ll)
                             total += formulas.row_term(statistic, size, widen(a), widen(b), c, c)
+                            continue
+                        x_equal, y_equal = x_word + n_words, y_word + n_words
+                        a0, b0 = margins(j, k, row, 1, x_equal, y_equal)
+                        le, none = count(x.sets, x_word, y.sets, y_equal), zeros(np.int32, patch)
+                        if x.margins[j, row, 1, 0] == 0:  # With these zeros, much folds away.
+                            total += tied_term(size, (a, none), (b, b0), (ll, none, le, none))
+                            continue
+                        el = count(x.sets, x_equal, y.sets, y_word)
+                        joint = ll, el, le, count(x.sets, x_equal, y.sets, y_equal)
+                        total += tied_term(size, (a, a0), (b, b0), joint)
                     store(totals, at, load(totals, at, patch) + convert(total, np.int64))
 
     return add_rows

@@ -1,7 +1,8 @@
 """The kernel for any ties and gaps: one term for each filled cell of a pair's cross table.
 
 The cells come in the order of x. Those passed lie in a prefix-sum tree over the levels of
-y, in which each of a node's 16 slots holds the total of the children to its left.
+y, in which each of a node's 32 slots holds the total of the children to its left; in the
+lowest nodes, with its own.
 """
 
 from collections.abc import Callable
@@ -10,25 +11,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit, jit_helper
+from sklearn_rankmax._jit import jit, jit_helper, jit_inline
 from sklearn_rankmax._kernels import formulas
-from sklearn_rankmax._kernels.columns import Columns, short_calls
+from sklearn_rankmax._kernels.columns import MAX_NARROW_ROWS, Columns, rank_dtype, short_calls
 from sklearn_rankmax._kernels.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._kernels.formulas import N_COUNTED, Weights
 from sklearn_rankmax._kernels.memory import aligned_zeros
 from sklearn_rankmax._kernels.simd import add_lanes, convert, load, store, zeros
 
-_NODE_BITS = 4
+_NODE_BITS = 5
 _SLOTS = 1 << _NODE_BITS
-_TO_THE_RIGHT = -np.triu(np.ones((_SLOTS, _SLOTS), np.int32), 1)  # All bits set, as masks.
+# A tree starts with its update patterns: slots from number c on have all bits set.
+_FIRST_NODE = (_SLOTS + 1) * _SLOTS
 _LANES = 8
-_CHUNK = 128
-_A, _A0, _B, _B0, _LL, _EL, _LE, _EE, _LOWER_SUM, _EQUAL_SUM = range(0, 10 * _CHUNK, _CHUNK)
+_CHUNK = 256
+_A, _A_END, _B, _B_END, _BEFORE, _SIZE, _LOWER, _LE, _SUM, _EQUAL_SUM = range(
+    0, 10 * _CHUNK, _CHUNK
+)
 
 
 class _Workspace(NamedTuple):
-    seen: np.ndarray  # By level of y.
-    in_row: np.ndarray  # The level of x so far, its rows, and the sum of their ranks.
+    passed: np.ndarray  # The rows so far; their last level of x, and the sum of its ranks.
     counts: np.ndarray
     sums: np.ndarray
     chunk: np.ndarray
@@ -40,12 +43,15 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     """Return the statistic of every column of `x` with every one of `y`."""
     if y.n_levels.sum() * len(x.levels) > x.n_levels.sum() * len(y.levels):
         return statistics(weights, y, x, upper_only).T  # Fewer levels make a lower tree.
-    n_slots = y.bounds.shape[1] * 9 // 8 + 8 * _SLOTS
+    shape = (_FIRST_NODE + _n_slots(int(y.n_levels.max())),)
+    counts = aligned_zeros(shape, rank_dtype(x.n_rows))
+    sums = aligned_zeros(shape, np.uint32 if x.n_rows <= MAX_NARROW_ROWS else np.uint64)
+    for tree in counts, sums:
+        tree[:_FIRST_NODE] = -(~np.tri(_SLOTS + 1, _SLOTS, -1, bool)).astype(tree.dtype).ravel()
     space = _Workspace(
-        seen=y.scratch(),
-        in_row=np.zeros(3, np.int64),
-        counts=aligned_zeros((n_slots,), np.int32),
-        sums=aligned_zeros((n_slots,), np.int64),
+        passed=np.zeros(3, np.int64),
+        counts=counts,
+        sums=sums,
         chunk=aligned_zeros((10 * _CHUNK,), np.int64),
         wrapped_totals=np.zeros(N_COUNTED, np.int64),
         rounded_totals=np.zeros(N_COUNTED),
@@ -79,7 +85,9 @@ def _kernel(long: bool) -> Callable[..., None]:
                 _clear(y.n_levels[k], space)
                 for start in range(0, n_cells, _CHUNK):
                     size = min(_CHUNK, n_cells - start)
-                    _walk(start, size, y.n_levels[k], formulas.needs_sums(weights), table, space)
+                    _count(start, size, y.n_levels[k], table, space)
+                    if formulas.needs_sums(weights):
+                        _sum_ranks(start, size, y.n_levels[k], table, space)
                     _add_terms(weights, n, size, space.chunk, space.wrapped_totals)
                     if long:
                         _add_terms(weights, float(n), size, space.chunk, space.rounded_totals)
@@ -91,54 +99,91 @@ def _kernel(long: bool) -> Callable[..., None]:
     return fill
 
 
+@jit_inline
+def _n_slots(n_levels: int) -> int:
+    return n_levels * 9 // 8 + 5 * _SLOTS if n_levels > _SLOTS else _SLOTS
+
+
 @jit_helper
-def _walk(
-    start: int, n_filled: int, n_levels: int, with_sums: bool, table: CrossTable, space: _Workspace
-) -> None:
+def _count(start: int, n_filled: int, n_levels: int, table: CrossTable, space: _Workspace) -> None:
     """Query and then insert each cell of a chunk."""
-    seen, counts, sums, chunk = space.seen, space.counts, space.sums, space.chunk
-    previous, el, equal_sum = space.in_row[0], space.in_row[1], space.in_row[2]
+    counts, chunk, before = space.counts, space.chunk, space.passed[0]
     for at in range(n_filled):
         cell = np.uint64(start + at)
         row, level, size = table.rows[cell], table.columns[cell], np.int64(table.sizes[cell])
-        a, b = table.x_bounds[row], table.y_bounds[level]
-        b0 = table.y_bounds[np.uint64(level + 1)] - b - 1
-        ranks, in_same_row = size * (2 * b + b0), -np.int64(row == previous)
-        previous, el, equal_sum = np.int64(row), el & in_same_row, equal_sum & in_same_row
-        lower = lower_sum = first_slot = 0
-        index, last = np.int64(level), n_levels - 1
-        while last:
-            slot, child = first_slot + index, index & (_SLOTS - 1)
-            mask, node = load(_TO_THE_RIGHT, child * _SLOTS, _SLOTS), slot - child
-            lower += counts[np.uint64(slot)]
-            store(counts, node, load(counts, node, _SLOTS) + (mask & size))
-            if with_sums:
-                lower_sum += sums[np.uint64(slot)]
-                store(sums, node, load(sums, node, _SLOTS) + (convert(mask, np.int64) & ranks))
-            first_slot += (last | (_SLOTS - 1)) + 1
-            index, last = index >> _NODE_BITS, last >> _NODE_BITS
-        chunk[_A + at], chunk[_A0 + at] = a, table.x_bounds[np.uint64(row + 1)] - a - 1
-        chunk[_B + at], chunk[_B0 + at] = b, b0
-        chunk[_LL + at], chunk[_EL + at] = lower - el, el
-        chunk[_LE + at], chunk[_EE + at] = seen[level], size - 1
-        chunk[_LOWER_SUM + at], chunk[_EQUAL_SUM + at] = lower_sum - equal_sum, equal_sum
-        seen[level] += size
-        el, equal_sum = el + size, equal_sum + ranks
-    space.in_row[0], space.in_row[1], space.in_row[2] = previous, el, equal_sum
+        chunk[_A + at], chunk[_A_END + at] = table.x_bounds[row], table.x_bounds[row + np.uint32(1)]
+        chunk[_B + at] = table.y_bounds[level]
+        chunk[_B_END + at] = table.y_bounds[level + np.uint32(1)]
+        lower, through = _pass_lowest(counts, np.int64(level), size)
+        chunk[_LOWER + at], chunk[_LE + at] = lower, through - lower
+        chunk[_BEFORE + at], chunk[_SIZE + at] = before, size
+        before += size
+    space.passed[0] = before
+    _pass_upper(counts, table.columns[start:], n_filled, n_levels, chunk, _LOWER)
     for at in range(n_filled, (n_filled + _LANES - 1) & -_LANES):
-        chunk[_EE + at] = -1  # A cell of no rows.
+        chunk[_SIZE + at] = 0
+
+
+@jit_helper
+def _sum_ranks(
+    start: int, n_filled: int, n_levels: int, table: CrossTable, space: _Workspace
+) -> None:
+    """Do the same with twice the mid-ranks in y."""
+    chunk, previous, equal_sum = space.chunk, space.passed[1], space.passed[2]
+    for at in range(n_filled):
+        ranks = chunk[_SIZE + at] * (chunk[_B + at] + chunk[_B_END + at] - 1)
+        equal_sum &= -np.int64(chunk[_A + at] == previous)
+        level = np.int64(table.columns[np.uint64(start + at)])
+        chunk[_SUM + at], chunk[_EQUAL_SUM + at] = (
+            _pass_lowest(space.sums, level, ranks)[0],
+            equal_sum,
+        )
+        previous, equal_sum = chunk[_A + at], equal_sum + ranks
+    space.passed[1], space.passed[2] = previous, equal_sum
+    _pass_upper(space.sums, table.columns[start:], n_filled, n_levels, chunk, _SUM)
+
+
+@jit_inline
+def _pass_lowest(tree: np.ndarray, level: Any, amount: Any) -> tuple[Any, Any]:
+    """Add an amount; return what its node held below its level, and up to it."""
+    slot, child = _FIRST_NODE + level, level & (_SLOTS - 1)
+    lower, through = np.int64(tree[slot - 1]) * (child > 0), np.int64(tree[slot])
+    added = load(tree, child * _SLOTS, _SLOTS) & amount
+    store(tree, slot - child, load(tree, slot - child, _SLOTS) + added)
+    return lower, through
+
+
+@jit_inline
+def _pass_upper(
+    tree: np.ndarray, levels: np.ndarray, n_filled: int, n_levels: int, chunk: np.ndarray, part: int
+) -> None:
+    first_slot, shift = _FIRST_NODE, 0
+    while (n_levels - 1) >> shift >= _SLOTS:
+        first_slot, shift = (
+            first_slot + ((n_levels - 1) >> shift | _SLOTS - 1) + 1,
+            shift + _NODE_BITS,
+        )
+        is_root, total = (n_levels - 1) >> shift < _SLOTS, load(tree, first_slot, _SLOTS)
+        for at in range(n_filled):
+            index, amount = np.int64(levels[at]) >> shift, chunk[_SIZE + at]
+            if part == _SUM:
+                amount *= chunk[_B + at] + chunk[_B_END + at] - 1
+            child = index & (_SLOTS - 1)
+            chunk[part + at] += np.int64(tree[np.uint64(first_slot + index)])
+            if not is_root:  # In memory, each update of the root would wait for the last.
+                total = load(tree, first_slot + index - child, _SLOTS)
+            total += load(tree, (child + 1) * _SLOTS, _SLOTS) & amount
+            store(tree, first_slot + index - child, total)
 
 
 @jit_helper
 def _clear(n_levels: int, space: _Workspace) -> None:
-    for level in range(n_levels):
-        space.seen[level] = 0
-    for slot in range(n_levels * 9 // 8 + 8 * _SLOTS if n_levels > _SLOTS else _SLOTS):
-        space.counts[slot] = space.sums[slot] = 0
+    for slot in range(_FIRST_NODE, _FIRST_NODE + _n_slots(n_levels)):
+        space.counts[np.uint64(slot)] = space.sums[np.uint64(slot)] = 0
     for statistic in range(N_COUNTED):
         space.wrapped_totals[statistic] = 0
         space.rounded_totals[statistic] = 0.0
-    space.in_row[0] = -1
+    space.passed[0], space.passed[1] = 0, -1
 
 
 @jit_helper
@@ -151,8 +196,10 @@ def _add_terms(weights: Weights, n: Any, size: int, chunk: np.ndarray, totals: n
     for statistic in range(N_COUNTED):
         total = zeros(totals.dtype.type, _LANES)
         for at in range(0, size if weights[statistic] else 0, _LANES):
-            x, y = (read(_A + at), read(_A0 + at)), (read(_B + at), read(_B0 + at))
-            joint = read(_LL + at), read(_EL + at), read(_LE + at), read(_EE + at)
-            sums = read(_LOWER_SUM + at), read(_EQUAL_SUM + at)
-            total += (joint[3] + 1) * formulas.tied_term(statistic, n, x, y, joint, sums)
+            a, b, rows = read(_A + at), read(_B + at), read(_SIZE + at)
+            x, y = (a, read(_A_END + at) - a - 1), (b, read(_B_END + at) - b - 1)
+            el, equal_sum = read(_BEFORE + at) - a, read(_EQUAL_SUM + at)
+            joint = read(_LOWER + at) - el, el, read(_LE + at), rows - 1
+            sums = read(_SUM + at) - equal_sum, equal_sum
+            total += rows * formulas.tied_term(statistic, n, x, y, joint, sums)
         totals[statistic] += add_lanes(total)

@@ -10,7 +10,10 @@ from sklearn_rankmax._kernels.columns import Columns
 from sklearn_rankmax._kernels.formulas import SPEARMAN, TAU_STAR, Weights
 
 _MIN_BITS_COLUMNS = 40  # Fewer do not repay the building of the sets.
-_ROWS_PER_CELL = 10  # From here on, the cross table is the short way.
+_ROWS_PER_CELL = 10  # From here on, the cross table is the short way,
+_BITS_FIRST_ROWS = 250  # unless the columns are this short and the sets will serve.
+# By (ties, gaps).
+_BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 1700, (True, True): 900}
 _SMALL_JOB = 1_000_000  # Rows times pairs: not worth compiling a second kernel for.
 
 
@@ -18,9 +21,10 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     """Measure each kind of column apart, so that a few awkward ones do not slow the rest."""
     if weights[SPEARMAN]:
         return mid_ranks.statistics(x, y, upper_only)
-    x_kinds, y_kinds = _kinds(x), _kinds(y)
+    by_bits = "avx512vpopcntdq" in cpu_features() and not weights[TAU_STAR]
+    x_kinds, y_kinds = _kinds(x, by_bits), _kinds(y, by_bits)
     if not (x_kinds.any() or y_kinds.any()):
-        return _of_one_kind(weights, x, y, upper_only)
+        return _of_one_kind(weights, x, y, upper_only, by_bits)
     if x.levels.size * len(y.levels) <= _SMALL_JOB:
         return cells.statistics(weights, x, y, upper_only)
     out = np.zeros((len(x_kinds), len(y_kinds)))
@@ -29,7 +33,7 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
             continue
         rows, columns = np.flatnonzero(x_kinds == x_kind), np.flatnonzero(y_kinds == y_kind)
         alike = bool(upper_only and x_kind == y_kind)
-        values = _of_one_kind(weights, x.take(rows), y.take(columns), alike)
+        values = _of_one_kind(weights, x.take(rows), y.take(columns), alike, by_bits)
         if values.shape == out.shape:
             return values
         out[np.ix_(rows, columns)] = values
@@ -38,9 +42,10 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     return out
 
 
-def _kinds(columns: Columns) -> np.ndarray:
+def _kinds(columns: Columns, by_bits: bool) -> np.ndarray:
     """Number the kinds; one too rare to fill a vector joins the most general that occurs."""
     few_levels = _ROWS_PER_CELL * columns.n_levels**2 <= columns.n_rows
+    few_levels &= not (by_bits and columns.n_rows <= _BITS_FIRST_ROWS)
     kinds = np.where(few_levels, 4, columns.tied + 2 * columns.gapped)
     rare = (np.bincount(kinds)[kinds] < _MIN_BITS_COLUMNS) & ~few_levels
     if (kinds % 4).any() and columns.n_rows <= bits.MAX_ROWS:
@@ -48,24 +53,19 @@ def _kinds(columns: Columns) -> np.ndarray:
     return kinds
 
 
-def _of_one_kind(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
-    n = x.n_rows
+def _of_one_kind(
+    weights: Weights, x: Columns, y: Columns, upper_only: bool, by_bits: bool
+) -> np.ndarray:
+    n, few_cells = (
+        x.n_rows,
+        _ROWS_PER_CELL * int(x.n_levels.max()) * int(y.n_levels.max()) <= x.n_rows,
+    )
     ties, gaps = bool(x.tied.any() or y.tied.any()), bool(x.gapped.any() or y.gapped.any())
-    wide = min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
-    if _ROWS_PER_CELL * int(x.n_levels.max()) * int(y.n_levels.max()) <= n:
-        return cells.statistics(weights, x, y, upper_only)
-    if wide and not weights[TAU_STAR] and n <= _max_bits_rows(ties, gaps):
+    by_bits &= min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
+    if by_bits and n <= (_BITS_FIRST_ROWS if few_cells else _BITS_LIMITS[ties, gaps]):
         return bits.statistics(weights, x, y, upper_only)
-    if not gaps and n <= _max_lanes_rows():
+    if not (few_cells or gaps) and n <= (
+        lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256
+    ):
         return lanes.statistics(weights, x, y, upper_only)
     return (cells if ties else tree).statistics(weights, x, y, upper_only)
-
-
-def _max_bits_rows(ties: bool, gaps: bool) -> int:
-    if "avx512vpopcntdq" in cpu_features():
-        return 1800 if gaps else bits.MAX_ROWS
-    return 400 if gaps else 0
-
-
-def _max_lanes_rows() -> int:
-    return lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256

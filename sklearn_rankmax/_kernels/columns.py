@@ -59,7 +59,8 @@ class Columns(NamedTuple):
 
     def by_row(self, by_level: np.ndarray) -> np.ndarray:
         """Give each row its level's value."""
-        return np.take_along_axis(by_level, self.levels, axis=1)
+        starts = np.arange(len(by_level))[:, None] * by_level.shape[1]
+        return by_level.take(starts + self.levels)  # Much faster than take_along_axis.
 
     def scratch(self) -> np.ndarray:
         """Allocate for `shared_bounds`."""

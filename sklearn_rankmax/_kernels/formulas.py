@@ -35,8 +35,8 @@ def row_term(statistic: int, n: Any, i: Any, s: Any, c: Any, w: Any) -> Any:
         return c + c - s
     if statistic == HOEFFDING:
         below = s - 1
-        joint = (n - 2) * (n - 3) * (c - 1) - 2 * (n - 2) * (i - 1) * below
-        return i * (i - 1) * s * below + c * joint
+        joint = (n - 2) * (n - 3) * c - ((i - 1) * (2 * (n - 2) * below) + (n - 2) * (n - 3))
+        return i * (i - 1) * (s * below) + c * joint
     joint = 18 * (i + 1) * s + 9 * (n - 3) * c + (18 * i - 9 * (n - 1))
     return c * joint - 36 * i * w + s * (4 * n * (n - 2) - 18 * i * (i + 1))
 

@@ -19,8 +19,8 @@ from numba.extending import (
     type_callable,
 )
 
-# Float lanes hold whole numbers, on which fusing and dropping zeros change nothing.
-_FLOAT_FLAGS = ("contract", "nnan", "nsz")
+# The counting kernels hold whole numbers, on which fusing and reordering change nothing.
+_FLOAT_FLAGS = ("contract", "nnan", "nsz", "reassoc")
 
 
 class Vector(types.Type):
