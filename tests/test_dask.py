@@ -50,6 +50,16 @@ def test_both_workers_do_tiles(client, wide):
     assert_equal(on_cluster(test, wide[:, :9]), vars(test.fit(wide[:, :9])))
 
 
+def test_the_cluster_gets_each_block_once(client, wide):
+    with get_task_stream(client) as log:
+        on_cluster(DependenceScreener(), wide)
+    n_groups = len({task["key"] for task in log.data if task["key"].startswith("list")})
+    with get_task_stream(client) as log:
+        on_cluster(DependenceScreener(), wide[:, :100])
+    assert 2 <= n_groups <= 8  # 4,000 columns make 8 blocks, and so 36 tiles.
+    assert sum(task["key"].startswith("list") for task in log.data) == 1
+
+
 def test_a_killed_worker_changes_nothing(client, wide):
     process_ids, finished, killed = client.run(os.getpid), threading.Event(), []
 
@@ -75,12 +85,9 @@ def test_a_killed_worker_changes_nothing(client, wide):
 def test_a_task_carries_two_blocks_and_returns_little(wide, monkeypatch):
     sizes, reduce_task = [], stream.reduce_task
 
-    def measured(task):
-        result = reduce_task(task)
-        blocks = pickle.dumps((task.left, task.right))
-        sizes.append(
-            (len(pickle.dumps(task)) - len(blocks), len(blocks), len(pickle.dumps(result)))
-        )
+    def measured(task, *blocks):
+        result = reduce_task(task, *blocks)
+        sizes.append([len(pickle.dumps(part)) for part in (task, blocks, result)])
         return result
 
     monkeypatch.setattr(stream, "reduce_task", measured)

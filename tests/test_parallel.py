@@ -154,7 +154,7 @@ def test_tasks_of_several_blocks_give_the_same_bits(estimator, messy, rng, monke
     monkeypatch.setattr(
         stream,
         "reduce_task",
-        lambda task: sizes.append(len(task.left)) or reduce_task(pickle.loads(pickle.dumps(task))),
+        lambda *task: sizes.append(len(task[1])) or reduce_task(*pickle.loads(pickle.dumps(task))),
     )
     assert_equal(fitted_state(estimator, X, None), expected)
     assert max(sizes) > 1 or estimator.pairs == "target"

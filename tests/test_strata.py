@@ -3,6 +3,7 @@
 import itertools
 
 import naive
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +26,7 @@ from sklearn_rankmax import (
 )
 from sklearn_rankmax._blocks.ranking import rank_keys
 from sklearn_rankmax._kernels.scores import centred_scores, list_terms
-from sklearn_rankmax._kernels.terms import compute_terms
+from sklearn_rankmax._kernels.terms import compute_terms, details
 
 
 @pytest.fixture
@@ -108,7 +109,10 @@ def test_the_cumulants_equal_enumeration(gapped, rng):
     [(_, _, values)] = compute_terms(*(rank_keys(row[None]) for row in keys), terms, bounds, False)
     assert_allclose(values.sums.ravel(), sums[:, 0], atol=1e-12)
     assert_allclose(values.variances.ravel(), np.mean(sums**2, axis=1), atol=1e-12)
-    assert_allclose(values.third_cumulants.ravel(), np.mean(sums**3, axis=1), atol=1e-12)
+    third = numba.njit(lambda values, term: details(values, term, 0, 0)[0])
+    assert_allclose(
+        [third(values, term) for term in range(len(terms))], np.mean(sums**3, axis=1), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_rankmax._kernels.formulas import HOEFFDING, KENDALL, SPEARMAN, TAU_STAR
+from sklearn_rankmax._laws.polyline import Polyline
 from sklearn_rankmax._methods import Method
 
 _ANGLES = np.linspace(0, math.pi / 2, 129)
@@ -15,17 +16,16 @@ _N_NODES = 48
 
 def on_normal_pair(method: Method, correlations: np.ndarray) -> np.ndarray:
     """Return the coefficients of normal pairs with these correlations."""
-    correlations = np.where(correlations > 1 - 1e-12, 1.0, correlations)
-    curve = np.sqrt(np.dot(method.weights, _curves()))  # Roots are nearly straight near 0.
+    return at_rho(method, 6 / math.pi * np.arcsin(np.clip(correlations, -1, 1) / 2))
+
+
+def at_rho(method: Method, rho: np.ndarray) -> np.ndarray:
+    """Return the coefficients of normal pairs with these values of Spearman's rho."""
+    sizes, curve = np.abs(rho), np.dot(method.weights, _curves())
+    sizes[sizes > 1 - 1e-12] = 1
     if method.signed:
-        angles = np.arcsin(np.abs(correlations).clip(0, 1))
-        return np.sign(correlations) * np.interp(angles, _ANGLES, curve**2)
-    return np.interp(np.arcsin(np.abs(correlations).clip(0, 1)), _ANGLES, curve) ** 2
-
-
-def from_spearman(rho: np.ndarray) -> np.ndarray:
-    """Return the correlations of the normal pairs that have these values of rho."""
-    return np.where(np.abs(rho) > 1 - 1e-12, np.sign(rho), 2 * np.sin(math.pi / 6 * rho))
+        return np.copysign(Polyline(_curves()[SPEARMAN], -curve)(sizes), rho)
+    return Polyline(_curves()[SPEARMAN], -np.sqrt(curve))(sizes) ** 2  # Roots are nearly straight.
 
 
 @cache

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._jit import jit
+from sklearn_rankmax._jit import jit, jit_inline
 from sklearn_rankmax._kernels.columns import Columns
-from sklearn_rankmax._kernels.scores import largest_steps, list_terms
-from sklearn_rankmax._kernels.terms import Terms, compute_terms
+from sklearn_rankmax._kernels.scores import list_terms
+from sklearn_rankmax._kernels.terms import Terms, compute_terms, details
 from sklearn_rankmax._laws.tails import log_skewed_tail
 
 LEADING_PRODUCT = 6  # The largest k l of the terms that stand in for D, R and tau*.
@@ -41,35 +41,31 @@ def join_to_trend(
     inflation: Inflation | None = None,
 ) -> np.ndarray:
     """Join the given log p-values, in the place of the trend's, with those of the other terms."""
-    terms, all_rows = list_terms(max_product), np.array([0, x.n_rows])
-    trend_shares = _shares(max_product).logs[0][np.ix_(_n_scores(x, terms), _n_scores(y, terms))]
-    out = np.minimum(of_trend - trend_shares, 0)
-    for rows, columns, values in compute_terms(x, y, terms, all_rows, upper_only):
-        left, right = x.take(rows), y.take(columns)
-        factors = inflation(left, right, terms) if inflation else None
-        out[rows, columns] = join(left, right, terms, values, out[rows, columns], 1, factors)
+    out, orders, all_rows = of_trend.copy(), list_terms(max_product), np.array([0, x.n_rows])
+    for rows, columns, terms in compute_terms(x, y, orders, all_rows, upper_only):
+        trend_shares = _shares(max_product).logs[0][terms.n_scores[0], terms.n_scores[1]]
+        so_far = np.minimum(of_trend[rows, columns] - trend_shares, 0)
+        factors = inflation(x.take(rows), y.take(columns), orders) if inflation else None
+        out[rows, columns] = join(terms, so_far, 1, factors)
     return out
 
 
 def join(
-    x: Columns,
-    y: Columns,
-    terms: np.ndarray,
-    values: Terms,
-    so_far: np.ndarray,
-    first_term: int = 0,
-    factors: np.ndarray | None = None,
+    terms: Terms, so_far: np.ndarray, first_term: int = 0, factors: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the log p-values `so_far`, lowered by the terms from `first_term` on."""
-    n_scores, out = int(terms.max()) + 1, so_far.copy()
-    sides = [(_n_scores(side, terms), largest_steps(side, n_scores)) for side in (x, y)]
-    factors = np.empty((0, 0, 0)) if factors is None else factors
-    _lower(terms, first_term, values, _shares(n_scores), *sides, factors, out)
+    shares, out = _shares(int(terms.orders.max()) + 1), so_far.copy()
+    x_fewest, y_fewest = terms.n_scores.min(axis=(1, 2))
+    least = shares.least_chi_squares[:, x_fewest:, y_fewest:].min(axis=(1, 2))
+    _lower(
+        terms,
+        first_term,
+        shares.logs,
+        least,
+        np.empty((0, 0, 0)) if factors is None else factors,
+        out,
+    )
     return out
-
-
-def _n_scores(columns: Columns, terms: np.ndarray) -> np.ndarray:
-    return np.clip(columns.n_levels - 1, 1, terms.max() + 1)
 
 
 @cache
@@ -86,33 +82,33 @@ def _shares(max_product: int) -> _Shares:
 
 @jit
 def _lower(
-    terms: np.ndarray,
+    terms: Terms,
     first_term: int,
-    values: Terms,
-    shares: _Shares,
-    x: tuple[np.ndarray, np.ndarray],
-    y: tuple[np.ndarray, np.ndarray],
+    log_shares: np.ndarray,
+    least_chi_squares: np.ndarray,
     factors: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    (x_scores, x_steps), (y_scores, y_steps) = x, y
-    for term in range(first_term, len(terms)):
+    for term in range(first_term, len(terms.orders)):
         for j in range(out.shape[0]):
-            least = shares.least_chi_squares[term, x_scores[j]]
+            sums, variances, least = (
+                terms.sums[term, j],
+                terms.variances[term, j],
+                least_chi_squares[term],
+            )
             for k in range(out.shape[1]):
-                total, variance = values.sums[term, j, k], values.variances[term, j, k]
-                if not total * total > least[np.uint64(y_scores[k])] * variance:
-                    continue
-                if variance < MIN_VARIANCE:
-                    continue
-                # Tied scores move in steps, of which the sum gives up half.
-                step = x_steps[terms[term, 0], j] * y_steps[terms[term, 1], k]
-                deviation = math.sqrt(variance)
-                z = max(abs(total) - step / 2, 0.0) / deviation
-                log_share = shares.logs[term, x_scores[j], y_scores[k]]
-                skewness = values.third_cumulants[term, j, k] / (variance * deviation)
-                kurtosis = values.fourth_cumulants[term, j, k] / (variance * variance)
-                log_pvalue = log_skewed_tail(z, skewness, kurtosis)
-                if len(factors):
-                    log_pvalue /= factors[term, j, k]
-                out[j, k] = min(out[j, k], log_pvalue - log_share)
+                if sums[k] * sums[k] > least * variances[k] and variances[k] >= MIN_VARIANCE:
+                    log_pvalue = _log_pvalue(terms, term, j, k)
+                    if len(factors):
+                        log_pvalue /= factors[term, j, k]
+                    log_share = log_shares[term, terms.n_scores[0, j, k], terms.n_scores[1, j, k]]
+                    out[j, k] = min(out[j, k], log_pvalue - log_share)
+
+
+@jit_inline
+def _log_pvalue(terms: Terms, term: int, j: int, k: int) -> float:
+    (third, fourth, step), variance = details(terms, term, j, k), terms.variances[term, j, k]
+    deviation = math.sqrt(variance)
+    # Tied scores move in steps, of which the sum gives up half.
+    z = max(abs(terms.sums[term, j, k]) - step / 2, 0.0) / deviation
+    return log_skewed_tail(z, third / (variance * deviation), fourth / (variance * variance))

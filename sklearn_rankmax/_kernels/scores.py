@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._jit import jit, jit_inline
-from sklearn_rankmax._kernels.columns import Columns
+from sklearn_rankmax._jit import jit, jit_helper, jit_inline
+from sklearn_rankmax._kernels.columns import Columns, count_values
 from sklearn_rankmax._kernels.simd import load
 
 MAX_SCORES = 12
@@ -42,12 +42,22 @@ def centred_scores(columns: Columns, n_scores: int, row_groups: np.ndarray) -> n
     return out
 
 
-def largest_steps(columns: Columns, n_scores: int) -> np.ndarray:
-    """Return by k and column the largest step between neighbouring levels; 0 without ties."""
-    out = np.zeros((n_scores, len(columns.levels)))
-    if columns.tied.any():
-        _fill_steps(columns, out)
-    return out
+@jit_helper
+def find_steps(bounds: np.ndarray, n_levels: int, out: np.ndarray) -> int:
+    """Write each score's largest step between neighbouring values, or 0 if none is tied.
+
+    Return the number of values.
+    """
+    n, n_values, previous = bounds[n_levels], count_values(bounds, n_levels), 0.0
+    for k in range(len(out)):
+        out[k] = 0
+    for level in range(n_levels if n_values < n else 0):
+        if bounds[level + 1] > bounds[level]:
+            rank = (bounds[level] + bounds[level + 1] - n) / n
+            for k in range(0 if bounds[level] == 0 else len(out)):
+                out[k] = max(out[k], abs(score(rank, k) - score(previous, k)))
+            previous = rank
+    return n_values
 
 
 @jit_inline
@@ -96,13 +106,3 @@ def _fill(columns: Columns, row_groups: np.ndarray, points: np.ndarray, out: np.
                 mean = total / max(size, 1)
                 for row in range(start, stop):
                     values[row] -= mean * (points[row] >= 0)
-
-
-@jit
-def _fill_steps(columns: Columns, out: np.ndarray) -> None:
-    for j in range(len(columns.levels)):
-        if columns.n_levels[j] < columns.n_present[j]:
-            for level in range(1, columns.n_levels[j]):
-                lower, upper = _level_rank(columns, j, level - 1), _level_rank(columns, j, level)
-                for k in range(len(out)):
-                    out[k, j] = max(out[k, j], abs(score(upper, k) - score(lower, k)))

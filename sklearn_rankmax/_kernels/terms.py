@@ -6,190 +6,163 @@ complete columns take matrix products, and only pairs with gaps need a loop of t
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_rankmax._jit import jit, jit_inline
-from sklearn_rankmax._kernels.columns import Columns, short_calls
-from sklearn_rankmax._kernels.mid_ranks import centre_levels
+from sklearn_rankmax._kernels import gapped_terms
+from sklearn_rankmax._kernels.columns import Columns
 from sklearn_rankmax._kernels.scores import (
-    LANES,
-    N_LEADING,
     centred_scores,
-    score,
-    score_vector,
-    term_slots,
+    find_steps,
 )
-from sklearn_rankmax._kernels.simd import load, store, zeros
+from sklearn_rankmax._kernels.simd import add_lanes, load, zeros
 
 _MAX_WIDTH = 128
 _SCORE_BYTES = 2**26
-_N_VECTORS = 2 * N_LEADING
+_GROUP_LANES = 4
+
+
+class Factors(NamedTuple):
+    """One side's part in the terms of complete pairs, by score and column."""
+
+    scores: np.ndarray  # And by row.
+    variances: np.ndarray  # And by group.
+    higher: np.ndarray  # And by part and group: one part of the third cumulant, two of the fourth.
+    squares: np.ndarray
+    steps: np.ndarray
 
 
 class Terms(NamedTuple):
-    """Each field is indexed by term, column of x and column of y."""
+    """The terms of some pairs. What is seldom needed comes from `details` and `squares`."""
 
-    sums: np.ndarray
+    orders: np.ndarray  # Each term's 0-based (k, l).
+    sums: np.ndarray  # By term, column of x and column of y.
     variances: np.ndarray
-    third_cumulants: np.ndarray
-    fourth_cumulants: np.ndarray  # Approximate, and too large for the smallest groups.
-    squares: np.ndarray  # The product of the two scores' sums of squares.
+    n_scores: np.ndarray  # By side and pair. A column has fewer scores than values.
+    x: Factors
+    y: Factors
+    gapped_at: np.ndarray  # By pair, its place in `of_gapped`; or -1.
+    of_gapped: np.ndarray  # By place and term: the three details, and the squares.
+
+
+@jit_inline
+def details(terms: Terms, term: int, j: int, k: int) -> tuple[float, float, float]:
+    """Return a term's third and fourth cumulants, and the step in which ties make it move.
+
+    The fourth is approximate, and too large for the smallest groups.
+    """
+    if terms.gapped_at[j, k] >= 0:
+        own = terms.of_gapped[terms.gapped_at[j, k], term]
+        return own[0], own[1], own[2]
+    first, second = terms.orders[term, 0], terms.orders[term, 1]
+    x, y = terms.x.higher[first, j], terms.y.higher[second, k]
+    thirds, fourths, size = (
+        zeros(np.float64, _GROUP_LANES),
+        zeros(np.float64, _GROUP_LANES),
+        x.shape[1],
+    )
+    for at in range(0, size, _GROUP_LANES):
+        thirds += load(x, at, _GROUP_LANES) * load(y, at, _GROUP_LANES)
+        fourths += load(x, size + at, _GROUP_LANES) * load(y, size + at, _GROUP_LANES)
+        fourths = fourths - load(x, 2 * size + at, _GROUP_LANES) * load(
+            y, 2 * size + at, _GROUP_LANES
+        )
+    third, fourth = add_lanes(thirds), add_lanes(fourths)
+    return third, fourth, terms.x.steps[first, j] * terms.y.steps[second, k]
+
+
+@jit_inline
+def squares(terms: Terms, term: int, j: int, k: int) -> float:
+    """Return the product of the two scores' sums of squares."""
+    if terms.gapped_at[j, k] >= 0:
+        return terms.of_gapped[terms.gapped_at[j, k], term, 3]
+    return terms.x.squares[terms.orders[term, 0], j] * terms.y.squares[terms.orders[term, 1], k]
 
 
 def compute_terms(
-    x: Columns, y: Columns, terms: np.ndarray, row_groups: np.ndarray, upper_only: bool
+    x: Columns, y: Columns, orders: np.ndarray, row_groups: np.ndarray, upper_only: bool
 ) -> Iterator[tuple[slice, slice, Terms]]:
     """Yield the terms for one part of the pairs at a time; each overwrites the last."""
-    n_scores = int(terms.max()) + 1
-    width = int(np.clip(_SCORE_BYTES // (8 * n_scores * x.n_rows), 1, _MAX_WIDTH))
-    buffer = np.empty((5, len(terms) * min(width, len(x.levels)) * min(width, len(y.levels))))
-    for rows in _parts(len(x.levels), width):
-        left = x.take(rows)
-        x_factors = _factors(left, n_scores, row_groups)
-        for columns in _parts(len(y.levels), width)[rows.start // width * upper_only :]:
-            right = y.take(columns)
-            shape = len(terms), len(left.levels), len(right.levels)
-            out = Terms(*(part[: math.prod(shape)].reshape(shape) for part in buffer))
-            if not (left.gapped.all() or right.gapped.all()):
-                same = upper_only and rows == columns
-                y_factors = x_factors if same else _factors(right, n_scores, row_groups)
-                _multiply(x_factors, y_factors, terms, out)
-            pairs = np.argwhere(np.logical_or.outer(left.gapped, right.gapped)).copy()
-            for first, stop in short_calls(len(pairs), 4 * x.n_rows):
-                scratch = left.scratch(), right.scratch(), np.empty((4, 4 * _N_VECTORS * LANES))
-                where = pairs[first:stop], terms, term_slots(terms)
-                _fill_gapped(left, right, where, row_groups, scratch, out)
-            yield rows, columns, out
+    n_scores = int(orders.max()) + 1
+    n_held = max(_SCORE_BYTES // (8 * n_scores * (x.n_rows + 4 * len(row_groups))), 1)
+    width = min(n_held, _MAX_WIDTH)
+    buffer = np.empty((2, len(orders) * min(width, len(x.levels)) * min(width, len(y.levels))))
+
+    @lru_cache(maxsize=max(n_held // width, 2))
+    def factors(of_y: bool, start: int) -> Factors:
+        return _factors((y if of_y else x).take(slice(start, start + width)), n_scores, row_groups)
+
+    for rows, columns in product(_parts(len(x.levels), width), _parts(len(y.levels), width)):
+        if upper_only and columns.start < rows.start:
+            continue
+        left, right = x.take(rows), y.take(columns)
+        shape = len(orders), len(left.levels), len(right.levels)
+        pairs = np.argwhere(np.logical_or.outer(left.gapped, right.gapped)).copy()
+        sums, variances = (part[: math.prod(shape)].reshape(shape) for part in buffer)
+        n_values = np.array(np.meshgrid(left.n_levels, right.n_levels, indexing="ij"))
+        terms = Terms(
+            orders,
+            sums,
+            variances,
+            np.clip(n_values - 1, 1, n_scores),
+            factors(False, rows.start),
+            factors(not upper_only, columns.start),
+            np.full(shape[1:], -1),
+            np.empty((len(pairs), len(orders), 4)),
+        )
+        if len(pairs) < sums[0].size:
+            _multiply(terms.x.scores, terms.y.scores, orders, sums)
+            _multiply(terms.x.variances, terms.y.variances, orders, variances)
+        gapped_terms.fill_pairs(left, right, pairs, row_groups, terms)
+        yield rows, columns, terms
 
 
 def _parts(size: int, width: int) -> list[slice]:
     return [slice(start, min(start + width, size)) for start in range(0, size, width)]
 
 
-def _factors(columns: Columns, n_scores: int, row_groups: np.ndarray) -> list[np.ndarray]:
-    """Return for each field of `Terms` one side's factors, by score and column."""
+def _factors(columns: Columns, n_scores: int, row_groups: np.ndarray) -> Factors:
     scores = centred_scores(columns, n_scores, row_groups)
-    powers = np.empty((3, *scores.shape[:2], len(row_groups) - 1))
-    _add_powers(scores, row_groups, powers)
-    (second, third, fourth), m = powers, np.diff(row_groups).astype(float)
-    return [
-        scores,
-        second / np.sqrt(np.maximum(m - 1, 1)),
-        third * np.sqrt(m / np.maximum((m - 1) * (m - 2), 1)),
-        np.concatenate([(fourth - 3 * second**2 / m) / m**0.5, second**2 * (6 / m**3) ** 0.5], 2),
-        second.sum(axis=2, keepdims=True),
-    ]
+    shape, n_padded = scores.shape[:2], -(-(len(row_groups) - 1) // _GROUP_LANES) * _GROUP_LANES
+    by_group = np.zeros((*shape, n_padded)), np.zeros((*shape, 3, n_padded))
+    out = Factors(scores, *by_group, np.zeros(shape), np.zeros(shape))
+    m = np.diff(row_groups).astype(float)
+    weights = [1 / np.maximum(m - 1, 1), m / np.maximum((m - 1) * (m - 2), 1), 1 / m, 6 / m**3]
+    _fill_factors(columns, row_groups, np.sqrt(weights), columns.scratch(), out)
+    return out
 
 
-def _multiply(x: list[np.ndarray], y: list[np.ndarray], terms: np.ndarray, out: Terms) -> None:
-    n_groups = y[1].shape[2]
-    y = [*y[:3], y[3] * np.repeat([1.0, -1.0], n_groups), y[4]]
-    seconds, starts, counts = np.unique(terms[:, 1], return_index=True, return_counts=True)
-    for (second, start, count), at in product(zip(seconds, starts, counts, strict=True), range(5)):
-        left, result = x[at][:count], out[at][start : start + count]
-        multiply = np.matmul if left.shape[2] > 1 else np.multiply
-        flat = result.reshape(-1, result.shape[2])
-        multiply(left.reshape(-1, left.shape[2]), y[at][second].T, out=flat)
+def _multiply(x: np.ndarray, y: np.ndarray, orders: np.ndarray, out: np.ndarray) -> None:
+    """Take one product for each score of y, with all the scores of x that it meets."""
+    start = 0
+    for second, count in enumerate(np.bincount(orders[:, 1])):
+        left, result = x[:count].reshape(-1, x.shape[2]), out[start : start + count]
+        np.matmul(left, y[second].T, out=result.reshape(len(left), -1))
+        start += count
 
 
 @jit
-def _add_powers(scores: np.ndarray, row_groups: np.ndarray, out: np.ndarray) -> None:
-    for k in range(scores.shape[0]):
-        for j in range(scores.shape[1]):
+def _fill_factors(
+    columns: Columns, row_groups: np.ndarray, roots: np.ndarray, ranks: np.ndarray, out: Factors
+) -> None:
+    for j in range(len(columns.levels)):
+        for level in range(columns.n_levels[j] + 1):
+            ranks[level] = columns.bounds[j, level]
+        find_steps(ranks, columns.n_levels[j], out.steps[:, j])
+        for k in range(len(out.scores)):
+            scores, higher = out.scores[k, j], out.higher[k, j]
             for group in range(len(row_groups) - 1):
                 second = third = fourth = 0.0
                 for row in range(np.uint64(row_groups[group]), np.uint64(row_groups[group + 1])):
-                    value = scores[k, j, row]
-                    square = value * value
-                    second, third = second + square, third + square * value
+                    square = scores[row] * scores[row]
+                    second, third = second + square, third + square * scores[row]
                     fourth += square * square
-                out[0, k, j, group], out[1, k, j, group] = second, third
-                out[2, k, j, group] = fourth
-
-
-@jit
-def _fill_gapped(
-    x: Columns, y: Columns, where: Any, row_groups: np.ndarray, scratch: Any, out: Terms
-) -> None:
-    (pairs, terms, slots), (x_ranks, y_ranks, space) = where, scratch
-    totals, moments, products, squares = space[0], space[1], space[2], space[3]
-    for at in range(len(pairs)):
-        j, k = pairs[at, 0], pairs[at, 1]
-        n = max(centre_levels(x, j, y, k, x_ranks), 1)
-        centre_levels(y, k, x, j, y_ranks)
-        totals.fill(0.0)
-        squares[: 2 * LANES].fill(0.0)
-        for group in range(len(row_groups) - 1):
-            zero, m = zeros(np.float64, LANES), 0
-            x_powers = y_powers = zero, zero, zero, zero
-            products[: _N_VECTORS * LANES].fill(0.0)
-            for row in range(row_groups[group], row_groups[group + 1]):
-                x_level, y_level = x.levels[j, row], y.levels[k, row]
-                if x_level < x.n_levels[j] and y_level < y.n_levels[k]:
-                    u, v, m = x_ranks[x_level] / n, y_ranks[y_level] / n, m + 1
-                    x_powers = _with_powers(x_powers, score_vector(u))
-                    y_powers = _with_powers(y_powers, score_vector(v))
-                    _add_products(u, v, products)
-            if m > 1:
-                _store_moments(x_powers, float(m), moments, 0)
-                _store_moments(y_powers, float(m), moments, 4 * LANES)
-                _add_group(float(m), moments, products, totals, squares)
-        for term in range(len(terms)):
-            for part in range(4):
-                out[part][term, j, k] = totals[part * _N_VECTORS * LANES + slots[term]]
-            out.squares[term, j, k] = squares[terms[term, 0]] * squares[LANES + terms[term, 1]]
-
-
-@jit_inline
-def _add_products(u: float, v: float, products: np.ndarray) -> None:
-    """Add one row to the six vectors of terms."""
-    x_scores, y_scores = score_vector(u), score_vector(v)
-    for k in range(N_LEADING):
-        at, mirrored = k * LANES, (N_LEADING + k) * LANES
-        store(products, at, load(products, at, LANES) + score(u, k) * y_scores)
-        store(products, mirrored, load(products, mirrored, LANES) + score(v, k) * x_scores)
-
-
-@jit_inline
-def _with_powers(sums: Any, values: Any) -> Any:
-    square = values * values
-    return sums[0] + values, sums[1] + square, sums[2] + square * values, sums[3] + square * square
-
-
-@jit_inline
-def _store_moments(sums: Any, m: float, out: np.ndarray, at: int) -> None:
-    """Write the sums, and the central sums of squares, of cubes and of excess fourth powers."""
-    mean = sums[0] / m
-    second = sums[1] - mean * sums[0]
-    third = sums[2] - mean * (3 * sums[1] - 2 * mean * sums[0])
-    fourth = sums[3] - mean * (4 * sums[2] - mean * (6 * sums[1] - 3 * mean * sums[0]))
-    for part, values in enumerate((sums[0], second, third, fourth - 3 / m * second * second)):
-        store(out, at + part * LANES, values)
-
-
-@jit_inline
-def _add_group(
-    m: float, moments: np.ndarray, products: np.ndarray, totals: np.ndarray, squares: np.ndarray
-) -> None:
-    for side in range(2):
-        second = load(moments, (4 * side + 1) * LANES, LANES)
-        store(squares, side * LANES, load(squares, side * LANES, LANES) + second)
-    for vector in range(_N_VECTORS):
-        side, k = divmod(vector, N_LEADING)
-        own, other = 4 * side * LANES + k, 4 * (1 - side) * LANES
-        second = moments[own + LANES] * load(moments, other + LANES, LANES)
-        third = moments[own + 2 * LANES] * load(moments, other + 2 * LANES, LANES)
-        fourth = moments[own + 3 * LANES] * load(moments, other + 3 * LANES, LANES)
-        centre = moments[own] / m * load(moments, other, LANES)
-        cumulants = (
-            load(products, vector * LANES, LANES) - centre,
-            1 / (m - 1) * second,
-            m / max((m - 1) * (m - 2), 1.0) * third,
-            1 / m * fourth - 6 / m**3 * second * second,
-        )
-        for part, values in enumerate(cumulants):
-            at = (part * _N_VECTORS + vector) * LANES
-            store(totals, at, load(totals, at, LANES) + values)
+                out.squares[k, j] += second
+                out.variances[k, j, group] = second * roots[0, group]
+                higher[0, group] = third * roots[1, group]
+                higher[1, group] = (fourth - 3 * (second * roots[2, group]) ** 2) * roots[2, group]
+                higher[2, group] = second * second * roots[3, group]
