@@ -34,25 +34,57 @@ NAMES = {
 }
 
 
-def power(chosen):
-    peers = {"Spearman": lambda x, y: stats.spearmanr(x, y).pvalue}
-    if not chosen.quick:  # Importing dcor takes long.
+def dcor_at_true_level(x, y):
+    """Return the p-value of dcor's t statistic by its limit law, given large samples of x and y.
+
+    Its own Student's law is for high dimensions, and on single columns rejects far too often.
+    """
+    from dcor import double_centered
+    from dcor.independence import distance_correlation_t_statistic
+
+    spectra = (np.linalg.eigvalsh(-double_centered(abs(v - v[:, None]))) for v in (x, y))
+    weights = np.sort(np.outer(*spectra).ravel())[::-1]
+    weights /= np.sqrt(2 * weights @ weights)
+    kappa = np.exp(-np.log1p(-weights[1:] / weights[0]).sum() / 2)  # Zolotarev's tail.
+
+    def pvalue(x, y):
+        statistic = distance_correlation_t_statistic(x, y)
+        return kappa * stats.chi2.sf((statistic + weights.sum()) / weights[0], 1)
+
+    return pvalue
+
+
+def peers(xs, ys, quick):
+    tests = {"Spearman": lambda x, y: stats.spearmanr(x, y).pvalue}
+    if not quick:  # Importing dcor takes long.
         from dcor.independence import distance_correlation_t_test
 
-        peers["Chatterjee"] = lambda x, y: stats.chatterjeexi(x, y, y_continuous=True).pvalue
-        peers["dcor"] = lambda x, y: distance_correlation_t_test(x, y).pvalue
-    print_header(f"n = 200, level {LEVEL:g}", "D", "adaptive", *peers, "right shape")
+        tests["Chatterjee"] = lambda x, y: stats.chatterjeexi(x, y, y_continuous=True).pvalue
+        tests["dcor, true level"] = dcor_at_true_level(xs[:5].ravel(), ys[:5].ravel())
+        tests["dcor, as is"] = lambda x, y: distance_correlation_t_test(x, y).pvalue
+    return tests
+
+
+def power(chosen):
     screener = DependenceScreener("adaptive", alpha=LEVEL, min_features=1)
     for shape, name in NAMES.items():
         xs, ys = planted(shape, np.random.default_rng(0), (10 if chosen.quick else 1000, 200))
-        found, named = np.zeros(2 + len(peers)), []
+        others = peers(xs, ys, chosen.quick)
+        if shape == "Line":
+            print_header(f"n = 200, level {LEVEL:g}", "D", "adaptive", *others, "right shape")
+        found, named = np.zeros(2 + len(others)), []
         for x, y in zip(xs, ys, strict=True):
             shapes = screener.fit(np.column_stack([x, y])).pairs_["shape"]
             named += [one == name for one in shapes]
             pvalues = dependence_regression(x[:, None], y)[1][0], screener.pvalues_[0]
-            found += np.less_equal([*pvalues, *(peer(x, y) for peer in peers.values())], LEVEL)
+            found += np.less_equal([*pvalues, *(peer(x, y) for peer in others.values())], LEVEL)
         right = f"{np.mean(named):.2f}" if len(named) >= 10 else ""
         print_row(shape, *(f"{count / len(xs):.2f}" for count in found), right)
+
+    xs, ys = np.random.default_rng(1).normal(size=(2, 10 if chosen.quick else 20_000, 200))
+    print_header(f"Rejections in {len(xs):,} independent pairs", "")
+    for label, peer in peers(xs, ys, chosen.quick).items():
+        print_row(label, sum(peer(x, y) <= LEVEL for x, y in zip(xs, ys, strict=True)))
 
 
 def null_table(n, p, kinds, rng):

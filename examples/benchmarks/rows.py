@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from common import best_times, options, print_header, print_row
 from null_tables import describe_tails, simulate
-from scipy import signal, stats
+from scipy import signal, special, stats
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
 
@@ -36,7 +36,7 @@ def strata_level(chosen):
     cases = (2, True), (5, False), (40, True), (40, False), (150, False), (200, True)
     for count, even in cases[:1] if chosen.quick else cases:
         replicates, make = (
-            2 if chosen.quick else 400,
+            2 if chosen.quick else 300,
             partial(batches, make_strata(400, count, even), 30),
         )
         counts = simulate(MaxRankIndependenceTest(), make, replicates, chosen.jobs, 5)
@@ -54,16 +54,34 @@ def paired_power(x, y, fit=None, **parameters):
 
 
 def mantel_haenszel(x, y, strata):
-    excess = variance = 0
-    for a, b in ((x[strata == s], y[strata == s]) for s in np.unique(strata)):
-        excess += (a * b).sum(axis=0) - len(a) * a.mean(axis=0) * b.mean(axis=0)
-        variance += len(a) ** 2 / (len(a) - 1) * a.var(axis=0) * b.var(axis=0)
-    return f"{np.mean(stats.chi2.sf(excess**2 / variance, 1) <= LEVEL):.2f}"
+    """Return the power without and with the continuity correction, and that of the exact test."""
+    groups = [(x[strata == s], y[strata == s]) for s in np.unique(strata)]
+    pvalues = []
+    for j, overlap in enumerate((x & y).sum(axis=0)):
+        law = np.ones(1)
+        for a, b in groups:
+            m, first, second = len(a), a[:, j].sum(), b[:, j].sum()
+            counts = np.arange(min(first, second) + 1)
+            ways = special.comb(first, counts) * special.comb(m - first, second - counts)
+            law = np.convolve(law, ways / ways.sum())
+        counts = np.arange(len(law))
+        distances = abs(counts - law @ counts)
+        z = (distances[overlap] - np.array([0, 0.5])) / np.sqrt(law @ distances**2)
+        pvalues.append([*2 * stats.norm.sf(z), law[distances >= distances[overlap] - 1e-9].sum()])
+    return [f"{rate:.2f}" for rate in np.less_equal(pvalues, LEVEL).mean(axis=0)]
 
 
 def strata_power(chosen):
     rng, size = np.random.default_rng(0), 20 if chosen.quick else 2000
-    print_header("Strata", "line", "line, batch effects", "10 % flags", "Cochran-Mantel-Haenszel")
+    print_header(
+        "Strata",
+        "line",
+        "line, batch effects",
+        "10 % flags",
+        "Cochran-Mantel-Haenszel",
+        "corrected",
+        "exact",
+    )
     for count in 4, 10, 40, 100:
         strata, (x, e) = make_strata(400, count, True), rng.normal(size=(2, 400, size))
         level, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
@@ -71,7 +89,7 @@ def strata_power(chosen):
         flags = np.array([x, 0.55 * x + 0.835 * e]) > stats.norm.isf(0.1)
         cases = line, 2 * level + np.exp(0.5 * spread) * line, flags
         cells = [paired_power(*pair, {"strata": strata}) for pair in cases]
-        print_row(count, *cells, mantel_haenszel(*flags, strata))
+        print_row(count, *cells, *mantel_haenszel(*flags, strata))
 
 
 def autoregressive(phi):

@@ -51,12 +51,12 @@ KINDS = {
 REPLICATES = {
     "2 % flags": (500, 500),
     "balanced flags": (500, 500),
-    "5-point scales": (2000, 300),
+    "5-point scales": (1000, 300),
     "Poisson(0.3)": (300, 300),
     "90 % zeros": (300, 300),
-    "rounded normals": (2000, 1500),
-    "20 % missing": (1000, 1000),
-    "blocks missing": (1000, 1000),
+    "rounded normals": (2000, 750),
+    "20 % missing": (1000, 500),
+    "blocks missing": (1000, 500),
     "mixed": (300, 250),
     "mixed, sorted": (300, 250),
 }
@@ -74,8 +74,8 @@ def null_counts(kind, n, method, start):
     rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(LEVELS))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot test")  # A rare flag can be all zero.
-        for replicate in range(start, start + CHUNK):
-            test = MaxRankIndependenceTest(method, nan_policy="omit", random_state=replicate)
+        test = MaxRankIndependenceTest(method, nan_policy="omit")
+        for _ in range(CHUNK):
             pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_
             pvalues = pvalues[np.triu(pvalues >= 0)]
             counts += test.reject_, len(pvalues), *(pvalues <= LEVELS[:, None]).sum(axis=1)
@@ -132,13 +132,17 @@ def false_selections(y, start):
 
 
 def target(chosen):
-    replicates = CHUNK if chosen.quick else 5000
+    replicates = CHUNK if chosen.quick else 4000
     print_header("Target, 200 x 100", "family-wise error")
     for label, y in {
         "continuous": np.arange(200.0),
         "balanced": np.arange(200) % 2,
         "5 % class": np.arange(200) < 10,
-        "five classes, one of 3 rows": np.repeat(range(5), [3, 17, 40, 60, 80]),
+        "five classes, one of 3 rows": np.repeat(list("abcde"), [3, 17, 40, 60, 80]),
+        "26 codes, tested both ways": np.arange(200) % 26,
+        "three targets": np.column_stack(
+            [np.arange(200.0), np.arange(200) % 2, np.arange(200) % 7]
+        ),
     }.items():
         tasks = (delayed(false_selections)(y, at) for at in range(0, replicates, CHUNK))
         print_row(label, f"{sum(Parallel(chosen.jobs)(tasks)) / replicates:.3f}")
