@@ -40,14 +40,15 @@ class Runner:
         """Tell whether the workers are other processes."""
         return not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False)
 
-    def share(self, items: list[Any]) -> Any:
-        """Return an argument for `map` that stands for a list which many tasks need.
+    def sharer(self) -> Callable[[list[Any]], Any]:
+        """Return a function that makes of a list, which many tasks need, an argument for `map`.
 
-        A Dask cluster gets it once, and its workers then fetch it from each other. It goes as a
-        task, which is run again if its worker is lost; scattered data would be gone.
+        A Dask cluster gets the list once, and its workers then fetch it from each other. It goes
+        as a task, which is run again if its worker is lost; scattered data would be gone.
         """
+        # Asked for now: tasks may be drawn in a thread that does not see the active backend.
         client = getattr(get_active_backend(prefer="threads")[0], "client", None)
-        return client.submit(partial(list, items), pure=False) if client else items
+        return lambda items: client.submit(partial(list, items), pure=False) if client else items
 
     @contextmanager
     def announce_compiling(self) -> Iterator[None]:

@@ -19,6 +19,7 @@ def needs(module):
     return pytest.mark.skipif(find_spec(module) is None, reason=f"needs {module}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
@@ -38,6 +39,7 @@ def needs(module):
         pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),
         pytest.param("benchmarks/speed.py", r"200 x 100 \|", marks=needs("pyvinecopulib")),
         pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
+        ("benchmarks/cluster.py", r"100 \| [\d,]+ \|"),
         ("benchmarks/adaptive.py", r"Ring.*30 x 8 \|"),
         ("benchmarks/categories.py", r"6 x 6 table.*mixed"),
         ("benchmarks/rows.py", r"Cochran.*AR\(1\).*200 x 50 \|"),

@@ -17,6 +17,7 @@ from scipy import stats
 from tables import KINDS, levels
 
 from sklearn_rankmax import _kernels, pairwise_dependence
+from sklearn_rankmax._jit import cpu_features
 from sklearn_rankmax._kernels import choice
 
 
@@ -178,7 +179,8 @@ def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
         monkeypatch.setattr(kernel, "statistics", recorded(name, kernel.statistics))
     for n, ties, gaps in product([90, 700], ["none", "light", "coarse"], [0, 0.1]):
         assert_equals_the_oracle(dependent_columns(rng, n, WIDE + 2, ties, gaps), [(2, WIDE)])
-    assert len(used) > 1 and used == set(KERNELS)
+    unavailable = set() if "avx512vpopcntdq" in cpu_features() else {"bits"}
+    assert len(used) > 1 and used == set(KERNELS) - unavailable
 
 
 @pytest.mark.parametrize("method", METHODS)

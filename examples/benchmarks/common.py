@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import argparse
+import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,8 +18,14 @@ def options(description, *parts):
     return parser.parse_args()
 
 
+def islp_folder():
+    if (islp := find_spec("ISLP")) is None:
+        sys.exit("This benchmark needs ISLP's data: pip install --no-deps ISLP")
+    return Path(islp.origin).parent / "data"
+
+
 def islp_table(name):
-    return pd.read_csv(Path(find_spec("ISLP").origin).parent / "data" / f"{name}.csv")
+    return pd.read_csv(islp_folder() / f"{name}.csv")
 
 
 def best_times(calls, repeats):

@@ -1,6 +1,5 @@
-"""Threads, growth, memory, start-up and interruption. Memory needs Linux."""
+"""Threads, memory, start-up, the cost of reports, and interruption. Memory needs Linux."""
 
-import math
 import os
 import signal
 import subprocess
@@ -9,12 +8,15 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from unittest.mock import patch
 
-import joblib
 import numpy as np
-from common import best_times, options, print_header, print_row
+from common import best_times, islp_folder, islp_table, options, print_header, print_row
+from release import release_folder
+from sklearn.datasets import load_breast_cancer
 
-from sklearn_rankmax import MaxRankIndependenceTest
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, _base
+from sklearn_rankmax._screening import listing
 
 CORRECTIONS = ("fwer", "fdr_bh", "fdr_by", None)
 PRELUDE = """
@@ -31,11 +33,12 @@ def fit(n, p, n_jobs=None):
     return partial(test.fit, np.random.default_rng(0).random((n, p)))
 
 
-def in_new_process(code, **environment):
+def in_new_process(code, folder=None, **environment):
     """Return the seconds since scikit-learn was imported, and the peak memory in MiB."""
     report = "print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)"
     command = [sys.executable, "-W", "ignore", "-c", f"{PRELUDE}{code}\n{report}"]
-    return map(float, subprocess.check_output(command, env=os.environ | environment).split())
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
+    return map(float, output.split())
 
 
 def at_once(*calls):
@@ -52,21 +55,6 @@ def threads(shrink):
         print_row(f"{n:,} x {p:,}", f"{one:.2f}", f"{one / two:.2f}", f"{2 * one / separate:.2f}")
 
 
-def growth(shrink):
-    for shapes in (
-        [(100, p // shrink) for p in (1000, 10_000)],
-        [(n // shrink, 24) for n in (1000, 10_000, 100_000, 1_000_000, 10_000_000)],
-    ):
-        print_header("n, p", "seconds", "times the row above")
-        previous = None
-        for n, p in shapes:
-            seconds = best_times({0: fit(n, p)}, 0 if n > 1e6 else 3)[0]
-            print_row(
-                f"{n:,} x {p:,}", f"{seconds:.3g}", f"{seconds / previous:.1f}" if previous else ""
-            )
-            previous = seconds
-
-
 def memory(shrink):
     p = 50_000 // shrink**2
     print_header(f"Peak MiB, screener on 100 x {p:,}, two threads", *CORRECTIONS)
@@ -81,41 +69,60 @@ def memory(shrink):
         print_row(label, *peaks)
 
 
-def cluster(shrink):
-    """The scheduler runs in this process, so its CPU time is the serial part of a fit."""
-    from distributed import Client
-
-    n_blocks = 20 // shrink + 1
-    n_tiles, call = math.comb(n_blocks + 1, 2), fit(100, 512 * n_blocks)
-    print_header("Tile of 512 x 512 columns, 100 rows", "milliseconds")
-    print_row("Computing it", f"{1000 * best_times({0: call}, 1)[0] / n_tiles:.1f}")
-    if shrink > 1:
-        return
-    with (
-        Client(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"),
-        joblib.parallel_config(backend="dask"),
-    ):
-        call = fit(100, 512 * n_blocks, n_jobs=-1)
-        call()
-        start = time.process_time()
-        call()
-        seconds = time.process_time() - start
-    print_row("Dask's client and scheduler", f"{1000 * seconds / n_tiles:.1f}")
-
-
 def startup(shrink):
-    print_header("Import and first fit", "new machine (s)", "later process (s)")
+    print_header("Import and first fit", "new machine (s)", "over the release's", "later (s)")
     tables = {
-        "100 rows": "rng.random((100, 20))",
-        "1,000 rows": "rng.random((1000, 20))",
-        "1,000 rows of counts": "rng.poisson(0.3, (1000, 20))",
+        "100 x 200": "rng.random((100, 200))",
+        "1,000 x 20 counts": "rng.poisson(0.3, (1000, 20))",
         "the same with gaps": "rng.choice([0, 1, 2, np.nan], (1000, 20))",
+        "300 x 200, all kinds of ties and gaps": "np.hstack([rng.choice(values, (300, 50)) for "
+        "values in ([0, 1], [0, 0, 1, 2, np.nan], range(200), np.r_[:10**5, [np.nan] * 5000])])",
     }
-    for label, table in list(tables.items())[: 4 if shrink == 1 else 1]:
-        with tempfile.TemporaryDirectory() as cache:
+    with release_folder(shrink > 1) as folder:
+        for label, table in list(tables.items())[: 4 if shrink == 1 else 1]:
             code = f"MaxRankIndependenceTest(nan_policy='omit').fit({table})"
-            first, *later = (next(in_new_process(code, NUMBA_CACHE_DIR=cache)) for _ in range(3))
-        print_row(label, f"{first:.1f}", f"{min(later):.2f}")
+            with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+                first, later = (next(in_new_process(code, NUMBA_CACHE_DIR=ours)) for _ in range(2))
+                release, _ = in_new_process(code, folder, NUMBA_CACHE_DIR=theirs)
+            print_row(label, f"{first:.1f}", f"{first / release:.2f}", f"{later:.2f}")
+
+
+def reports(shrink):
+    """What two parts of a default fit add to it, on real tables."""
+    print_header("Table", "seconds", "naming the shapes adds", "the row-order guard adds")
+    tables = {"Breast cancer": load_breast_cancer().data}
+    if shrink == 1:
+        nci = np.load(islp_folder() / "NCI60data.npy")
+        tables |= {"Khan": islp_table("Khan_xtrain"), "NCI60": nci}
+        tables |= {name: islp_table(name) for name in ("Bikeshare", "Caravan")}
+    for label, X in tables.items():
+        DependenceScreener().fit(X)
+        spent = dict.fromkeys(["describe", "check_row_order", "fit"], 0.0)
+
+        def timed(owner, name, spent=spent):
+            function = getattr(owner, name)
+
+            def call(*args, **keywords):
+                start = time.perf_counter()
+                result = function(*args, **keywords)
+                spent[name] += (time.perf_counter() - start) / 3
+                return result
+
+            return patch.object(owner, name, call)
+
+        with (
+            timed(listing, "describe"),
+            timed(_base, "check_row_order"),
+            timed(DependenceScreener, "fit"),
+        ):
+            for _ in range(3):
+                DependenceScreener().fit(X)
+        *parts, whole = spent.values()
+        print_row(
+            f"{label}, {X.shape[0]:,} x {X.shape[1]:,}",
+            f"{whole:.3f}",
+            *(f"{part / (whole - part):.0%}" for part in parts),
+        )
 
 
 def interruption(shrink):
@@ -140,6 +147,6 @@ def interruption(shrink):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "threads", "growth", "memory", "cluster", "startup", "interruption")
+    chosen = options(__doc__, "threads", "memory", "startup", "reports", "interruption")
     for part in chosen.only:
         globals()[part](20 if chosen.quick else 1)

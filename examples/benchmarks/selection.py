@@ -8,13 +8,11 @@ The sets that do not ship with scikit-learn are from ISLP (James, Witten, Hastie
 Tibshirani and Taylor). Only its files are needed: pip install --no-deps ISLP
 """
 
-import sys
 import time
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
-from common import options, print_header, print_row
+import pandas as pd
+from common import islp_folder, islp_table, options, print_header, print_row
 from joblib import Parallel, delayed
 from sklearn import datasets
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
@@ -47,14 +45,8 @@ def bundled_tasks():
 
 
 def islp_tasks():
-    if (islp := find_spec("ISLP")) is None:
-        sys.exit("This benchmark needs ISLP's data: pip install --no-deps ISLP")
-    import pandas as pd
-
-    folder = Path(islp.origin).parent / "data"
-
     def read(*names):
-        return pd.concat([pd.read_csv(folder / f"{name}.csv") for name in names])
+        return pd.concat(map(islp_table, names))
 
     def split(frame, target):
         return pd.get_dummies(frame.drop(columns=target)).to_numpy(float), frame[target].to_numpy()
@@ -63,7 +55,7 @@ def islp_tasks():
         return genes[:, np.argsort(-genes.var(axis=0), kind="stable")[:1000]]
 
     khan = most_variable(read("Khan_xtrain", "Khan_xtest").to_numpy())
-    nci = most_variable(np.load(folder / "NCI60data.npy"))
+    nci = most_variable(np.load(islp_folder() / "NCI60data.npy"))
     cancers = read("NCI60labs")["label"]
     common = (cancers.map(cancers.value_counts()) >= 5).to_numpy()
     bikes = read("Bikeshare").drop(columns=["casual", "registered"]).astype({"hr": str})

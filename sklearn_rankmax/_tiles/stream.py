@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from sklearn_rankmax._blocks.block import Block
 from sklearn_rankmax._blocks.ranked_table import RankedTable
+from sklearn_rankmax._methods import Method
 from sklearn_rankmax._parallel import one_blas_thread
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._tiles.tile import Tile, measure
@@ -59,7 +60,7 @@ def reduce_tiles(
     areas = list(_areas(left, right, side))
     tasks = (
         (_Task(left.settings, reducer(), with_evidence), *blocks)
-        for blocks in _load(left, right, areas)
+        for blocks in _load(left, right, areas, left.settings.runner.sharer())
     )
     n_pairs = side**2 * left.width * (right or left).width
     max_bytes = max(min(max_bytes, 64 * n_pairs), int(bytes_per_pair * n_pairs), 1)
@@ -79,22 +80,28 @@ def reduce_task(task: _Task, left: list[Block], right: list[Block] | None) -> ob
     return task.reduce(area, tiles)
 
 
-def _blocks_per_side(left: RankedTable, right: RankedTable | None, bytes_per_pair: float) -> int:
-    """Return how many blocks a task takes from each side.
+def task_width(
+    method: Method, shape: tuple[int, int], n_workers: int, bytes_per_pair: float = 0
+) -> float:
+    """Return the most columns that a task for another process takes from each side.
 
-    Threads share the blocks, and take one tile at a time. For other workers each task has a
-    price, so their tasks grow with the job: twice the bytes carry four times the work.
+    Each such task has a price, so they grow with the job: twice the bytes carry four times
+    the work.
     """
-    runner = left.settings.runner
-    if right is not None or not runner.sends_tasks():
-        return 1
-    n_columns = min(
-        left.n_columns / math.sqrt(2 * _TASKS_PER_WORKER * runner.n_workers()),
-        math.sqrt(_MAX_TASK_COST / left.settings.method.pair_cost(left.n_rows)),
-        _MAX_SIDE_CELLS / left.n_rows,
+    return min(
+        shape[1] / math.sqrt(2 * _TASKS_PER_WORKER * n_workers),
+        math.sqrt(_MAX_TASK_COST / method.pair_cost(shape[0])),
+        _MAX_SIDE_CELLS / shape[0],
         math.sqrt(_MAX_RESULT_BYTES / max(bytes_per_pair, 1e-9)),
     )
-    return max(1, min(int(n_columns / left.width), left.panel_size))
+
+
+def _blocks_per_side(left: RankedTable, right: RankedTable | None, bytes_per_pair: float) -> int:
+    runner, shape = left.settings.runner, (left.n_rows, left.n_columns)
+    if right is not None or not runner.sends_tasks():
+        return 1  # Threads share the blocks, and take one tile at a time.
+    width = task_width(left.settings.method, shape, runner.n_workers(), bytes_per_pair)
+    return max(1, min(int(width / left.width), left.panel_size))
 
 
 def _areas(
@@ -114,15 +121,18 @@ def _areas(
 
 
 def _load(
-    left: RankedTable, right: RankedTable | None, areas: list[tuple[range, range, range]]
+    left: RankedTable,
+    right: RankedTable | None,
+    areas: list[tuple[range, range, range]],
+    share: Callable[[list[Block]], list[Block]],
 ) -> Iterator[tuple[list[Block], list[Block] | None]]:
     @cache
     def held(blocks: range) -> list[Block]:
-        return left.settings.runner.share(list(left.blocks(blocks.start, blocks.stop)))
+        return share(list(left.blocks(blocks.start, blocks.stop)))
 
     @lru_cache(maxsize=1)
     def passing(blocks: range) -> list[Block]:
-        return left.settings.runner.share(list((right or left).blocks(blocks.start, blocks.stop)))
+        return share(list((right or left).blocks(blocks.start, blocks.stop)))
 
     for panel, in_panel in groupby(areas, key=lambda area: area[0]):
         held.cache_clear()
