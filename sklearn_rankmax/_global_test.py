@@ -28,7 +28,7 @@ class GlobalTest(RankEstimator):
 
     # Under metadata routing, Pipeline.score always passes sample_weight=None, and fails unless
     # its last step knows that name.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
+    __metadata_request__score: ClassVar[dict[str, bool | None]] = {"sample_weight": None}
 
     def summary(self) -> str:
         """Return a short report of the fitted test.
