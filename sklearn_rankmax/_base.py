@@ -20,6 +20,11 @@ from sklearn_rankmax._table.table import Table
 # Stored with every fit, so that a later release knows how to migrate a pickle.
 FORMAT_VERSION = 2
 
+# What summaries, scores and pictures take from the time of the fit. Not all estimators have all.
+_FIT_OPTIONS = (
+    *("method", "ties", "nan_policy", "serial", "pairs", "target_type"),
+    *("alpha", "calibration", "n_resamples", "correction", "min_strength"),
+)
 _RUN_OPTIONS = ("random_state", "n_jobs", "verbose")  # These are no part of what was fitted.
 
 
@@ -44,7 +49,8 @@ class RankEstimator(BaseEstimator):
             raise
 
     def _current_options(self) -> dict[str, Any]:
-        return {k: v for k, v in self.get_params(deep=False).items() if k not in _RUN_OPTIONS}
+        # Not from get_params, which lacks the options that a user's subclass fixes.
+        return {name: getattr(self, name) for name in _FIT_OPTIONS if hasattr(self, name)}
 
     def _record_input(
         self, X: Any, features: RankedTable, targets: RankedTable | None = None

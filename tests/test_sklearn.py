@@ -133,3 +133,17 @@ def test_random_state_instances_and_none(planted):
         MaxRankIndependenceTest(ties="random", random_state=None).fit(X).pair_matrix_
         != first.pair_matrix_
     ).any()
+
+
+@pytest.mark.parametrize(
+    "base", [DependenceScreener, MaxRankIndependenceTest, SumRankIndependenceTest]
+)
+def test_a_subclass_may_fix_options(base, planted):
+    class Kendall(base):
+        def __init__(self, alpha=0.05):
+            super().__init__("kendall", alpha=alpha)
+
+    report = Kendall(0.01).fit(planted).summary()
+    assert report == base("kendall", alpha=0.01).fit(planted).summary().replace(
+        base.__name__, "Kendall"
+    )
