@@ -123,3 +123,8 @@ def test_ordinary_frames_are_not_taken_for_misread_files():
     grouped = places.set_axis(pd.MultiIndex.from_product([["a", "b"], ["u", "v", "w"]]))
     for frame in places, grouped, places.assign(**{"Unnamed: 1": np.nan}):
         assert read(frame).unordered[0]
+
+
+@pytest.mark.parametrize("name", ["TP53|7157", "log(a,b)", "a;b"])
+def test_a_lone_column_with_row_labels_may_have_a_separator_in_its_name(name):
+    read(pd.DataFrame({name: np.arange(8.0)}, index=list("abcdefgh")))

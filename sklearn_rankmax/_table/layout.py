@@ -48,20 +48,25 @@ def _separator(name: str, rows: list[str] | None, index: Any) -> str | None:
             continue
         if rows and sum(row.count(separator) == n_cuts for row in rows) > len(rows) / 2:
             return separator
-        if not ordinary and _fields_became_index(index):  # Decimal commas do that.
+        # Decimal commas push fields into the index. True row labels lack the separator.
+        if not ordinary and any(separator in field for field in _fields_in_index(index)):
             return separator
     return None
 
 
-def _fields_became_index(index: Any) -> bool:
-    """pandas makes an unnamed index of the fields for which the first line has no cell."""
+def _fields_in_index(index: Any) -> list[str]:
+    """Return the text of an unnamed index's first entry.
+
+    pandas makes such an index of the fields for which the first line has no cell.
+    """
     if index is None or len(index) == 0 or any(name is not None for name in index.names):
-        return False
-    return any(isinstance(part, str) for part in (index[0] if index.nlevels > 1 else index[:1]))
+        return []
+    parts = index[0] if index.nlevels > 1 else index[:1]
+    return [part for part in parts if isinstance(part, str)]
 
 
 def _header_became_index(index: Any) -> bool:
     """Tell whether the first entry of such an index is a row of names, which no row repeats."""
-    if not _fields_became_index(index) or index.nlevels == 1:
+    if not _fields_in_index(index) or index.nlevels == 1:
         return False
     return all((codes[1:] != codes[0]).all() for codes in index.codes)
