@@ -114,8 +114,9 @@ def reopen(estimator: RankEstimator, X: Any, strata: Any) -> Reopened:
     """Read later data with the options of the fit, and break its ties as the fit did."""
     check_is_fitted(estimator)
     state = vars(estimator)
-    run_options = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
-    settings = replace(check_settings(state["_options"] | run_options), seed=state["_seed"])
+    # Whether later data may have gaps is still the user's to say, as it is for `transform`.
+    current = {name: state[name] for name in (*_RUN_OPTIONS, "nan_policy")} | {"random_state": 0}
+    settings = replace(check_settings(state["_options"] | current), seed=state["_seed"])
     table = read_like_fit(estimator, X, allow_gaps=settings.allow_gaps)
     table.require_shape(settings.method.min_rows, 1)
     if state["_n_strata"] and strata is None:

@@ -112,3 +112,9 @@ def test_gaps_that_leave_too_few_rows_against_a_target_warn(correction, rng):
     screener = DependenceScreener("kendall", pairs="target", correction=correction, alpha=0.001)
     with pytest.warns(UserWarning, match="No sample of 6 rows"):
         screener.set_params(nan_policy="omit").fit(X, rng.normal(size=100))
+
+
+def test_gaps_can_be_allowed_after_the_fit(planted):
+    test = MaxRankIndependenceTest().fit(planted)
+    planted[0, 0] = np.nan
+    assert test.set_params(nan_policy="omit").score(planted) == pytest.approx(test.statistic_)
