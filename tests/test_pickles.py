@@ -69,6 +69,11 @@ def test_stored_estimators_with_labels_strata_and_time_order(version):
             assert estimator.score(frame, **fit_options) == pytest.approx(refitted.statistic_)
 
 
+def test_the_summary_of_a_first_release_screener_claims_no_shapes():
+    report = load(1)[3].summary()
+    assert "x0 and x1: coefficient" in report and "other" not in report
+
+
 def with_labels(X):
     return (
         pd.DataFrame(X)

@@ -34,21 +34,25 @@ def screening_report(
         *notes,
         *_selection_lines(screener, labels),
     ]
-    shapes = Counter(pairs["shape"].tolist())
-    if shapes:
-        scope = (
-            "" if shapes.total() == n_significant else f" of the {shapes.total():,} listed pairs"
-        )
-        counts = ", ".join(f"{count:,} {shape}" for shape, count in shapes.most_common())
-        lines += [f"Shapes{scope}: {counts}", "Strongest pairs:"]
-        lines += _pair_lines(pairs, range(min(shapes.total(), _MAX_PAIRS)), labels)
-    hidden = np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE) & ~np.isnan(pairs["spearman"]))
+    n_listed, named = len(pairs["shape"]), _has_shape(pairs)
+    if named.any():
+        scope = "" if n_listed == n_significant else f" of the {n_listed:,} listed pairs"
+        shapes = Counter(pairs["shape"].tolist()).most_common()
+        lines.append(f"Shapes{scope}: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
+    if n_listed:
+        lines += ["Strongest pairs:", *_pair_lines(pairs, range(min(n_listed, _MAX_PAIRS)), labels)]
+    hidden = np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE) & named)
     if len(hidden):
         lines += [
             "Strongest that are not monotone:",
             *_pair_lines(pairs, hidden[:_MAX_PAIRS], labels),
         ]
     return "\n".join(lines)
+
+
+def _has_shape(pairs: dict[str, np.ndarray]) -> np.ndarray:
+    """Tell which pairs had their shape measured; in a pickle of the first release, none."""
+    return (pairs["shape"] != "other") | ~np.isnan(pairs["spearman"])
 
 
 def _count(number: int, noun: str) -> str:
@@ -82,10 +86,11 @@ def _selection_lines(screener: Any, labels: np.ndarray) -> list[str]:
 
 
 def _pair_lines(pairs: dict[str, np.ndarray], rows: Iterable[int], labels: np.ndarray) -> list[str]:
-    lines = []
+    lines, named = [], _has_shape(pairs)
     for at in rows:
         first, second, rho = pairs["index_1"][at], pairs["index_2"][at], pairs["spearman"][at]
-        facts = [pairs["shape"][at], f"coefficient {pairs['coefficient'][at]:.2g}"]
+        facts = [pairs["shape"][at]] if named[at] else []
+        facts.append(f"coefficient {pairs['coefficient'][at]:.2g}")
         facts += [] if np.isnan(rho) else [f"rho {rho:.2f}"]
         facts.append(f"adjusted {format_pvalue(pairs['adjusted_pvalue'][at])}")
         other = pairs["feature_2"][at] if second < 0 else labels[second]
