@@ -106,7 +106,7 @@ RankKernel, default="hoeffding"
         left = rank_and_check(Source(table), settings)
         right = None if Y is None else rank_and_check(Source(other, first_id=n_columns), settings)
         matrix = coefficient_matrix(left, right)
-    return labelled_matrix(matrix, X, table, other) if as_frame else matrix
+    return labelled_matrix(matrix, X, X if Y is None else Y, table, other) if as_frame else matrix
 
 
 def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoeffding") -> Any:

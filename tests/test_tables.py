@@ -15,6 +15,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse, stats
 
+from sklearn_rankmax import pairwise_dependence
 from sklearn_rankmax._table.table import labelled_matrix, read_table
 
 NAN = np.nan
@@ -273,3 +274,10 @@ def test_real_tables_need_no_preparation(name, labels):
     assert list(table.labels()[table.unordered]) == labels.split()
     for other in pl.from_pandas(frame), pa.Table.from_pandas(frame), frame.to_numpy():
         assert_array_equal(keys(read(other)), keys(table))
+
+
+def test_a_labelled_matrix_keeps_the_names_of_both_axes(planted):
+    X = pd.DataFrame(planted[:, :3]).rename_axis(columns="gene")
+    Y = pd.DataFrame(planted[:, 3:5]).rename_axis(columns="trait")
+    matrix = pairwise_dependence(X, Y, as_frame=True)
+    assert (matrix.index.name, matrix.columns.name) == ("gene", "trait")

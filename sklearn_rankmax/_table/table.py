@@ -149,7 +149,7 @@ def convert_table(
     return table
 
 
-def labelled_matrix(matrix: np.ndarray, X: Any, left: Table, right: Table) -> Any:
+def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Table) -> Any:
     """Return a pandas DataFrame with the user's labels on both axes."""
     try:
         import pandas as pd
@@ -159,12 +159,12 @@ def labelled_matrix(matrix: np.ndarray, X: Any, left: Table, right: Table) -> An
             "Run 'pip install pandas', or pass as_frame=False."
         ) from error
 
-    def axis(table: Table) -> Any:
-        if table is left and is_pandas(X):
-            return X.columns.copy()  # With the names of its levels.
+    def axis(given: Any, table: Table) -> Any:
+        if is_pandas(given):
+            return given.columns.copy()  # With the names of its levels.
         return pd.Index(table.labels() if table.names is None else table.names)
 
-    return pd.DataFrame(matrix, index=axis(left), columns=axis(right), copy=False)
+    return pd.DataFrame(matrix, index=axis(X, left), columns=axis(Y, right), copy=False)
 
 
 def label_text(name: Any) -> str:
