@@ -1,4 +1,4 @@
-"""One record for each method; nothing else in the package knows a method's name."""
+"""One record for each method: its kernel, and its behaviour under independence."""
 
 import math
 from collections.abc import Callable

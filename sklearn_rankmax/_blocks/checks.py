@@ -25,7 +25,7 @@ def rank_and_check(
 
 def refuse_categories(ranked: RankedTable, subject: str, alternative: str) -> None:
     """Raise if a column has more than two unordered levels."""
-    categorical = ranked.table.unordered[ranked.columns] & (ranked.facts.n_levels > 2)
+    categorical = ranked.categorical
     if categorical.any():
         raise ValueError(
             f"{subject} cannot test the unordered categories in {_describe(ranked, categorical)}. "

@@ -97,6 +97,11 @@ class RankedTable:
         """Whether no ties or gaps reach the tests."""
         return bool(self.facts.regular[self.facts.usable].all())
 
+    @property
+    def categorical(self) -> np.ndarray:
+        """Which columns have no order, and more levels than a flag."""
+        return self.table.unordered[self.columns] & (self.facts.n_levels > 2)
+
     def block(self, index: int) -> Block:
         """Return one of the blocks."""
         return self._kept[index] if index < len(self._kept) else self._rank(index)[0]

@@ -34,8 +34,7 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> bool:
 
 
 def _count_serial_columns(ranked: RankedTable) -> int:
-    facts = ranked.facts
-    categorical = ranked.table.unordered[ranked.columns] & (facts.n_levels > 2)
+    facts, categorical = ranked.facts, ranked.categorical
     chosen = np.flatnonzero(facts.usable & (categorical | (facts.signal_kept >= _MIN_SIGNAL_KEPT)))
     chosen = chosen[:: len(chosen) // _MAX_COLUMNS + 1]
     if len(chosen) == 0:

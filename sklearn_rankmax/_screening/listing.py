@@ -23,7 +23,7 @@ def list_pairs(findings: Findings, pairs: Pairs, names: np.ndarray) -> dict[str,
         two_classes = targets.source.keeps_ties[targets.columns] & (targets.facts.n_levels == 2)
         unsigned = method.strength(coefficients)
         coefficients = np.where(two_classes[-1 - pairs.second], unsigned, coefficients)
-    rho, shapes = describe(findings.features, targets, pairs.first, pairs.second)
+    rho, shapes = _rho_and_shape(findings.features, targets, pairs.first, pairs.second)
     return {
         "index_1": pairs.first,
         "index_2": pairs.second,
@@ -38,7 +38,7 @@ def list_pairs(findings: Findings, pairs: Pairs, names: np.ndarray) -> dict[str,
     }
 
 
-def describe(
+def _rho_and_shape(
     features: RankedTable, targets: RankedTable | None, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Spearman's rho and the shape of some pairs."""

@@ -54,7 +54,7 @@ class PartialTest:
     def __init__(self, response: np.ndarray, dof: int) -> None:
         self._residual, self._dof = response.copy(), float(dof)
         self._span = np.empty((0, response.shape[1]))
-        self._readings = _readings(self._residual)
+        self._weightings = _weightings(self._residual)
 
     def add(self, scores: np.ndarray, dof: float) -> None:
         """Condition on one more feature."""
@@ -62,7 +62,7 @@ class PartialTest:
         self._span = np.vstack([self._span, new])
         self._residual -= self._residual @ new.T @ new
         self._dof -= dof - (len(scores) - len(new))
-        self._readings = _readings(self._residual)
+        self._weightings = _weightings(self._residual)
 
     def pvalues(self, basis: Basis) -> np.ndarray:
         """Test whether each feature tells anything about y beyond those added."""
@@ -72,7 +72,7 @@ class PartialTest:
         kept = squares > _NEGLIGIBLE
         left = (axes / np.sqrt(np.where(kept, squares, np.inf))[:, None]).transpose(0, 2, 1) @ left
         dof = kept.sum(axis=1) + basis.hidden_dof
-        both = [self._f_test(left, dof, *reading) for reading in self._readings]
+        both = [self._f_test(left, dof, *weighting) for weighting in self._weightings]
         return np.minimum(2 * np.minimum(*both), 1)
 
     def _f_test(
@@ -97,7 +97,7 @@ class PartialTest:
         return pvalues
 
 
-def _readings(residual: np.ndarray) -> list[tuple[np.ndarray, float]]:
+def _weightings(residual: np.ndarray) -> list[tuple[np.ndarray, float]]:
     """Return two weightings of y's residual, each with its largest squared singular value.
 
     As given, it shows a weak trend best; whitened, a change in spread or in a small class.

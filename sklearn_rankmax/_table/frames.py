@@ -19,7 +19,7 @@ from sklearn_rankmax._table.series import INTEGERS, PLAIN
 
 
 @dataclass(frozen=True)
-class Block:
+class NumericBlock:
     """Columns of one dtype, as a dense or sparse matrix of numbers with NaN for gaps."""
 
     columns: np.ndarray
@@ -43,13 +43,13 @@ class Block:
         return self.columns[np.asarray(large.sum(axis=0)).ravel() > 0]
 
 
-def numeric_blocks(X: Any) -> Iterator[Block]:
+def numeric_blocks(X: Any) -> Iterator[NumericBlock]:
     """Yield the columns that hold plain numbers or flags, one dtype at a time."""
     if is_pandas(X):
         for dtype, columns in _group(X.dtypes.tolist(), _pandas_name):
             if is_plain_pandas(dtype):
                 part = X if len(columns) == X.shape[1] else X.take(columns, axis=1)
-                yield Block(columns, _pandas_numbers(part, dtype), dtype.kind)
+                yield NumericBlock(columns, _pandas_numbers(part, dtype), dtype.kind)
     elif is_frame(X):
         is_arrow = nw.dependencies.is_pyarrow_table(X)
         for _, columns in _group(
@@ -62,9 +62,11 @@ def numeric_blocks(X: Any) -> Iterator[Block]:
                 values = part.to_numpy()
                 kind = "i" if dtype in INTEGERS else "b" if dtype == nw.Boolean else "f"
                 # Flags with gaps come as objects.
-                yield Block(columns, values.astype(float) if values.dtype == "O" else values, kind)
+                yield NumericBlock(
+                    columns, values.astype(float) if values.dtype == "O" else values, kind
+                )
     elif X.dtype.kind in "biuf" and not np.ma.is_masked(X):
-        yield Block(np.arange(X.shape[1]), X, X.dtype.kind)
+        yield NumericBlock(np.arange(X.shape[1]), X, X.dtype.kind)
 
 
 def get_column(X: Any, index: int) -> Any:

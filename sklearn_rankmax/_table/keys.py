@@ -11,7 +11,7 @@ from sklearn_rankmax._messages import warn
 from sklearn_rankmax._table import text
 from sklearn_rankmax._table.columns import FLAGS, UNORDERED, Coding, Column, ContainerError, Kind
 from sklearn_rankmax._table.containers import is_frame, row_index
-from sklearn_rankmax._table.frames import Block, get_column, numeric_blocks
+from sklearn_rankmax._table.frames import NumericBlock, get_column, numeric_blocks
 from sklearn_rankmax._table.layout import N_FIRST_ROWS, check_layout
 from sklearn_rankmax._table.series import read_column
 from sklearn_rankmax._table.text import Remark
@@ -109,7 +109,9 @@ def convert(
     return values, codings
 
 
-def _assemble(X: Any, blocks: list[Block], review: Review, codings: dict[int, Coding]) -> Any:
+def _assemble(
+    X: Any, blocks: list[NumericBlock], review: Review, codings: dict[int, Coding]
+) -> Any:
     n_sparse = sum(len(block.columns) for block in blocks if sparse.issparse(block.values))
     keys = _SparseKeys(X.shape) if n_sparse > X.shape[1] / 2 else _DenseKeys(X.shape)
     unread = np.ones(X.shape[1], bool)
