@@ -46,6 +46,9 @@ def pairwise_dependence(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         At least 6 rows, and without `Y` at least 2 columns. With `Y` it may be a vector.
+        Columns may hold numbers, dates, durations, categories or text labels.
+        A pair with unordered categories gets the unsigned coefficient of a normal pair
+        that is as dependent.
     Y : array-like, sparse matrix or data frame of shape (n_samples, n_others), default=None
         If given, pair each column of X with each of Y, which may be a vector. Rows are
         matched by position.
@@ -112,8 +115,9 @@ RankKernel, default="hoeffding"
 def pair_pvalues(values: ArrayLike, n_samples: ArrayLike, *, method: str = "hoeffding") -> Any:
     """Return the finite-sample p-values of coefficients of tie-free pairs.
 
-    For columns with ties use `MaxRankIndependenceTest.pair_pvalues_`, since their
-    p-values do not follow from their coefficients.
+    Rows must be independent. For ties, categories or ``method="adaptive"`` use
+    `MaxRankIndependenceTest.pair_pvalues_`, since those p-values do not follow from the
+    coefficients.
 
     Parameters
     ----------
@@ -176,7 +180,7 @@ def dependence_regression(
     Parameters
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        At least 6 rows.
+        At least 6 rows. Columns may hold numbers, dates, durations, categories or text labels.
     y : array-like of shape (n_samples,)
         The target, without gaps.
     method, ties, nan_policy, random_state, n_jobs, verbose
@@ -223,7 +227,7 @@ def dependence_classif(
     Parameters
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        At least 6 rows.
+        At least 6 rows. Columns may hold numbers, dates, durations, categories or text labels.
     y : array-like of shape (n_samples,)
         Labels of any type, without gaps.
     method, ties, nan_policy, random_state, n_jobs, verbose

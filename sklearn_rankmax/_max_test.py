@@ -35,6 +35,7 @@ RankKernel, default="hoeffding"
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
         The source of the p-value: the law of one pair at this number of rows, the
         paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.
+        ``"adaptive"``, `serial` and `strata` need ``"finite_sample"``.
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
@@ -47,7 +48,7 @@ RankKernel, default="hoeffding"
         fit in scikit-learn's ``working_memory``.
     serial : bool, default=False
         Whether the rows are in time order. P-values then allow for each column's own
-        autocorrelation.
+        autocorrelation. It does not combine with `strata`.
     random_state : int, RandomState instance or None, default=0
         Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
@@ -136,6 +137,7 @@ RankKernel, default="hoeffding"
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             At least 6 rows and 2 columns.
+            Columns may hold numbers, dates, durations, categories or text labels.
         y : ignored
             Present for use in a Pipeline.
         strata : array-like of shape (n_samples,), default=None
@@ -171,7 +173,7 @@ RankKernel, default="hoeffding"
         y : ignored
             Present for use in a Pipeline.
         strata : array-like of shape (n_samples,), default=None
-            Labels of batches, sites or subjects. Only dependence within them then counts.
+            The strata of these rows, which a fit within strata needs.
 
         Returns
         -------

@@ -59,7 +59,7 @@ RankKernel, default="hoeffding"
         ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
         target it adds one significant feature at a time, each time the one that tells most
         about y beyond those before it: up to `max_features`, or without that until none
-        adds more than chance would.
+        adds more than chance would. That last test ignores `serial`.
     min_strength : float or None, default=None
         A pair also needs this coefficient, in absolute value for Kendall and Spearman.
         Set it with ``keep="nonredundant"`` on large samples, where nearly every pair
@@ -83,7 +83,7 @@ RankKernel, default="hoeffding"
         With ``"omit"``, each pair uses its complete rows.
     serial : bool, default=False
         Whether the rows are in time order. P-values then allow for each column's own
-        autocorrelation.
+        autocorrelation. It does not combine with `strata`.
     random_state : int, RandomState instance or None, default=0
         Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
@@ -105,7 +105,8 @@ RankKernel, default="hoeffding"
         ``pvalue``, ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
-        ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``.
+        ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
+        and NaN for unordered categories.
     n_significant_pairs_ : int
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)
@@ -113,8 +114,8 @@ RankKernel, default="hoeffding"
         feature; -1 for a feature in none.
     ranking_ : ndarray of shape (n_features,)
         Each feature's place in the order of selection, from 1. Those left out come after.
-        The order is that of `scores_`: the highest first, or the lowest first for
-        ``"nonredundant"`` among features.
+        The order is that of `scores_`, the highest first. With ``"nonredundant"`` it is the
+        lowest first among features, and against a target the order in which they were added.
     dropped_for_ : ndarray of shape (n_features,)
         For a feature dropped as a repeat, the index of a kept one that it repeats;
         otherwise -1.
@@ -191,6 +192,7 @@ RankKernel, default="hoeffding"
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             At least 6 rows.
+            Columns may hold numbers, dates, durations, categories or text labels.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             The target or targets; ignored unless ``pairs="target"``.
         strata : array-like of shape (n_samples,), default=None
