@@ -80,8 +80,6 @@ class RankEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "serial" in self._get_param_names():
-            self.serial = state.get("serial", False)
         if state.get("_format_version") == 1:
             self._upgrade()
 
@@ -123,6 +121,11 @@ def reopen(estimator: RankEstimator, X: Any, strata: Any) -> Reopened:
         raise ValueError(
             "This estimator was fitted within strata, so it needs those of these rows too. Pass "
             "strata=...; in cross-validation, use sklearn.set_config(enable_metadata_routing=True)."
+        )
+    if strata is not None and not state["_n_strata"]:
+        raise ValueError(
+            "This estimator was fitted without strata, so its results would not compare. Drop "
+            "strata, or fit it with them."
         )
     return Reopened(
         table,

@@ -99,6 +99,8 @@ RankKernel, default="hoeffding"
     (True, (3, 7))
     """
 
+    serial = False  # For pickles of format 1.
+
     # Under metadata routing, strata reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True}
     __metadata_request__score: ClassVar = {"strata": True}

@@ -141,6 +141,8 @@ RankKernel, default="hoeffding"
     (100, 1)
     """
 
+    serial = False  # For pickles of format 1.
+
     # Under metadata routing, strata reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True}
 

@@ -4,6 +4,8 @@ import os
 os.environ["SCIPY_ARRAY_API"] = "1"
 os.environ["MPLBACKEND"] = "agg"
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -31,3 +33,10 @@ def planted(rng):
 def small_tiles(monkeypatch):
     """Make even a small table span many tiles."""
     monkeypatch.setattr("sklearn_rankmax._blocks.sizes._MAX_WIDTH", 7)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

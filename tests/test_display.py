@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pictures import draw, ends, ticks, titles
 from scipy.stats import spearmanr
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 from sklearn_rankmax import (
-    DependenceDisplay,
     DependenceScreener,
     MaxRankIndependenceTest,
     RankKernel,
@@ -21,13 +21,6 @@ from sklearn_rankmax import (
 
 KINDS = ("matrix", "pairs", "qq")
 NAMES = ["cost_$_in_$", r"$\frac{x", "a very long name " * 5, "a_b_c", "flag"]
-draw = DependenceDisplay.from_estimator
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def labels(display):
@@ -51,18 +44,6 @@ def assert_legible(display):
         assert page.contains(*box.min) and page.contains(*box.max), text
     for (first, one), (second, other) in itertools.combinations(boxes, 2):
         assert not one.overlaps(other), (first, second)
-
-
-def ends(display):
-    return [(panel.get_xlabel(), panel.get_ylabel()) for panel in display.axes_]
-
-
-def titles(display):
-    return [panel.get_title() for panel in display.axes_]
-
-
-def ticks(axis):
-    return [label.get_text() for label in axis.get_ticklabels()]
 
 
 @pytest.fixture

@@ -1,38 +1,17 @@
 """Which pairs and columns a picture shows, and when it searches for them."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from pictures import draw, ends, ticks, titles
 from scipy.stats import spearmanr
 
 from sklearn_rankmax import (
-    DependenceDisplay,
     DependenceScreener,
     MaxRankIndependenceTest,
     SumRankIndependenceTest,
 )
 from sklearn_rankmax._reductions import survey
-
-draw = DependenceDisplay.from_estimator
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def ends(display):
-    return [(panel.get_xlabel(), panel.get_ylabel()) for panel in display.axes_]
-
-
-def titles(display):
-    return [panel.get_title() for panel in display.axes_]
-
-
-def ticks(axis):
-    return [label.get_text() for label in axis.get_ticklabels()]
 
 
 @pytest.fixture

@@ -58,6 +58,8 @@ def test_script(script, expected, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks_and_links(page, capsys):
     text, namespace = page.read_text(encoding="utf-8"), {}
+    if "ISLP" in text and find_spec("ISLP") is None:
+        pytest.skip("needs ISLP")
     for code, shown in BLOCK.findall(text):
         exec(code, namespace)
         assert capsys.readouterr().out.split() == shown.split()

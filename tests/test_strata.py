@@ -225,3 +225,9 @@ def test_sparse_counts_equal_dense_ones(rows, rng, small_tiles):
     )
     assert (dense["index_1"][0], dense["index_2"][0]) == (3, 15)
     np.testing.assert_equal(thin, dense)
+
+
+def test_a_fit_without_strata_refuses_them_later(rng):
+    X = rng.normal(size=(40, 3))
+    with pytest.raises(ValueError, match="fitted without strata"):
+        MaxRankIndependenceTest().fit(X).score(X, strata=np.arange(40) % 2)

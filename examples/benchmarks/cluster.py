@@ -56,7 +56,7 @@ def project(n, n_groups, n_cores):
     block = block_width(METHOD, n, N_COLUMNS)
     side = max(int(stream.task_width(METHOD, (n, N_COLUMNS), n_cores) / block), 1)
     width = side * block
-    X = np.random.default_rng(0).random((n, n_groups * width), dtype=np.float32)
+    X = np.random.default_rng(0).random((n, n_groups * width))
     calls = {
         "half a task": partial(DependenceScreener(min_features=1).fit, X[:, :width]),
         "ranking": partial(pairwise_dependence, X[:, :1], X[:, :width]),

@@ -33,7 +33,7 @@ class Family:
         if self.most_samples in (None, self.n_rows):
             return perfect
         log_pvalue = pair_law(self.method, self.most_samples or self.n_rows).log_pvalue(perfect)
-        return pair_law(self.method, self.n_rows).strength(log_pvalue)
+        return pair_law(self.method, self.n_rows).evidence(log_pvalue)
 
     def standardize(self, evidence: Any) -> Any:
         """Return the paper's S for a maximum with this evidence."""

@@ -14,6 +14,7 @@ _ROWS_PER_CELL = 10  # From here on, the cross table is the short way,
 _BITS_FIRST_ROWS = 250  # unless the columns are this short and the sets will serve.
 # By (ties, gaps).
 _BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 1700, (True, True): 900}
+_ROWS_PER_LEVEL = 6
 _SMALL_JOB = 1_000_000  # Rows times pairs: not worth compiling a second kernel for.
 
 
@@ -64,8 +65,8 @@ def _of_one_kind(
     by_bits &= min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
     if by_bits and n <= (_BITS_FIRST_ROWS if few_cells else _BITS_LIMITS[ties, gaps]):
         return bits.statistics(weights, x, y, upper_only)
-    if not (few_cells or gaps) and n <= (
-        lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256
-    ):
+    # The lanes compare all rows of a tie group with each other, which large groups make slow.
+    coarse = few_cells or _ROWS_PER_LEVEL * max(x.n_levels.max(), y.n_levels.max(), 40) <= n
+    if not (coarse or gaps) and n <= (lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256):
         return lanes.statistics(weights, x, y, upper_only)
     return (cells if ties else tree).statistics(weights, x, y, upper_only)

@@ -49,8 +49,8 @@ class PairLaw:
         log_pvalue = self.log_pvalue(strength)
         return np.exp(log_pvalue, out=log_pvalue)
 
-    def strength(self, log_pvalue: np.ndarray) -> np.ndarray:
-        """Invert `log_pvalue`."""
+    def evidence(self, log_pvalue: np.ndarray) -> np.ndarray:
+        """Invert `log_pvalue`: return the strength of the tie-free pair that has each."""
         strength, past = self._backward(log_pvalue), log_pvalue < self._last_log_tail
         if past.any():
             excess = (self._last_log_tail - log_pvalue[past]) / _SLOPE_PAST_TABLE

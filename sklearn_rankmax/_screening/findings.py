@@ -75,7 +75,7 @@ def find_significant(
     if method.builtin and not list_weak_pairs:
         n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
         log_alpha = np.log([control.alpha / n_tests]) + 1e-6
-        first = first._replace(evidence=float(pair_law(method, n_rows).strength(log_alpha)[0]))
+        first = first._replace(evidence=float(pair_law(method, n_rows).evidence(log_alpha)[0]))
     survey = survey_pairs(features, targets, first, capacity, tally)
 
     regular = features.regular and (targets is None or targets.regular)
