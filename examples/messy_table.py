@@ -5,7 +5,7 @@ The data are a year of hourly bike rentals in Washington, as shipped in the ISLP
 
     pip install pandas matplotlib && pip install --no-deps ISLP
 
-This writes hidden.png to the current folder.
+This writes bikes.png to the current folder.
 """
 
 import sys
@@ -24,7 +24,7 @@ bikes = pd.read_csv(Path(islp.origin).parent / "data" / "Bikeshare.csv")
 screener = DependenceScreener().fit(bikes)
 print(screener.summary())
 display = DependenceDisplay.from_estimator(screener, bikes, pairs="nonmonotone")
-display.figure_.savefig("hidden.png", dpi=80)
+display.figure_.savefig("bikes.png", dpi=80)
 
 # With this many rows weak pairs are significant too, so say how strong a repeat must be.
 screener.set_params(keep="nonredundant", min_strength=0.5).fit(bikes)

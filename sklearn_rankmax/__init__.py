@@ -12,7 +12,7 @@ from sklearn_rankmax._rank_kernel import RankKernel
 from sklearn_rankmax._screener import DependenceScreener
 from sklearn_rankmax._sum_test import SumRankIndependenceTest
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DependenceDisplay",
