@@ -23,6 +23,7 @@ genes = pd.read_csv(folder / "Khan_xtrain.csv")
 tumour_type = pd.read_csv(folder / "Khan_ytrain.csv").iloc[:, 0]
 
 print(MaxRankIndependenceTest().fit(genes).summary())
+print("(These rows are merely sorted by type. To look within the types, pass them as strata.)")
 
 screener = DependenceScreener().fit(genes)
 print(

@@ -65,7 +65,10 @@ class RankEstimator(BaseEstimator):
         if self._n_strata:
             return [f"Only dependence within the {self._n_strata:,} strata counts."]
         if self._options.get("serial"):
-            return ["The p-values allow for the time order of the rows."]
+            return [
+                "The p-values allow for the time order of the rows.",
+                "Series that drift slowly hold little evidence; test their changes too.",
+            ]
         if self._rows_resemble:
             return [
                 "Neighbouring rows resemble each other. Unless the table is merely sorted,",

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from naive import ALL_METHODS
+from scipy.signal import lfilter
 from sklearn.datasets import load_iris
 from tables import autoregressive, labels, levels
 
@@ -110,3 +111,20 @@ def test_the_guard_sees_flags_and_labels_cut_from_series(rng):
     for columns in Z.T > 0, [labels(codes) for codes in levels(Z, 3).T]:
         with pytest.warns(UserWarning, match="time order"):
             MaxRankIndependenceTest().fit(pd.DataFrame(dict(enumerate(columns)), index=DAYS))
+
+
+@pytest.mark.parametrize("as_index", [False, True])
+def test_rows_out_of_time_order_draw_a_warning(as_index, rng):
+    walks = pd.DataFrame(rng.normal(size=(100, 3)).cumsum(axis=0), columns=list("abc"))
+    walks["day"] = pd.date_range("2024", periods=100)
+    walks = walks.set_index("day") if as_index else walks
+    for rows in walks, walks[::-1]:
+        assert not MaxRankIndependenceTest(serial=True).fit(rows).reject_
+    with pytest.warns(UserWarning, match="dates are not sorted"):
+        MaxRankIndependenceTest(serial=True).fit(walks.sample(frac=1, random_state=0))
+
+
+def test_a_bend_is_found_under_strong_autocorrelation(rng):
+    x, noise = lfilter([1], [1, -0.95], rng.normal(size=(2, 3000)))
+    test = MaxRankIndependenceTest(serial=True).fit(np.column_stack([x, noise + abs(x)]))
+    assert test.pvalue_ < 1e-5

@@ -213,13 +213,15 @@ def test_labelled_matrix(monkeypatch):
     columns = pd.MultiIndex.from_tuples([("a", 1), ("b", 2)], names=["upper", "lower"])
     X = pd.DataFrame(np.eye(2), columns=columns)
     left = read(X)
-    square = labelled_matrix(np.eye(2), X, left, left)
+    square = labelled_matrix(np.eye(2), X, X, left, left)
     pd.testing.assert_frame_equal(square, pd.DataFrame(np.eye(2), columns, columns))
-    assert list(labelled_matrix(np.ones((2, 1)), X, left, read(pl.Series("y", [1, 2])))) == ["y"]
-    assert list(labelled_matrix(np.ones((2, 1)), X, left, read([1, 2]))) == ["x0"]
+    assert list(labelled_matrix(np.ones((2, 1)), X, None, left, read(pl.Series("y", [1, 2])))) == [
+        "y"
+    ]
+    assert list(labelled_matrix(np.ones((2, 1)), X, None, left, read([1, 2]))) == ["x0"]
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
-        labelled_matrix(np.eye(2), X, left, left)
+        labelled_matrix(np.eye(2), X, X, left, left)
 
 
 def test_sparse_frames_stay_sparse_beside_other_columns():

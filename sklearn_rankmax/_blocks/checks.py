@@ -72,14 +72,15 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
     if identifiers.any():
         warn(
             f"Cannot test {_describe(ranked, identifiers)}: most labels occur only once, as in "
-            "identifiers or free text. Such columns are left out; drop them to avoid this warning."
+            "identifiers or free text. Such columns are left out; drop them to "
+            "avoid this warning."
         )
     constant = ~ranked.facts.usable & ~identifiers
     if constant.any():
         where = "" if ranked.settings.strata is None else " within each stratum"
         warn(
             f"Cannot test {_describe(ranked, constant)}: constant{where}, or with fewer than "
-            f"{MIN_ROWS} values. Such columns are left out; drop them to avoid this warning."
+            f"{MIN_ROWS} values that are not missing. Such columns are left out; drop them to avoid this warning."
         )
 
 

@@ -18,9 +18,14 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> bool:
     """Tell whether neighbouring rows resemble each other enough to spoil the p-values.
 
     Warn if, besides, the rows are known to be in time order. One such column is harmless, so
-    it takes two; of two tables, one in each.
+    it takes two; of two tables, one in each. With `serial`, warn if the rows are out of order.
     """
     settings = tables[0].settings
+    if settings.serial and tables[0].table.out_of_time_order:
+        warn(
+            "serial=True takes the rows to be in time order, but their dates are not sorted, so "
+            "unrelated series will look dependent. Sort the rows by time."
+        )
     if settings.serial or settings.strata is not None:
         return False
     counts = [_count_serial_columns(ranked) for ranked in tables]

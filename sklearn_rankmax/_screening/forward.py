@@ -1,5 +1,7 @@
 """Choose features one at a time, each for what it tells about y beyond those before it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -14,6 +16,13 @@ _CLOSE_GAIN = 4.0  # Gains this close may differ by chance; about two standard e
 _MAX_RIVALS = 10
 
 
+class Steps(NamedTuple):
+    """The chosen features in order, and for each feature the chosen one it repeats, or -1."""
+
+    order: np.ndarray
+    dropped_for: np.ndarray
+
+
 def select_forward(
     features: Table,
     targets: Table,
@@ -25,17 +34,16 @@ def select_forward(
     strata: np.ndarray | None,
     monotone: bool,
     memory: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Steps:
     """Choose among the candidates, which come best first.
 
-    Return the chosen features in order, and for each feature the chosen one it repeats, or -1.
     First come those that add more than chance would. Then, up to `most`, come those that
     repeat no chosen feature, and last, up to `least`, the repeats. `memory` bounds the
     bytes of scores that are kept between steps.
     """
     dropped_for = np.full(features.shape[1], -1, np.intp)
     if not len(candidates):
-        return np.empty(0, np.intp), dropped_for
+        return Steps(np.empty(0, np.intp), dropped_for)
     search = _Search(Bases(features, targets, candidates, strata, monotone, memory), memory)
     limit = len(candidates) if most is None else min(most, len(candidates))
     level = alpha / len(candidates)
@@ -53,7 +61,7 @@ def select_forward(
     dropped = search.repeats | (exhausted & (search.resemblance_pvalues() <= level))
     dropped[search.chosen] = False
     dropped_for[candidates[dropped]] = candidates[search.closest[dropped]]
-    return candidates[search.chosen], dropped_for
+    return Steps(candidates[search.chosen], dropped_for)
 
 
 class _Search:

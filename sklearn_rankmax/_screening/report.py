@@ -32,7 +32,7 @@ def screening_report(
         f"{n_samples:,} rows, {_count(len(labels), 'column')}, {_count(n_pairs, 'pair')} tested"
         f"{' against y' if options['pairs'] == 'target' else ''}, {n_significant:,} significant",
         *notes,
-        *_selection_lines(screener, labels),
+        *_selection_lines(screener, labels, options["pairs"] == "target"),
     ]
     n_listed, named = len(pairs["shape"]), _has_shape(pairs)
     if named.any():
@@ -59,15 +59,19 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _selection_lines(screener: Any, labels: np.ndarray) -> list[str]:
+def _selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list[str]:
     order = np.argsort(screener.ranking_)
     kept, stand_ins = screener.get_support()[order], screener.dropped_for_[order]
     untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
     names = labels[order]
     with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
+    # For a target a feature also goes if it adds nothing, though it may be far from a copy.
+    title, link = (
+        ("Dropped as adding nothing", "see") if for_target else ("Dropped as repeats", "of")
+    )
     groups = {
         "Kept": list(names[kept]),
-        "Dropped as repeats": [f"{name} (of {other})" for name, other in with_stand_ins],
+        title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
         "Left out": list(names[~kept & ~repeats & ~untested]),
         "Could not be tested": list(names[untested]),
     }

@@ -19,7 +19,8 @@ def read_strata(strata: Any, features: Table) -> np.ndarray:
     if labels.shape[0] != n_rows:
         raise ValueError(
             f"{features.title} has {n_rows} rows and strata has {labels.shape[0]}. Pass one label "
-            "for each row."
+            "for each row. In cross-validation, pass strata to the fit of a DependenceScreener, "
+            "so that it is split with the rows."
         )
     if labels.shape[1] == 0:
         raise ValueError("strata has no columns. Pass one label for each row, or strata=None.")

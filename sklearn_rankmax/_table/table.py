@@ -60,16 +60,27 @@ class Table:
     @cached_property
     def in_time_order(self) -> bool:
         """Whether there is a time index, or a column of dates that is sorted either way."""
-        if self.index is not None and (
+        return self._has_time_index or any(self._dates_are_sorted())
+
+    @property
+    def out_of_time_order(self) -> bool:
+        """Whether there are times, in the index or else in columns, and none of them are sorted."""
+        if self._has_time_index:
+            return not (self.index.is_monotonic_increasing or self.index.is_monotonic_decreasing)
+        are_sorted = self._dates_are_sorted()
+        return bool(are_sorted) and not any(are_sorted)
+
+    @property
+    def _has_time_index(self) -> bool:
+        return self.index is not None and (
             self.index.dtype.kind in "mM" or self.index.inferred_type in _TIME_INDEXES
-        ):
-            return True
-        for column in np.flatnonzero(self._holds({Kind.DATES})):
-            keys = self.read(np.array([column]))[0]
-            steps = np.diff(keys[~np.isnan(keys)])
-            if (steps > 0).any() != (steps < 0).any():
-                return True
-        return False
+        )
+
+    def _dates_are_sorted(self) -> list[bool]:
+        """Tell it of each column of dates that varies."""
+        columns = (self.read(np.array([j]))[0] for j in np.flatnonzero(self._holds({Kind.DATES})))
+        signs = (np.sign(np.diff(keys[~np.isnan(keys)])) for keys in columns)
+        return [bool(np.ptp(steps) < 2) for steps in signs if steps.any()]
 
     def read(self, columns: np.ndarray) -> np.ndarray:
         """Return new float64 sort keys, one column a row, with NaN for gaps."""
