@@ -80,7 +80,8 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
         where = "" if ranked.settings.strata is None else " within each stratum"
         warn(
             f"Cannot test {_describe(ranked, constant)}: constant{where}, or with fewer than "
-            f"{MIN_ROWS} values that are not missing. Such columns are left out; drop them to avoid this warning."
+            f"{MIN_ROWS} values that are not missing. Such columns are left out; drop them to "
+            "avoid this warning."
         )
 
 
