@@ -31,14 +31,25 @@ def row_term(statistic: int, n: Any, i: Any, s: Any, c: Any, w: Any) -> Any:
     The row has the 0-based ranks `i` in x and `s` in y. `c` rows lie below it in both,
     and their ranks in y add up to `w`.
     """
-    if statistic == KENDALL:
-        return c + c - s
-    if statistic == HOEFFDING:
-        below = s - 1
-        joint = (n - 2) * (n - 3) * c - ((i - 1) * (2 * (n - 2) * below) + (n - 2) * (n - 3))
-        return i * (i - 1) * (s * below) + c * joint
+    if statistic != TAU_STAR:
+        return count_term(statistic, n, row_factors(i), row_factors(s), c)
     joint = 18 * (i + 1) * s + 9 * (n - 3) * c + (18 * i - 9 * (n - 1))
     return c * joint - 36 * i * w + s * (4 * n * (n - 2) - 18 * i * (i + 1))
+
+
+@jit_inline
+def row_factors(rank: Any) -> tuple[Any, Any]:
+    """Return what `count_term` needs of one column, so that it can serve many pairs."""
+    return rank - 1, rank * (rank - 1)
+
+
+@jit_inline
+def count_term(statistic: int, n: Any, x: Any, y: Any, c: Any) -> Any:
+    """Return `row_term` for Kendall or D, given the `row_factors` of the two columns."""
+    if statistic == KENDALL:
+        return c + c - (y[0] + 1)
+    scale = (n - 2) * (n - 3)
+    return x[1] * y[1] + c * (scale * c - (x[0] * (2 * (n - 2) * y[0]) + scale))
 
 
 @jit_inline
@@ -51,34 +62,50 @@ def tied_term(statistic: int, n: Any, x: Any, y: Any, joint: Any, sums: Any) -> 
 
     Up to 3,000 rows these may be 32-bit vectors, which are twice as fast as wider ones.
     """
-    (a, a0), (b, b0), (ll, el, le, ee) = x, y, joint
-    one_tie = el + le
-    if statistic == KENDALL:
-        return widen(4 * ll + 2 * one_tie + ee - (2 * b + b0))
-    # The means of 18 c (c - 1) and of 3 i (i - 1); then of 6 i and 6 s, plain and given a tie.
-    others = one_tie - 1
-    pairs = 9 * ll * (2 * (ll + others) + ee) + 3 * (2 * one_tie * (others + ee) - el * le)
-    pairs += 2 * ee * (ee - 1)
-    x_pairs = 3 * a * (a + a0 - 1) + a0 * (a0 - 1)
-    i, i_tied, s, s_tied = 6 * a + 3 * a0, 3 * a + 2 * a0 + 1, 6 * b + 3 * b0, 3 * b + 2 * b0 + 1
-    if statistic == HOEFFDING:
-        y_pairs = 3 * b * (b + b0 - 1) + b0 * (b0 - 1)
-        v, v_tied = s - 6, s_tied - 3
-        joint = (n - 3) * widen(pairs) - widen(i - 6) * widen(ll * v + le * v_tied)
-        joint = joint - widen(i_tied - 3) * widen(el * v + ee * v_tied)
-        return widen(2 * x_pairs) * widen(y_pairs) + (n - 2) * joint
-    shift = 5 - 6 * b - 2 * b0
-    lower, equal = ll * s + le * s_tied, el * s + ee * s_tied
-    total = widen(6 * lower + 3 * equal - 9 * (4 * ll + 2 * one_tie + ee)) + (n - 3) * widen(pairs)
+    (b, b0), (ll, el, le, ee) = y, joint
+    of_x, of_y = tied_factors(x[0], x[1]), tied_factors(b, b0)
+    if statistic != TAU_STAR:
+        return tied_count_term(statistic, n, of_x, of_y, joint)
+    i, i_tied, s, s_tied = of_x[0] + 6, of_x[2] + 3, of_y[0] + 6, of_y[2] + 3
+    lower, equal, shift = ll * s + le * s_tied, el * s + ee * s_tied, 5 - 6 * b - 2 * b0
+    total = widen(6 * lower + 3 * equal - 9 * (4 * ll + 2 * (el + le) + ee))
+    total += (n - 3) * widen(_joint_pairs(joint))
     total += widen(i) * widen(lower + 6 * (ll - sums[0]) + le * shift)
     total += widen(i_tied) * widen(equal + 6 * (el - sums[1]) + ee * shift)
-    return total + widen(4 * b + 2 * b0) * (2 * n * (n - 2) - widen(3 * (x_pairs + i)))
+    return total + widen(4 * b + 2 * b0) * (2 * n * (n - 2) - widen(3 * (of_x[1] + i)))
+
+
+@jit_inline
+def tied_factors(lower: Any, equal: Any) -> tuple[Any, Any, Any]:
+    """Return the means of 6 (i - 1) and of 3 i (i - 1), and of 3 (i - 1) given a tie."""
+    pairs = 3 * lower * (lower + equal - 1) + equal * (equal - 1)
+    return 6 * lower + 3 * equal - 6, pairs, 3 * lower + 2 * equal - 2
+
+
+@jit_inline
+def tied_count_term(statistic: int, n: Any, x: Any, y: Any, joint: Any) -> Any:
+    """Return `tied_term` for Kendall or D, given the `tied_factors` of the two columns."""
+    ll, el, le, ee = joint
+    if statistic == KENDALL:
+        return widen(3 * (4 * ll + 2 * (el + le) + ee) - (y[0] + 6))
+    total = (n - 3) * widen(_joint_pairs(joint)) - widen(x[0]) * widen(ll * y[0] + le * y[2])
+    total = total - widen(x[2]) * widen(el * y[0] + ee * y[2])
+    return widen(2 * x[1]) * widen(y[1]) + (n - 2) * total
+
+
+@jit_inline
+def _joint_pairs(joint: Any) -> Any:
+    """Return the mean of 18 c (c - 1)."""
+    ll, el, le, ee = joint
+    others = el + le - 1
+    pairs = 9 * ll * (2 * (ll + others) + ee) + 3 * (2 * (el + le) * (others + ee) - el * le)
+    return pairs + 2 * ee * (ee - 1)
 
 
 @jit_inline
 def tied_scale(statistic: int) -> int:
     """Return the factor that makes `tied_term` an integer."""
-    return 18 if statistic == HOEFFDING else 2
+    return 18 if statistic == HOEFFDING else 6 if statistic == KENDALL else 2
 
 
 @jit_inline
