@@ -1,6 +1,8 @@
 """The test of a heavily tied pair at the cuts of its columns, joined by weighted Bonferroni."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,47 +72,55 @@ def join(
         [chosen & (side.signal_kept < HEAVY_BELOW) for side in (measures.x, measures.y)]
     )
     perfect = np.ascontiguousarray(np.abs(measures.coefficients) == 1)
+    one_flag = (measures.x.n_values == 2) ^ (measures.y.n_values == 2)
+    fill = _kernel(bool((heavy[0] ^ heavy[1] | chosen & one_flag).any()))
     for rows in short_calls(len(chosen), 4 * y.levels.size):
-        _fill(x, y, rows, heavy, perfect, space, log_p)
+        fill(x, y, rows, heavy, perfect, space, log_p)
 
 
-@jit
-def _fill(
-    x: Columns,
-    y: Columns,
-    rows: tuple[int, int],
-    heavy: np.ndarray,
-    perfect: np.ndarray,
-    space: _Workspace,
-    log_p: np.ndarray,
-) -> None:
-    for j in range(rows[0], rows[1]):
-        for k in range(len(y.levels)):
-            x_heavy, y_heavy = heavy[0, j, k], heavy[1, j, k]
-            if not (x_heavy or y_heavy):
-                continue
-            n = shared_bounds(x, j, y, k, space.x_bounds)
-            shared_bounds(y, k, x, j, space.y_bounds)
-            left = _side(x, j, space.x_bounds, space.x_cuts)
-            right = _side(y, k, space.y_bounds, space.y_cuts)
-            if not x_heavy or (y_heavy and right.n_values < left.n_values):
-                left, right = right, left  # The column to cut goes first.
-            is_flag, alike = (
-                min(left.n_values, right.n_values) == 2,
-                left.n_values == right.n_values,
-            )
-            # The cut of a flag carries all of it, so the common law has nothing to add.
-            at_cuts = rest = log_p[j, k]
-            if not (x_heavy and y_heavy) or (is_flag and not alike):
-                at_cuts = _log_two_samples_at_cuts(left, right, n, space)
-                rest = at_cuts if is_flag else rest
-            if x_heavy and y_heavy:
-                at_cuts = _log_fisher_at_cuts(left, right, n, space)
-            if not is_flag or (x_heavy and y_heavy and not alike):
-                at_cuts = min(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE, 0.0)
-            if perfect[j, k] and alike and not is_flag:
-                at_cuts = min(at_cuts, _log_copy(left, right, space.log_factorials))
-            log_p[j, k] = min(at_cuts, 0.0)
+@cache
+def _kernel(with_two_samples: bool) -> Callable[..., None]:
+    """Return the loop over pairs, without the tests that are slow to compile if none needs them."""
+
+    @jit
+    def fill(
+        x: Columns,
+        y: Columns,
+        rows: tuple[int, int],
+        heavy: np.ndarray,
+        perfect: np.ndarray,
+        space: _Workspace,
+        log_p: np.ndarray,
+    ) -> None:
+        for j in range(rows[0], rows[1]):
+            for k in range(len(y.levels)):
+                x_heavy, y_heavy = heavy[0, j, k], heavy[1, j, k]
+                if not (x_heavy or y_heavy):
+                    continue
+                n = shared_bounds(x, j, y, k, space.x_bounds)
+                shared_bounds(y, k, x, j, space.y_bounds)
+                left = _side(x, j, space.x_bounds, space.x_cuts)
+                right = _side(y, k, space.y_bounds, space.y_cuts)
+                if not x_heavy or (y_heavy and right.n_values < left.n_values):
+                    left, right = right, left  # The column to cut goes first.
+                is_flag, alike = (
+                    min(left.n_values, right.n_values) == 2,
+                    left.n_values == right.n_values,
+                )
+                # The cut of a flag carries all of it, so the common law has nothing to add.
+                at_cuts = rest = log_p[j, k]
+                if with_two_samples and (not (x_heavy and y_heavy) or (is_flag and not alike)):
+                    at_cuts = _log_two_samples_at_cuts(left, right, n, space)
+                    rest = at_cuts if is_flag else rest
+                if x_heavy and y_heavy:
+                    at_cuts = _log_fisher_at_cuts(left, right, n, space)
+                if not is_flag or (x_heavy and y_heavy and not alike):
+                    at_cuts = min(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE, 0.0)
+                if perfect[j, k] and alike and not is_flag:
+                    at_cuts = min(at_cuts, _log_copy(left, right, space.log_factorials))
+                log_p[j, k] = min(at_cuts, 0.0)
+
+    return fill
 
 
 @jit_inline

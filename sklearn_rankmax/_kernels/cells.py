@@ -57,14 +57,14 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
         rounded_totals=np.zeros(N_COUNTED),
     )
     out, table = np.zeros((len(x.levels), len(y.levels))), cross_table(x, y)
-    fill = _kernel(x.n_rows > formulas.MAX_INT64_ROWS)
+    fill = _kernel(formulas.needs_sums(weights), x.n_rows > formulas.MAX_INT64_ROWS)
     for first, stop in short_calls(len(out), y.levels.size):
         fill(weights, x, y, first, stop, upper_only, table, space, out)
     return out
 
 
 @cache
-def _kernel(long: bool) -> Callable[..., None]:
+def _kernel(with_sums: bool, long: bool) -> Callable[..., None]:
     """Return the loop over pairs; only `long` columns need totals in floats as well."""
 
     @jit
@@ -79,6 +79,32 @@ def _kernel(long: bool) -> Callable[..., None]:
         space: _Workspace,
         out: np.ndarray,
     ) -> None:
+        def add_terms(n: Any, size: int, totals: np.ndarray) -> None:
+            """Add the chunk's terms to the totals, in their type."""
+
+            def read(at: int) -> Any:
+                return convert(load(space.chunk, at, _LANES), totals.dtype.type)
+
+            for statistic in range(N_COUNTED):
+                total = zeros(totals.dtype.type, _LANES)
+                for at in range(0, size if weights[statistic] else 0, _LANES):
+                    a, b, rows = read(_A + at), read(_B + at), read(_SIZE + at)
+                    a0, b0, el = (
+                        read(_A_END + at) - a - 1,
+                        read(_B_END + at) - b - 1,
+                        read(_BEFORE + at) - a,
+                    )
+                    joint = read(_LOWER + at) - el, el, read(_LE + at), rows - 1
+                    if with_sums:
+                        sums = read(_SUM + at) - read(_EQUAL_SUM + at), read(_EQUAL_SUM + at)
+                        total += rows * formulas.tied_term(
+                            statistic, n, (a, a0), (b, b0), joint, sums
+                        )
+                    else:
+                        x, y = formulas.tied_factors(a, a0), formulas.tied_factors(b, b0)
+                        total += rows * formulas.tied_count_term(statistic, n, x, y, joint)
+                totals[statistic] += add_lanes(total)
+
         for j in range(first, stop):
             for k in range(j + 1 if upper_only else 0, len(y.levels)):
                 n, n_cells = tabulate(x, j, y, k, table)
@@ -86,11 +112,11 @@ def _kernel(long: bool) -> Callable[..., None]:
                 for start in range(0, n_cells, _CHUNK):
                     size = min(_CHUNK, n_cells - start)
                     _count(start, size, y.n_levels[k], table, space)
-                    if formulas.needs_sums(weights):
+                    if with_sums:
                         _sum_ranks(start, size, y.n_levels[k], table, space)
-                    _add_terms(weights, n, size, space.chunk, space.wrapped_totals)
+                    add_terms(n, size, space.wrapped_totals)
                     if long:
-                        _add_terms(weights, float(n), size, space.chunk, space.rounded_totals)
+                        add_terms(float(n), size, space.rounded_totals)
                 for statistic in range(N_COUNTED):
                     totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]
                     divisor = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
@@ -184,22 +210,3 @@ def _clear(n_levels: int, space: _Workspace) -> None:
         space.wrapped_totals[statistic] = 0
         space.rounded_totals[statistic] = 0.0
     space.passed[0], space.passed[1] = 0, -1
-
-
-@jit_helper
-def _add_terms(weights: Weights, n: Any, size: int, chunk: np.ndarray, totals: np.ndarray) -> None:
-    """Add the chunk's terms to the totals, in their type."""
-
-    def read(at: int) -> Any:
-        return convert(load(chunk, at, _LANES), totals.dtype.type)
-
-    for statistic in range(N_COUNTED):
-        total = zeros(totals.dtype.type, _LANES)
-        for at in range(0, size if weights[statistic] else 0, _LANES):
-            a, b, rows = read(_A + at), read(_B + at), read(_SIZE + at)
-            x, y = (a, read(_A_END + at) - a - 1), (b, read(_B_END + at) - b - 1)
-            el, equal_sum = read(_BEFORE + at) - a, read(_EQUAL_SUM + at)
-            joint = read(_LOWER + at) - el, el, read(_LE + at), rows - 1
-            sums = read(_SUM + at) - equal_sum, equal_sum
-            total += rows * formulas.tied_term(statistic, n, x, y, joint, sums)
-        totals[statistic] += add_lanes(total)
