@@ -18,7 +18,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, _base
 from sklearn_rankmax._screening import listing
 
-CORRECTIONS = ("fwer", "fdr_bh", "fdr_by", None)
+CORRECTIONS = ("fwer", "fdr_bh", None)
 PRELUDE = """
 import resource, time
 import numpy as np, sklearn.feature_selection
@@ -69,21 +69,26 @@ def memory(shrink):
         print_row(label, *peaks)
 
 
+def first_fits(code, release):
+    """Return the seconds with an empty cache and a filled one, and the release's with none."""
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        runs = (None, ours), (None, ours), (release, theirs)
+        return [next(in_new_process(code, where, NUMBA_CACHE_DIR=cache)) for where, cache in runs]
+
+
 def startup(shrink):
     print_header("Import and first fit", "new machine (s)", "over the release's", "later (s)")
     tables = {
         "100 x 200": "rng.random((100, 200))",
-        "1,000 x 20 counts": "rng.poisson(0.3, (1000, 20))",
-        "the same with gaps": "rng.choice([0, 1, 2, np.nan], (1000, 20))",
+        "1,000 x 20 counts with gaps": "rng.choice([0, 0, 0, 0, 1, 2, np.nan], (1000, 20))",
         "300 x 200, all kinds of ties and gaps": "np.hstack([rng.choice(values, (300, 50)) for "
         "values in ([0, 1], [0, 0, 1, 2, np.nan], range(200), np.r_[:10**5, [np.nan] * 5000])])",
     }
     with release_folder(shrink > 1) as folder:
-        for label, table in list(tables.items())[: 4 if shrink == 1 else 1]:
+        for label, table in list(tables.items())[: 3 if shrink == 1 else 1]:
             code = f"MaxRankIndependenceTest(nan_policy='omit').fit({table})"
-            with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-                first, later = (next(in_new_process(code, NUMBA_CACHE_DIR=ours)) for _ in range(2))
-                release, _ = in_new_process(code, folder, NUMBA_CACHE_DIR=theirs)
+            runs = [first_fits(code, folder) for _ in range(2 if shrink == 1 else 1)]
+            first, later, release = np.min(runs, axis=0)
             print_row(label, f"{first:.1f}", f"{first / release:.2f}", f"{later:.2f}")
 
 
