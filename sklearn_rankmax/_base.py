@@ -83,6 +83,8 @@ class RankEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
+        if hasattr(self, "serial"):  # Older pickles lack it, and get the class's default.
+            self.__dict__["serial"] = self.serial
         if state.get("_format_version") == 1:
             self._upgrade()
 
@@ -115,8 +117,9 @@ def reopen(estimator: RankEstimator, X: Any, strata: Any) -> Reopened:
     """Read later data with the options of the fit, and break its ties as the fit did."""
     check_is_fitted(estimator)
     state = vars(estimator)
-    # Whether later data may have gaps is still the user's to say, as it is for `transform`.
-    current = {name: state[name] for name in (*_RUN_OPTIONS, "nan_policy")} | {"random_state": 0}
+    current = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
+    if state["nan_policy"] == "omit":  # Later data may have gaps that the first had not.
+        current["nan_policy"] = "omit"
     settings = replace(check_settings(state["_options"] | current), seed=state["_seed"])
     table = read_like_fit(estimator, X, allow_gaps=settings.allow_gaps)
     table.require_shape(settings.method.min_rows, 1)

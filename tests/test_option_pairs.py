@@ -20,6 +20,9 @@ from sklearn_rankmax import (
     dependence_regression,
 )
 
+# The dates here are one more column, and not the times of the rows.
+pytestmark = pytest.mark.filterwarnings("ignore:serial=True takes the rows to be in time order")
+
 OPTIONS = {
     "method": [*naive.ALL_METHODS[1:], "kernel"],
     "column": ["light ties", "flag", "scale", "categories", "dates"],
