@@ -67,6 +67,12 @@ def _of_one_kind(
         return bits.statistics(weights, x, y, upper_only)
     # The lanes compare all rows of a tie group with each other, which large groups make slow.
     coarse = few_cells or _ROWS_PER_LEVEL * max(x.n_levels.max(), y.n_levels.max(), 40) <= n
-    if not (coarse or gaps) and n <= (lanes.MAX_ROWS if cpu_features() & {"avx2", "neon"} else 256):
+    if not (coarse or gaps) and n <= _max_lanes_rows(weights):
         return lanes.statistics(weights, x, y, upper_only)
     return (cells if ties else tree).statistics(weights, x, y, upper_only)
+
+
+def _max_lanes_rows(weights: Weights) -> int:
+    """Narrower vectors keep up with the tree only where that has sums to carry as well."""
+    fast_enough = {"avx512bw", "avx2", "neon"} if weights[TAU_STAR] else {"avx512bw"}
+    return lanes.MAX_ROWS if cpu_features() & fast_enough else 256
