@@ -14,7 +14,7 @@ _ROWS_PER_CELL = 10  # From here on, the cross table is the short way,
 _BITS_FIRST_ROWS = 250  # unless the columns are this short and the sets will serve.
 # By (ties, gaps).
 _BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 1700, (True, True): 900}
-_ROWS_PER_LEVEL = 6
+_ROWS_PER_LEVEL, _FEW_LEVELS = 6, 40  # Short columns stay with the lanes, however coarse.
 _SMALL_JOB = 1_000_000  # Rows times pairs: not worth compiling a second kernel for.
 
 
@@ -57,16 +57,16 @@ def _kinds(columns: Columns, by_bits: bool) -> np.ndarray:
 def _of_one_kind(
     weights: Weights, x: Columns, y: Columns, upper_only: bool, by_bits: bool
 ) -> np.ndarray:
-    n, few_cells = (
-        x.n_rows,
-        _ROWS_PER_CELL * int(x.n_levels.max()) * int(y.n_levels.max()) <= x.n_rows,
-    )
+    n, n_cells = x.n_rows, int(x.n_levels.max()) * int(y.n_levels.max())
+    few_cells = _ROWS_PER_CELL * n_cells <= n
     ties, gaps = bool(x.tied.any() or y.tied.any()), bool(x.gapped.any() or y.gapped.any())
     by_bits &= min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
     if by_bits and n <= (_BITS_FIRST_ROWS if few_cells else _BITS_LIMITS[ties, gaps]):
         return bits.statistics(weights, x, y, upper_only)
     # The lanes compare all rows of a tie group with each other, which large groups make slow.
-    coarse = few_cells or _ROWS_PER_LEVEL * max(x.n_levels.max(), y.n_levels.max(), 40) <= n
+    coarse = (
+        few_cells or _ROWS_PER_LEVEL * max(x.n_levels.max(), y.n_levels.max(), _FEW_LEVELS) <= n
+    )
     if not (coarse or gaps) and n <= _max_lanes_rows(weights):
         return lanes.statistics(weights, x, y, upper_only)
     return (cells if ties else tree).statistics(weights, x, y, upper_only)
