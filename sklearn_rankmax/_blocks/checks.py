@@ -72,8 +72,7 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
     if identifiers.any():
         warn(
             f"Cannot test {_describe(ranked, identifiers)}: most labels occur only once, as in "
-            "identifiers or free text. Such columns are left out; drop them to "
-            "avoid this warning."
+            "identifiers or free text. Such columns are left out; drop them to avoid this warning."
         )
     constant = ~ranked.facts.usable & ~identifiers
     if constant.any():

@@ -18,7 +18,7 @@ from sklearn_rankmax._reductions.survey import Survey, Threshold, survey_pairs
 from sklearn_rankmax._reductions.tally import Tally
 from sklearn_rankmax._settings import Settings
 
-_SLACK = 10_000
+_SLACK = 10_000  # How many times too few pairs the first threshold may allow for.
 
 
 @dataclass(frozen=True)

@@ -40,12 +40,15 @@ def screening_report(
         shapes = Counter(pairs["shape"].tolist()).most_common()
         lines.append(f"Shapes{scope}: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
     if n_listed:
-        lines += ["Strongest pairs:", *_pair_lines(pairs, range(min(n_listed, _MAX_PAIRS)), labels)]
+        lines += [
+            "Strongest pairs:",
+            *_pair_lines(pairs, range(min(n_listed, _MAX_PAIRS)), labels, named),
+        ]
     hidden = np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE) & named)
     if len(hidden):
         lines += [
             "Strongest that are not monotone:",
-            *_pair_lines(pairs, hidden[:_MAX_PAIRS], labels),
+            *_pair_lines(pairs, hidden[:_MAX_PAIRS], labels, named),
         ]
     return "\n".join(lines)
 
@@ -89,8 +92,10 @@ def _selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> lis
     return lines
 
 
-def _pair_lines(pairs: dict[str, np.ndarray], rows: Iterable[int], labels: np.ndarray) -> list[str]:
-    lines, named = [], _has_shape(pairs)
+def _pair_lines(
+    pairs: dict[str, np.ndarray], rows: Iterable[int], labels: np.ndarray, named: np.ndarray
+) -> list[str]:
+    lines = []
     for at in rows:
         first, second, rho = pairs["index_1"][at], pairs["index_2"][at], pairs["spearman"][at]
         facts = [pairs["shape"][at]] if named[at] else []
