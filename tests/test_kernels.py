@@ -204,6 +204,16 @@ def test_long_tied_columns(edge, ties, rng, large_job):
         assert_equals_the_oracle(dependent_columns(rng, n, 3, ties, 0.1), [(0, 1), (0, 2)])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("edge", row_limits(2500, 20_000))
+@pytest.mark.parametrize("ties", ["light", "half zero", "mixed"])
+def test_long_wide_and_complete_tied_columns(edge, ties, rng, large_job):
+    for n in edge, edge + 1:
+        X = dependent_columns(rng, n, 34, ties, 0)
+        X[:, 2] = -X[:, 0]  # Its sums of ranks are the other extreme.
+        assert_equals_the_oracle(X, [(0, 1), (0, 2), (3, 33)])
+
+
 @pytest.mark.parametrize("n", [500, 2900, 7000, slow(70_000), slow(400_000)])
 def test_rare_flags_on_long_columns_lose_no_digits(n, rng, large_job):
     z = rng.permutation(n)

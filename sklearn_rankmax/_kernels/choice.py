@@ -5,16 +5,16 @@ from itertools import product
 import numpy as np
 
 from sklearn_rankmax._jit import cpu_features
-from sklearn_rankmax._kernels import bits, cells, lanes, mid_ranks, tree
+from sklearn_rankmax._kernels import bits, cells, lanes, mid_ranks, stretches, tree
 from sklearn_rankmax._kernels.columns import Columns
 from sklearn_rankmax._kernels.formulas import SPEARMAN, TAU_STAR, Weights
 
 _MIN_BITS_COLUMNS = 40  # Fewer do not repay the building of the sets.
+_MIN_STRETCHES_COLUMNS = 16  # Fewer leave too many lanes empty.
 _ROWS_PER_CELL = 10  # From here on, the cross table is the short way,
 _BITS_FIRST_ROWS = 250  # unless the columns are this short and the sets will serve.
 # By (ties, gaps).
-_BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 1700, (True, True): 900}
-_ROWS_PER_LEVEL, _FEW_LEVELS = 6, 40  # Short columns stay with the lanes, however coarse.
+_BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 500, (True, True): 900}
 _SMALL_JOB = 1_000_000  # Rows times pairs: not worth compiling a second kernel for.
 
 
@@ -63,13 +63,13 @@ def _of_one_kind(
     by_bits &= min(len(x.levels), len(y.levels)) >= _MIN_BITS_COLUMNS
     if by_bits and n <= (_BITS_FIRST_ROWS if few_cells else _BITS_LIMITS[ties, gaps]):
         return bits.statistics(weights, x, y, upper_only)
-    # The lanes compare all rows of a tie group with each other, which large groups make slow.
-    coarse = (
-        few_cells or _ROWS_PER_LEVEL * max(x.n_levels.max(), y.n_levels.max(), _FEW_LEVELS) <= n
-    )
-    if not (coarse or gaps) and n <= _max_lanes_rows(weights):
-        return lanes.statistics(weights, x, y, upper_only)
-    return (cells if ties else tree).statistics(weights, x, y, upper_only)
+    if ties:
+        by_stretches = not (few_cells or gaps) and len(y.levels) >= _MIN_STRETCHES_COLUMNS
+        # Once there are checkpoints to keep, a cross table with two rows a cell is as fast.
+        by_stretches &= n <= min(max(stretches.ONE_STRETCH_ROWS, 2 * n_cells), stretches.MAX_ROWS)
+        return (stretches if by_stretches else cells).statistics(weights, x, y, upper_only)
+    by_lanes = not gaps and n <= _max_lanes_rows(weights)
+    return (lanes if by_lanes else tree).statistics(weights, x, y, upper_only)
 
 
 def _max_lanes_rows(weights: Weights) -> int:

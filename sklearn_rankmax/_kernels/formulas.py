@@ -15,6 +15,7 @@ Weights = tuple[float, float, float, float]
 
 KENDALL, HOEFFDING, TAU_STAR, SPEARMAN = range(4)
 N_COUNTED = 3  # Spearman's rho needs no counts, and so has no terms here.
+MAX_INT32_ROWS = 3000  # Up to here a term with ties can be found in int32 and float64.
 MAX_INT64_ROWS = 6000  # Up to here no total leaves int64.
 
 
@@ -60,7 +61,7 @@ def tied_term(statistic: int, n: Any, x: Any, y: Any, joint: Any, sums: Any) -> 
     counts those that are (lower, lower), (equal, lower), (lower, equal) and (equal, equal)
     in (x, y). `sums` adds up twice the 0-based mid-ranks in y of the first two kinds.
 
-    Up to 3,000 rows these may be 32-bit vectors, which are twice as fast as wider ones.
+    Up to `MAX_INT32_ROWS` these may be 32-bit vectors, which are faster than wider ones.
     """
     (b, b0), (ll, el, le, ee) = y, joint
     of_x, of_y = tied_factors(x[0], x[1]), tied_factors(b, b0)

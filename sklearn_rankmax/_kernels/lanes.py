@@ -1,11 +1,9 @@
-"""The kernel for short, complete columns: compare rows directly, for 32 pairs at once.
+"""The kernel for short columns without ties or gaps: compare rows, for 32 pairs at once.
 
 It is quadratic in the rows, but nothing branches on the data. A row is compared with the
 rows on its shorter side in x; its rank in y then tells those on the other side.
 """
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,163 +17,106 @@ from sklearn_rankmax._kernels.simd import add_if_less, convert, load, store, wid
 
 MAX_ROWS = 512
 LANES = 32
-_RUN = 64  # So many doubled ranks add up within 16 bits.
 _HAS_MASKS = "avx512bw" in cpu_features()
 _TERM_LANES = 16
-_LL, _EL, _LE, _EE, _LOWER_SUM, _EQUAL_SUM = range(0, 6 * LANES, LANES)
-_STRIDE = 6 * LANES
 
 
 def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
-    ties = bool(x.tied.any() or y.tied.any())
-    (n_columns, n), n_groups = y.levels.shape, -(-len(y.levels) // LANES)
-    # By row: the rank; or with ties twice the mid-rank, the rows below and the others equal.
-    by_row = aligned_zeros((3 if ties else 1, n, n_groups * LANES), np.int16)
-    if ties:
-        below, through = y.by_row(y.bounds).T, y.by_row(y.bounds[:, 1:]).T
-        by_row[:, :, :n_columns] = below + through - 1, below, through - below - 1
-    else:
-        by_row[0, :, :n_columns] = y.levels.T
-    scratch = (
-        aligned_zeros((len(by_row), n, LANES), np.int16),
-        aligned_zeros((n, _STRIDE), np.int32),
-    )
-    out = np.zeros((len(x.levels), n_groups * LANES))
-    _kernel(ties)(weights, x, by_row, upper_only, *scratch, out)
-    return out[:, :n_columns]
+    ranks, n = lay_out(y.levels), x.n_rows
+    scratch = aligned_zeros((n, LANES), np.int16), aligned_zeros((n, 2 * LANES), np.int32)
+    out = np.zeros((len(x.levels), len(ranks) * LANES))
+    _fill(weights, x, ranks, count_partners(x, y, upper_only), *scratch, out)
+    return out[:, -len(y.levels) :]
 
 
-@cache
-def _kernel(ties: bool) -> Callable[..., None]:
-    @jit
-    def fill(
-        weights: Weights,
-        x: Columns,
-        by_row: np.ndarray,
-        upper_only: bool,
-        y: np.ndarray,
-        counts: np.ndarray,
-        out: np.ndarray,
-    ) -> None:
-        n_parts, n, width = by_row.shape
-        for first in range(0, width, LANES):
-            for j in range(min(len(out), first + LANES) if upper_only else len(out)):
-                for part in range(0, n_parts * n, n):
-                    for i in range(n):
-                        at = (part + x.orders[j, i]) * width + first
-                        store(y, (part + i) * LANES, load(by_row, at, LANES))
-                if ties:
-                    _count_tied(x, j, y, formulas.needs_sums(weights), counts)
-                else:
-                    _count(y, formulas.needs_sums(weights), counts)
-                for statistic in range(N_COUNTED):
-                    if weights[statistic] == 0:
-                        continue
-                    divisor = formulas.monotone_total(statistic, n)
-                    for lane in range(0, LANES, _TERM_LANES):
-                        if ties:
-                            total = _tied_total(statistic, x, j, y, counts, lane)
-                            total = total / (divisor * formulas.tied_scale(statistic))
-                        else:
-                            total = _total(statistic, y, counts, lane) / divisor
-                        at = j * width + first + lane
-                        store(out, at, load(out, at, _TERM_LANES) + weights[statistic] * total)
+def lay_out(*parts: np.ndarray) -> np.ndarray:
+    """Regroup arrays of columns by group of lanes, row, part and lane.
 
-    return fill
+    The empty lanes come first, since above a diagonal the first group has the least work.
+    """
+    size, length = parts[0].shape
+    padded = np.zeros((len(parts), size + -size % LANES, length), np.int16)
+    padded[:, -size:] = parts
+    out = aligned_zeros((padded.shape[1] // LANES, length, len(parts), LANES), np.int16)
+    out[:] = padded.reshape(len(parts), -1, LANES, length).transpose(1, 3, 0, 2)
+    return out
+
+
+def count_partners(x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
+    """Return how many columns of x each group of lanes must meet."""
+    last_columns = np.arange((len(y.levels) - 1) % LANES, len(y.levels), LANES)
+    return last_columns if upper_only else np.full_like(last_columns, len(x.levels))
 
 
 @jit_inline
-def _scan(y: np.ndarray, first: int, stop: int, own: Any, with_sums: bool) -> tuple[Any, Any]:
-    """Return how many of these rows lie below `own`, and their sum."""
+def compare(
+    ranks: np.ndarray, row: int, first: int, stop: int, run: int, with_sums: bool
+) -> tuple[Any, Any, Any]:
+    """Return how many of some rows are lower than `row` and equal, and the ranks of the lower.
+
+    A `run` of ranks must add up within 16 bits.
+    """
     # Always 1. Given the literal, LLVM splits a masked add into two instructions.
-    one = 1 + (stop >> 16) * _HAS_MASKS
-    count, total = zeros(np.int16, LANES), zeros(np.int32, LANES)
-    if with_sums:
-        for start in range(first, stop, _RUN):
-            part = zeros(np.uint16, LANES)
-            for at in range(start * LANES, min(start + _RUN, stop) * LANES, LANES):
-                other = load(y, at, LANES)
-                count = add_if_less(count, one, other, own)
+    one, own = 1 + (stop >> 16) * _HAS_MASKS, load(ranks, row * LANES, LANES)
+    lower, through, total = zeros(np.int16, LANES), zeros(np.int16, LANES), zeros(np.int32, LANES)
+    while first < stop:
+        end, part = min(first + run, stop) if with_sums else stop, zeros(np.uint16, LANES)
+        for at in range(first * LANES, end * LANES, LANES):
+            other = load(ranks, at, LANES)
+            lower = add_if_less(lower, one, other, own)
+            through = add_if_less(through, one, other, own + 1)
+            if with_sums:
                 part = add_if_less(part, other, other, own)
-            total += convert(part, np.int32)
-    else:
-        for at in range(first * LANES, stop * LANES, LANES):
-            count = add_if_less(count, one, load(y, at, LANES), own)
-    return convert(count, np.int32), total
+        first, total = end, total + convert(part, np.int32)
+    return convert(lower, np.int32), convert(through - lower, np.int32), total
+
+
+@jit
+def _fill(
+    weights: Weights,
+    x: Columns,
+    ranks: np.ndarray,
+    n_partners: np.ndarray,
+    y: np.ndarray,
+    counts: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    n = len(y)
+    for group in range(len(ranks)):
+        for j in range(n_partners[group]):
+            for i in range(n):
+                store(y, i * LANES, load(ranks, (group * n + x.orders[j, i]) * LANES, LANES))
+            _count(y, formulas.needs_sums(weights), counts)
+            for statistic in range(N_COUNTED):
+                for lane in range(0, LANES if weights[statistic] else 0, _TERM_LANES):
+                    value = _total(statistic, y, counts, lane) / formulas.monotone_total(
+                        statistic, n
+                    )
+                    at = j * out.shape[1] + group * LANES + lane
+                    store(out, at, load(out, at, _TERM_LANES) + weights[statistic] * value)
 
 
 @jit_inline
 def _count(y: np.ndarray, with_sums: bool, counts: np.ndarray) -> None:
-    n = y.shape[1]
+    n = len(y)
     for i in range(n):
-        own = load(y, i * LANES, LANES)
-        lower, total = _scan(y, 0 if 2 * i < n else i, i if 2 * i < n else n, own, with_sums)
+        first, stop = (0, i) if 2 * i < n else (i, n)
+        lower, _, total = compare(y, i, first, stop, 2**16 // MAX_ROWS, with_sums)
         if 2 * i >= n:
-            rank = convert(own, np.int32)
+            rank = convert(load(y, i * LANES, LANES), np.int32)
             lower, total = rank - lower, (rank * (rank - 1) >> 1) - total
         store(counts, 2 * i * LANES, lower)
         store(counts, (2 * i + 1) * LANES, total)
 
 
 @jit_inline
-def _count_tied(x: Columns, j: int, y: np.ndarray, with_sums: bool, counts: np.ndarray) -> None:
-    n = y.shape[1]
-    for level in range(x.n_levels[j]):
-        start, stop = np.int64(x.bounds[j, level]), np.int64(x.bounds[j, level + 1])
-        earlier = start <= n - stop
-        first, last = (0, start) if earlier else (stop, n)
-        for i in range(start, stop):
-            own = load(y, i * LANES, LANES)
-            el, equal_sum = _scan(y, start, stop, own, with_sums)
-            ee = _scan(y, start, stop, own + 1, False)[0] - el - 1
-            ll, lower_sum = _scan(y, first, last, own, with_sums)
-            le = _scan(y, first, last, own + 1, False)[0] - ll
-            if not earlier:
-                below = convert(load(y, (n + i) * LANES, LANES), np.int32)
-                equal = convert(load(y, (2 * n + i) * LANES, LANES), np.int32)
-                ll, le = below - ll - el, equal - le - ee
-                lower_sum = below * (below - 1) - lower_sum - equal_sum
-            for part, values in enumerate((ll, el, le, ee, lower_sum, equal_sum)):
-                store(counts, i * _STRIDE + part * LANES, values)
-
-
-@jit_inline
-def _part(array: np.ndarray, at: int) -> Any:
-    return convert(load(array, at, _TERM_LANES), np.int32)
-
-
-@jit_inline
 def _total(statistic: int, y: np.ndarray, counts: np.ndarray, lane: int) -> Any:
-    n = y.shape[1]
-    total = zeros(np.float64, _TERM_LANES)  # Exact: the sums stay below 2**53.
-    for i in range(n):
-        at = 2 * i * LANES + lane
-        s, c, w = _part(y, i * LANES + lane), _part(counts, at), _part(counts, at + LANES)
-        total += formulas.row_term(statistic, float(n), float(i), widen(s), widen(c), widen(w))
-    return total
+    def read(array: np.ndarray, row: int) -> Any:
+        return widen(convert(load(array, row * LANES + lane, _TERM_LANES), np.int32))
 
-
-@jit_inline
-def _tied_total(
-    statistic: int, x: Columns, j: int, y: np.ndarray, counts: np.ndarray, lane: int
-) -> Any:
-    n = y.shape[1]
-    total = zeros(np.float64, _TERM_LANES)
-    for i in range(n):
-        level, at = x.levels[j, x.orders[j, i]], i * _STRIDE + lane
-        below = np.int64(x.bounds[j, level])
-        total += formulas.tied_term(
-            statistic,
-            float(n),
-            (below, x.bounds[j, level + 1] - below - 1),
-            (_part(y, (n + i) * LANES + lane), _part(y, (2 * n + i) * LANES + lane)),
-            (
-                _part(counts, at + _LL),
-                _part(counts, at + _EL),
-                _part(counts, at + _LE),
-                _part(counts, at + _EE),
-            ),
-            (_part(counts, at + _LOWER_SUM), _part(counts, at + _EQUAL_SUM)),
-        )
+    n, total = float(len(y)), zeros(np.float64, _TERM_LANES)  # Exact: it stays below 2**53.
+    for i in range(len(y)):
+        s, c, w = read(y, i), read(counts, 2 * i), read(counts, 2 * i + 1)
+        total += formulas.row_term(statistic, n, float(i), s, c, w)
     return total
