@@ -11,6 +11,7 @@ from sklearn_rankmax._kernels.formulas import SPEARMAN, TAU_STAR, Weights
 
 _MIN_BITS_COLUMNS = 40  # Fewer do not repay the building of the sets.
 _MIN_STRETCHES_COLUMNS = 16  # Fewer leave too many lanes empty.
+_NARROW_LANES_ROWS = 256  # Past this, narrow vectors lose to the tree.
 _ROWS_PER_CELL = 10  # From here on, the cross table is the short way,
 _BITS_FIRST_ROWS = 250  # unless the columns are this short and the sets will serve.
 # By (ties, gaps).
@@ -68,11 +69,6 @@ def _of_one_kind(
         # Once there are checkpoints to keep, a cross table with two rows a cell is as fast.
         by_stretches &= n <= min(max(stretches.ONE_STRETCH_ROWS, 2 * n_cells), stretches.MAX_ROWS)
         return (stretches if by_stretches else cells).statistics(weights, x, y, upper_only)
-    by_lanes = not gaps and n <= _max_lanes_rows(weights)
+    wide_vectors = cpu_features() & {"avx512bw", "avx2", "neon"}
+    by_lanes = not gaps and n <= (lanes.MAX_ROWS if wide_vectors else _NARROW_LANES_ROWS)
     return (lanes if by_lanes else tree).statistics(weights, x, y, upper_only)
-
-
-def _max_lanes_rows(weights: Weights) -> int:
-    """Narrower vectors keep up with the tree only where that has sums to carry as well."""
-    fast_enough = {"avx512bw", "avx2", "neon"} if weights[TAU_STAR] else {"avx512bw"}
-    return lanes.MAX_ROWS if cpu_features() & fast_enough else 256
