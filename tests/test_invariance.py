@@ -205,7 +205,7 @@ def test_a_second_pass_over_flags_finds_the_same_pairs(rng, monkeypatch):
     X = rng.normal(size=(200, 250)) + 0.6 * rng.normal(size=(200, 1)) > 0.5
     screener = DependenceScreener(correction="fdr_bh", keep="nonredundant")
     whole = screener.fit(X).n_significant_pairs_, screener.get_support()
-    monkeypatch.setattr("sklearn_rankmax._screener._MIN_LISTED_PAIRS", 1)
+    monkeypatch.setattr("sklearn_rankmax._estimators.screener._MIN_LISTED_PAIRS", 1)
     screener.set_params(max_pairs=1000).fit(X)
     assert whole[0] > 1000
     assert_equal((screener.n_significant_pairs_, screener.get_support()), whole)

@@ -13,11 +13,8 @@ from sklearn_rankmax import datasets
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
-    *("_jit", "_messages", "_parallel", "_table", "_kernels", "_methods", "_rank_kernel", "_laws"),
-    *("_settings", "_blocks", "_coefficients", "_evidence", "_tiles"),
-    *("_reductions", "_calibration", "_options", "_screening", "_functions", "_base"),
-    *("_global_test", "_max_test", "_sum_test", "_selector", "_screener", "_display"),
-    *("datasets", "__init__"),
+    *("_utils", "_input", "_ranking", "_counting", "_null", "_basis", "_settings", "_pair_tests"),
+    *("_scan", "_selection", "_estimators", "_display", "datasets", "__init__"),
 ]
 PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]
 

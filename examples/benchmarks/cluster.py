@@ -16,10 +16,9 @@ from common import best_times, options, print_header, print_row
 from distributed import Client, get_worker
 
 from sklearn_rankmax import DependenceScreener, pairwise_dependence
-from sklearn_rankmax._blocks.sizes import block_width
-from sklearn_rankmax._methods import METHODS
-from sklearn_rankmax._reductions import survey
-from sklearn_rankmax._tiles import stream
+from sklearn_rankmax._counting.block_sizes import block_width
+from sklearn_rankmax._counting.methods import METHODS
+from sklearn_rankmax._scan import pair_scan, stream
 
 N_COLUMNS, N_CORES, METHOD = 10**6, 1000, METHODS["hoeffding"]
 
@@ -45,7 +44,7 @@ def serial_seconds(X, blocks_per_side):
         joblib.parallel_config(backend="dask"),
         patch.object(stream, "_blocks_per_side", return_value=blocks_per_side),
         patch.object(stream, "reduce_task", repeat_first),
-        patch.object(survey, "reduce_tiles", timed),
+        patch.object(pair_scan, "reduce_tiles", timed),
     ):
         for _ in range(2):
             DependenceScreener(min_features=1, n_jobs=-1).fit(X)

@@ -16,7 +16,7 @@ from release import release_folder
 from sklearn.datasets import load_breast_cancer
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, _base
-from sklearn_rankmax._screening import listing
+from sklearn_rankmax._selection import listing
 
 CORRECTIONS = ("fwer", "fdr_bh", None)
 PRELUDE = """

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._base import RankEstimator, reopen
-from sklearn_rankmax._blocks.block import Block
-from sklearn_rankmax._blocks.checks import rank_and_check
-from sklearn_rankmax._blocks.ranked_table import RankedTable, Source
-from sklearn_rankmax._laws.law import unadjusted_pvalues
-from sklearn_rankmax._options import check_error_control
-from sklearn_rankmax._reductions.pairs import Pairs
-from sklearn_rankmax._reductions.survey import Threshold
-from sklearn_rankmax._screening.findings import Findings, find_significant
-from sklearn_rankmax._screening.target import rank_target
-from sklearn_rankmax._table.target import Target, read_target
-from sklearn_rankmax._tiles.tile import measure
+from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
+from sklearn_rankmax._input.target import Target, read_target
+from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
+from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._scan.column_checks import rank_and_check
+from sklearn_rankmax._scan.pair_scan import Threshold
+from sklearn_rankmax._scan.pairs import Pairs
+from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scan.targets import rank_target
+from sklearn_rankmax._scan.tile import measure
+from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
+from sklearn_rankmax._settings import check_error_control
 
 Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
@@ -25,7 +25,7 @@ class Analysis:
     """A fit and some rows. What the fit found is reused only if these rows bear it out."""
 
     def __init__(self, estimator: RankEstimator, X: Any, y: Any, strata: Any) -> None:
-        self.fit = reopen(estimator, X, strata)
+        self.fit = read_with_fit(estimator, X, strata)
         self.table, self.settings = self.fit.table, self.fit.settings
         self.method, self.source = self.settings.method, Source(self.table)
         self.control = check_error_control(self.fit.options, self.settings)
@@ -42,7 +42,9 @@ class Analysis:
         if not self.against_target:
             return None
         target_type = self.fit.options["target_type"]
-        return read_target(self._y, self.table, target_type, allow_gaps=self.settings.allow_gaps)
+        return read_target(
+            self._y, self.table, target_type, allow_missing=self.settings.allow_missing
+        )
 
     @cached_property
     def names(self) -> np.ndarray:
@@ -60,31 +62,35 @@ class Analysis:
         """Their number, even if the list was cut short."""
         return self._estimator.n_significant_pairs_
 
-    def search(self, capacity: int, *, weak: bool = True, with_tally: bool = False) -> Findings:
+    def search(
+        self, capacity: int, *, weak: bool = True, with_pvalue_counts: bool = False
+    ) -> ScreeningResult:
         """Measure all pairs, and list the strongest; unless `weak`, only significant ones."""
         target, features = self.target, rank_and_check(self.source, self.settings)
-        findings = find_significant(
+        screening = find_significant(
             features,
             rank_target(target, features) if target else None,
             self.control,
             capacity,
             list_weak_pairs=weak,
-            with_tally=with_tally,
+            with_pvalue_counts=with_pvalue_counts,
             null_sample=self.fit.null_sample if features.n_rows == self.fit.n_samples else None,
         )
-        if findings.family.n_pairs == 0:
+        if screening.family.n_pairs == 0:
             raise ValueError("No pair of columns can be tested, so there is nothing to draw.")
-        return findings
+        return screening
 
     def scores_and_threshold(self) -> tuple[np.ndarray, Threshold]:
         """Return each feature's score, -inf if it has none, and what a pair must reach."""
-        if self.fit.leading_pairs and self.bears_out(self.fit.leading_pairs):
-            threshold = Threshold(self.method, self.fit.least_evidence, self.control.min_strength)
+        if self.fit.leading_pairs and self.matches_rows(self.fit.leading_pairs):
+            threshold = Threshold(
+                self.method, self.fit.least_significant, self.control.min_strength
+            )
             return np.nan_to_num(self._estimator.scores_, nan=-np.inf), threshold
-        findings = self.search(1)
-        return findings.survey.scores, findings.threshold
+        screening = self.search(1)
+        return screening.scan.scores, screening.threshold
 
-    def bears_out(self, pairs: Listing) -> bool:
+    def matches_rows(self, pairs: Listing) -> bool:
         """Tell whether some pairs that the fit listed measure the same on these rows.
 
         That identifies the rows at the cost of a few pairs, and costs a fit nothing.
@@ -101,7 +107,7 @@ class Analysis:
         if np.allclose(strengths, self.method.max_strength) or known["index_2"].min() < -n_targets:
             return False
         again = self.measure(known["index_1"], known["index_2"])
-        pvalues = unadjusted_pvalues(self.method, self.table.shape[0], again.evidence)
+        pvalues = unadjusted_pvalues(self.method, self.table.shape[0], again.equivalent_coefficient)
         return (
             np.array_equal(again.n_samples, known["n_samples"])
             and np.allclose(self.method.strength(again.coefficient), strengths, 1e-9, 1e-12)
@@ -118,7 +124,10 @@ class Analysis:
         else:
             rights = _single_columns(features, np.searchsorted(columns, second))
         tiles = [measure(self.settings, *blocks) for blocks in zip(lefts, rights, strict=True)]
-        values = [(one.scores, one.evidence, one.coefficients, one.n_samples) for one in tiles]
+        values = [
+            (one.scores, one.equivalent_coefficient, one.coefficients, one.n_samples)
+            for one in tiles
+        ]
         return Pairs(first, second, *(np.ravel(field) for field in zip(*values, strict=True)))
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sklearn_rankmax._display.analysis import Analysis, Listing
-from sklearn_rankmax._methods import MIN_ROWS
-from sklearn_rankmax._screening.listing import N_LEADING_PAIRS, NOT_MONOTONE, list_pairs
+from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, NOT_MONOTONE, list_pairs
 
 _MAX_SEARCHED = 1_000_000  # Significant pairs whose shapes are looked at.
 
@@ -12,24 +12,24 @@ _MAX_SEARCHED = 1_000_000  # Significant pairs whose shapes are looked at.
 def strongest_pairs(analysis: Analysis) -> Listing:
     """Return the strongest pairs, significant or not."""
     leading = analysis.fit.leading_pairs
-    if leading and len(leading["index_1"]) == N_LEADING_PAIRS and analysis.bears_out(leading):
+    if leading and len(leading["index_1"]) == N_LEADING_PAIRS and analysis.matches_rows(leading):
         return leading
-    findings = analysis.search(N_LEADING_PAIRS)
-    return list_pairs(findings, findings.survey.pairs.strongest(N_LEADING_PAIRS), analysis.names)
+    screening = analysis.search(N_LEADING_PAIRS)
+    return list_pairs(screening, screening.scan.pairs.strongest(N_LEADING_PAIRS), analysis.names)
 
 
 def nonmonotone_pairs(analysis: Analysis) -> Listing:
     """Return the strongest of the significant pairs whose leading term is no trend."""
     chosen = _listed_nonmonotone(analysis)
     if chosen is None:
-        findings = analysis.search(_MAX_SEARCHED, weak=False)
-        significant = findings.significant_pairs().strongest(_MAX_SEARCHED)
-        chosen = _first_nonmonotone(list_pairs(findings, significant, analysis.names))
+        screening = analysis.search(_MAX_SEARCHED, weak=False)
+        significant = screening.significant_pairs().strongest(_MAX_SEARCHED)
+        chosen = _first_nonmonotone(list_pairs(screening, significant, analysis.names))
     if len(chosen["index_1"]) == 0:
         remedy = ", or fit with method='adaptive', which finds such shapes in fewer rows"
         raise ValueError(
             "No significant pair has a shape that is not monotone, so there is nothing to draw. "
-            f"Use pairs='strongest'{'' if analysis.method.tests_terms else remedy}."
+            f"Use pairs='strongest'{'' if analysis.method.adaptive else remedy}."
         )
     return chosen
 
@@ -64,7 +64,7 @@ def _listed_nonmonotone(analysis: Analysis) -> Listing | None:
     chosen = _first_nonmonotone(analysis.listed)
     is_whole = len(analysis.listed["index_1"]) >= min(analysis.n_significant, _MAX_SEARCHED)
     is_enough = is_whole or len(chosen["index_1"]) == N_LEADING_PAIRS
-    return chosen if is_enough and analysis.bears_out(chosen) else None
+    return chosen if is_enough and analysis.matches_rows(chosen) else None
 
 
 def _look_up(analysis: Analysis, first: np.ndarray, second: np.ndarray) -> Listing | None:
@@ -77,4 +77,6 @@ def _look_up(analysis: Analysis, first: np.ndarray, second: np.ndarray) -> Listi
         for j, k in zip(first, second, strict=True)
     ]
     chosen = _take(known, np.concatenate(rows))
-    return chosen if len(chosen["index_1"]) == len(first) and analysis.bears_out(chosen) else None
+    return (
+        chosen if len(chosen["index_1"]) == len(first) and analysis.matches_rows(chosen) else None
+    )

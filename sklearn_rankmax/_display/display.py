@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sklearn_rankmax._base import RankEstimator
 from sklearn_rankmax._display import chosen_pairs, drawing, panels, request, views
 from sklearn_rankmax._display.analysis import Analysis, Listing
 from sklearn_rankmax._display.pair_views import pair_views
+from sklearn_rankmax._estimators.base import RankEstimator
 
 # For each kind, the size of a new figure and how to draw.
 _KINDS: dict[str, tuple[Any, Any]] = {

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._display.analysis import Analysis, Listing
-from sklearn_rankmax._reductions.survey import Threshold
+from sklearn_rankmax._scan.pair_scan import Threshold
 
 _MAX_POINTS = 2000
 _MAX_STEPS, _MIN_ROWS_PER_STEP = 24, 4  # Numbers with so few values are drawn as levels.

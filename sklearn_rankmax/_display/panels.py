@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_rankmax._display.pair_views import Cells, PairView, Side
 from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
-from sklearn_rankmax._messages import format_pvalue
+from sklearn_rankmax._utils.messages import format_pvalue
 
 _MAX_LABELS, _LABEL_LENGTH = 12, 18
 _LETTERS_ACROSS = 36  # That fit under a panel without a slant.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._options import check_choice
-from sklearn_rankmax._table.table import label_text
+from sklearn_rankmax._input.table import label_text
+from sklearn_rankmax._utils.validation import check_choice
 
 _MAX_PAIRS = 64
 

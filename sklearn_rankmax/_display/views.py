@@ -10,14 +10,14 @@ from scipy.cluster import hierarchy
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
-from sklearn_rankmax._blocks.ranked_table import RankedTable
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._laws.law import unadjusted_pvalues
-from sklearn_rankmax._options import require_builtin
-from sklearn_rankmax._reductions.matrices import put_symmetric
-from sklearn_rankmax._reductions.survey import Threshold
-from sklearn_rankmax._tiles.stream import Area, reduce_tiles
-from sklearn_rankmax._tiles.tile import Tile
+from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
+from sklearn_rankmax._scan.matrices import put_symmetric
+from sklearn_rankmax._scan.pair_scan import Threshold
+from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.stream import Area, reduce_tiles
+from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._settings import require_builtin
 
 _DEFAULT_COLUMNS = 40  # Their names still fit on one screen.
 _QQ_POINTS = 400
@@ -76,13 +76,15 @@ def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
 def qq_view(analysis: Analysis) -> QQView:
     """Take the p-values at ranks that are evenly spaced on a log scale."""
     require_builtin(analysis.method, "kind='qq'", "kind='matrix' or 'pairs'")
-    findings = analysis.search(1, with_tally=True)
-    assert findings.tally is not None
-    log_pvalues, n_at_or_below = findings.tally.steps()
-    n_rows, n_pairs = findings.family.n_rows, findings.family.n_pairs
+    screening = analysis.search(1, with_pvalue_counts=True)
+    assert screening.pvalue_counts is not None
+    log_pvalues, n_at_or_below = screening.pvalue_counts.steps()
+    n_rows, n_pairs = screening.family.n_rows, screening.family.n_pairs
     ranks = np.unique(np.geomspace(1, n_pairs, _QQ_POINTS).round())
     observed = np.exp(log_pvalues[np.searchsorted(n_at_or_below, ranks)])
-    threshold = unadjusted_pvalues(analysis.method, n_rows, np.array([findings.threshold.evidence]))
+    threshold = unadjusted_pvalues(
+        analysis.method, n_rows, np.array([screening.threshold.equivalent_coefficient])
+    )
     return QQView(ranks / (n_pairs + 1), observed, float(threshold[0]), n_pairs)
 
 
@@ -103,7 +105,7 @@ def _judge(
         (
             Area(tile.rows, tile.columns),
             tile.coefficients,
-            threshold.passed(tile.evidence, tile.coefficients),
+            threshold.passed(tile.equivalent_coefficient, tile.coefficients),
         )
         for tile in tiles
     ]

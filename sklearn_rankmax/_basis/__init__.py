@@ -1,0 +1,1 @@
+"""Basis functions of a column, and the components of a pair."""

@@ -1,1 +1,0 @@
-"""Ranks, levels and gaps of single columns. Nothing here knows of pairs."""

@@ -1,1 +1,0 @@
-"""Turn reduced statistics into p-values and thresholds."""

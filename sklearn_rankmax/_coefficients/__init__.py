@@ -1,1 +1,0 @@
-"""How strong each pair is. Nothing here knows of p-values."""

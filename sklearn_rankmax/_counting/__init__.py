@@ -1,0 +1,6 @@
+"""The rank statistics: their formulas, and the compiled loops that count for them.
+
+With ties, a statistic is its mean over all ways of breaking them. With missing values, it is that
+of the rows which both columns have. With ``upper_only``, a loop may skip the pairs on and below
+the diagonal.
+"""

@@ -1,0 +1,221 @@
+"""The kernel for any ties and gaps: one term for each filled cell of a pair's cross table.
+
+The cells come in the order of x. Those passed lie in a prefix-sum tree over the levels of
+y, in which each of a node's 32 slots holds the total of the children to its left; in the
+lowest nodes, with its own.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_rankmax._counting import formulas
+from sklearn_rankmax._counting.aligned import aligned_zeros
+from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
+from sklearn_rankmax._counting.simd import add_lanes, convert, load, store, zeros
+from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, rank_dtype, short_calls
+from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
+from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
+
+_NODE_BITS = 5
+_SLOTS = 1 << _NODE_BITS
+# A tree starts with its update patterns: slots from number c on have all bits set.
+_FIRST_NODE = (_SLOTS + 1) * _SLOTS
+_LANES = 8
+_CHUNK = 256
+_A, _A_END, _B, _B_END, _BEFORE, _SIZE, _LOWER, _LE, _SUM, _EQUAL_SUM = range(
+    0, 10 * _CHUNK, _CHUNK
+)
+
+
+class _Workspace(NamedTuple):
+    passed: np.ndarray  # The rows so far; their last level of x, and the sum of its ranks.
+    counts: np.ndarray
+    sums: np.ndarray
+    chunk: np.ndarray
+    wrapped_totals: np.ndarray
+    rounded_totals: np.ndarray
+
+
+def statistics(
+    weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
+) -> np.ndarray:
+    """Return the statistic of every column of `x` with every one of `y`."""
+    if y.n_distinct.sum() * len(x.dense_ranks) > x.n_distinct.sum() * len(y.dense_ranks):
+        return statistics(weights, y, x, upper_only).T  # Fewer levels make a lower tree.
+    shape = (_FIRST_NODE + _n_slots(int(y.n_distinct.max())),)
+    counts = aligned_zeros(shape, rank_dtype(x.n_rows))
+    sums = aligned_zeros(shape, np.uint32 if x.n_rows <= MAX_NARROW_ROWS else np.uint64)
+    for tree in counts, sums:
+        tree[:_FIRST_NODE] = -(~np.tri(_SLOTS + 1, _SLOTS, -1, bool)).astype(tree.dtype).ravel()
+    space = _Workspace(
+        passed=np.zeros(3, np.int64),
+        counts=counts,
+        sums=sums,
+        chunk=aligned_zeros((10 * _CHUNK,), np.int64),
+        wrapped_totals=np.zeros(N_COUNTED, np.int64),
+        rounded_totals=np.zeros(N_COUNTED),
+    )
+    out, table = np.zeros((len(x.dense_ranks), len(y.dense_ranks))), cross_table(x, y)
+    count_pairs = _compile_loop(formulas.needs_sums(weights), x.n_rows > formulas.MAX_INT64_ROWS)
+    for first, stop in short_calls(len(out), y.dense_ranks.size):
+        count_pairs(weights, x, y, first, stop, upper_only, table, space, out)
+    return out
+
+
+@cache
+def _compile_loop(with_sums: bool, long: bool) -> Callable[..., None]:
+    """Return the loop over pairs; only `long` columns need totals in floats as well."""
+
+    @jit
+    def count_pairs(
+        weights: Weights,
+        x: RankedColumns,
+        y: RankedColumns,
+        first: int,
+        stop: int,
+        upper_only: bool,
+        table: CrossTable,
+        space: _Workspace,
+        out: np.ndarray,
+    ) -> None:
+        def add_summands(n: Any, size: int, totals: np.ndarray) -> None:
+            """Add the chunk's terms to the totals, in their type."""
+
+            def read(at: int) -> Any:
+                return convert(load(space.chunk, at, _LANES), totals.dtype.type)
+
+            for statistic in range(N_COUNTED):
+                total = zeros(totals.dtype.type, _LANES)
+                for at in range(0, size if weights[statistic] else 0, _LANES):
+                    a, b, rows = read(_A + at), read(_B + at), read(_SIZE + at)
+                    a0, b0, el = (
+                        read(_A_END + at) - a - 1,
+                        read(_B_END + at) - b - 1,
+                        read(_BEFORE + at) - a,
+                    )
+                    joint = read(_LOWER + at) - el, el, read(_LE + at), rows - 1
+                    if with_sums:
+                        sums = read(_SUM + at) - read(_EQUAL_SUM + at), read(_EQUAL_SUM + at)
+                        total += rows * formulas.tied_summand(
+                            statistic, n, (a, a0), (b, b0), joint, sums
+                        )
+                    else:
+                        x, y = formulas.tied_factors(a, a0), formulas.tied_factors(b, b0)
+                        total += rows * formulas.tied_count_summand(statistic, n, x, y, joint)
+                totals[statistic] += add_lanes(total)
+
+        for j in range(first, stop):
+            for k in range(j + 1 if upper_only else 0, len(y.dense_ranks)):
+                n, n_cells = tabulate(x, j, y, k, table)
+                _clear(y.n_distinct[k], space)
+                for start in range(0, n_cells, _CHUNK):
+                    size = min(_CHUNK, n_cells - start)
+                    _count(start, size, y.n_distinct[k], table, space)
+                    if with_sums:
+                        _sum_ranks(start, size, y.n_distinct[k], table, space)
+                    add_summands(n, size, space.wrapped_totals)
+                    if long:
+                        add_summands(float(n), size, space.rounded_totals)
+                for statistic in range(N_COUNTED):
+                    totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]
+                    divisor = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
+                    out[j, k] += weights[statistic] * (formulas.unwrap(*totals) / divisor)
+
+    return count_pairs
+
+
+@jit_inline
+def _n_slots(n_distinct: int) -> int:
+    return n_distinct * 9 // 8 + 5 * _SLOTS if n_distinct > _SLOTS else _SLOTS
+
+
+@jit_helper
+def _count(
+    start: int, n_filled: int, n_distinct: int, table: CrossTable, space: _Workspace
+) -> None:
+    """Query and then insert each cell of a chunk."""
+    counts, chunk, before = space.counts, space.chunk, space.passed[0]
+    for at in range(n_filled):
+        cell = np.uint64(start + at)
+        row, dense_rank, size = table.rows[cell], table.columns[cell], np.int64(table.sizes[cell])
+        chunk[_A + at], chunk[_A_END + at] = table.x_bounds[row], table.x_bounds[row + np.uint32(1)]
+        chunk[_B + at] = table.y_bounds[dense_rank]
+        chunk[_B_END + at] = table.y_bounds[dense_rank + np.uint32(1)]
+        lower, through = _pass_lowest(counts, np.int64(dense_rank), size)
+        chunk[_LOWER + at], chunk[_LE + at] = lower, through - lower
+        chunk[_BEFORE + at], chunk[_SIZE + at] = before, size
+        before += size
+    space.passed[0] = before
+    _pass_upper(counts, table.columns[start:], n_filled, n_distinct, chunk, _LOWER)
+    for at in range(n_filled, (n_filled + _LANES - 1) & -_LANES):
+        chunk[_SIZE + at] = 0
+
+
+@jit_helper
+def _sum_ranks(
+    start: int, n_filled: int, n_distinct: int, table: CrossTable, space: _Workspace
+) -> None:
+    """Do the same with twice the mid-ranks in y."""
+    chunk, previous, equal_sum = space.chunk, space.passed[1], space.passed[2]
+    for at in range(n_filled):
+        ranks = chunk[_SIZE + at] * (chunk[_B + at] + chunk[_B_END + at] - 1)
+        equal_sum &= -np.int64(chunk[_A + at] == previous)
+        dense_rank = np.int64(table.columns[np.uint64(start + at)])
+        chunk[_SUM + at], chunk[_EQUAL_SUM + at] = (
+            _pass_lowest(space.sums, dense_rank, ranks)[0],
+            equal_sum,
+        )
+        previous, equal_sum = chunk[_A + at], equal_sum + ranks
+    space.passed[1], space.passed[2] = previous, equal_sum
+    _pass_upper(space.sums, table.columns[start:], n_filled, n_distinct, chunk, _SUM)
+
+
+@jit_inline
+def _pass_lowest(tree: np.ndarray, dense_rank: Any, amount: Any) -> tuple[Any, Any]:
+    """Add an amount; return what its node held below its level, and up to it."""
+    slot, child = _FIRST_NODE + dense_rank, dense_rank & (_SLOTS - 1)
+    lower, through = np.int64(tree[slot - 1]) * (child > 0), np.int64(tree[slot])
+    added = load(tree, child * _SLOTS, _SLOTS) & amount
+    store(tree, slot - child, load(tree, slot - child, _SLOTS) + added)
+    return lower, through
+
+
+@jit_inline
+def _pass_upper(
+    tree: np.ndarray,
+    dense_ranks: np.ndarray,
+    n_filled: int,
+    n_distinct: int,
+    chunk: np.ndarray,
+    part: int,
+) -> None:
+    first_slot, shift = _FIRST_NODE, 0
+    while (n_distinct - 1) >> shift >= _SLOTS:
+        first_slot, shift = (
+            first_slot + ((n_distinct - 1) >> shift | _SLOTS - 1) + 1,
+            shift + _NODE_BITS,
+        )
+        is_root, total = (n_distinct - 1) >> shift < _SLOTS, load(tree, first_slot, _SLOTS)
+        for at in range(n_filled):
+            index, amount = np.int64(dense_ranks[at]) >> shift, chunk[_SIZE + at]
+            if part == _SUM:
+                amount *= chunk[_B + at] + chunk[_B_END + at] - 1
+            child = index & (_SLOTS - 1)
+            chunk[part + at] += np.int64(tree[np.uint64(first_slot + index)])
+            if not is_root:  # In memory, each update of the root would wait for the last.
+                total = load(tree, first_slot + index - child, _SLOTS)
+            total += load(tree, (child + 1) * _SLOTS, _SLOTS) & amount
+            store(tree, first_slot + index - child, total)
+
+
+@jit_helper
+def _clear(n_distinct: int, space: _Workspace) -> None:
+    for slot in range(_FIRST_NODE, _FIRST_NODE + _n_slots(n_distinct)):
+        space.counts[np.uint64(slot)] = space.sums[np.uint64(slot)] = 0
+    for statistic in range(N_COUNTED):
+        space.wrapped_totals[statistic] = 0
+        space.rounded_totals[statistic] = 0.0
+    space.passed[0], space.passed[1] = 0, -1

@@ -1,0 +1,306 @@
+"""The feature selector."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
+from sklearn_rankmax._estimators.base import RankEstimator
+from sklearn_rankmax._estimators.selector import ColumnSelector
+from sklearn_rankmax._input.target import Target, read_target
+from sklearn_rankmax._null.maximum import warn_if_powerless
+from sklearn_rankmax._scan.column_checks import rank_and_check
+from sklearn_rankmax._scan.ranked_table import Source
+from sklearn_rankmax._scan.targets import rank_target
+from sklearn_rankmax._selection import rules
+from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
+from sklearn_rankmax._selection.report import screening_report
+from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
+from sklearn_rankmax._settings import check_error_control, check_input
+from sklearn_rankmax._utils.messages import warn
+from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
+
+_MIN_LISTED_PAIRS = 100_000  # A list this long is cheap, and may save a second pass.
+
+
+class DependenceScreener(ColumnSelector, RankEstimator):
+    """Select features by their significant dependence on each other, or on a target.
+
+    By default it ignores y and keeps the features that occur in a significant pair.
+
+    Rows must be independent, unless you pass `strata` to `fit` or set ``serial=True``.
+
+    Parameters
+    ----------
+    method : {"hoeffding", "adaptive", "bkr", "tau_star", "kendall", "spearman"} or \
+RankKernel, default="hoeffding"
+        The pair statistic. The last two detect only a monotone trend, the others any
+        dependence. ``"adaptive"`` finds bends, rings and waves in far fewer rows.
+    alpha : float, default=0.05
+        The error rate that `correction` controls.
+    correction : {"fwer", "fdr_bh", "fdr_by"} or None, default="fwer"
+        Control the chance of any false pair, or the false discovery rate, or nothing.
+        The false discovery rate is over pairs, not over features.
+    pairs : {"features", "target"}, default="features"
+        Test all pairs of features, or each feature against y.
+    target_type : {"auto", "continuous", "classes"}, default="auto"
+        How to read y. ``"auto"`` takes labels as classes, keeps the order of an ordered
+        categorical, and tests numbers that could be either a scale or codes both ways.
+    keep : {"dependent", "nonredundant"}, default="dependent"
+        Keep the features that are in a significant pair, or drop repeats. Among features,
+        ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
+        target it adds one significant feature at a time, each time the one that tells most
+        about y beyond those before it: up to `max_features`, or without that until none
+        adds more than chance would. That last test ignores `serial`.
+    min_strength : float or None, default=None
+        A pair also needs this coefficient, in absolute value for Kendall and Spearman.
+        Set it with ``keep="nonredundant"`` on large samples, where nearly every pair
+        is significant.
+    min_features : int, default=0
+        Fill the selection up to this size, in the order of `ranking_`. Constant features
+        are never added.
+    max_features : int or None, default=None
+        Cut the selection down to this size, in the same order.
+    max_pairs : int, default=1_000_000
+        The longest `pairs_` to store. It never changes the selection.
+    calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
+        The source of the ``"fwer"`` p-values, as in `MaxRankIndependenceTest`. The other
+        corrections always use the finite-sample law.
+    n_resamples : int, default=4999
+        The number of tables that ``"monte_carlo"`` simulates.
+    ties : {"auto", "random", "raise"}, default="auto"
+        ``"auto"`` averages over all ways of breaking ties, and gives heavily tied pairs tests
+        of their own. ``"random"`` breaks ties at random, except those of class labels.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With ``"omit"``, each pair uses its complete rows.
+    serial : bool, default=False
+        Whether the rows are in time order. P-values then allow for each column's own
+        autocorrelation. It does not combine with `strata`.
+    random_state : int, RandomState instance or None, default=0
+        Seeds ``ties="random"`` and the simulation.
+    n_jobs : int or None, default=None
+        The number of workers, as in scikit-learn. It never changes the result.
+    verbose : bool, default=False
+        Whether to show progress bars.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        The score of each feature's strongest pair, at most 1; NaN if it has no testable
+        pair. It is the size of the tie-free coefficient that has the pair's p-value; for
+        p-values under 1e-18 it follows the pair's own coefficient.
+    pvalues_ : ndarray of shape (n_features,)
+        The smallest adjusted p-value among each feature's pairs.
+    pairs_ : dict of ndarray
+        The significant pairs, strongest first, ready for ``pandas.DataFrame``. The keys
+        are ``index_1``, ``index_2``, ``feature_1``, ``feature_2``, ``coefficient``,
+        ``pvalue``, ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
+        target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
+        names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
+        ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
+        and NaN for unordered categories.
+    n_significant_pairs_ : int
+        Their number, even when `pairs_` is cut short.
+    groups_ : ndarray of shape (n_features,)
+        The connected components of the significant pairs, numbered from 0 by their first
+        feature; -1 for a feature in none.
+    ranking_ : ndarray of shape (n_features,)
+        Each feature's place in the order of selection, from 1. Those left out come after.
+        The order is that of `scores_`, the highest first. With ``"nonredundant"`` it is the
+        lowest first among features, and against a target the order in which they were added.
+    dropped_for_ : ndarray of shape (n_features,)
+        For a feature dropped as a repeat, the index of a kept one that it repeats;
+        otherwise -1.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    MaxRankIndependenceTest : Test whether there is any dependent pair.
+    dependence_regression, dependence_classif : Scores for scikit-learn's own selectors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rankmax import DependenceScreener
+    >>> X = np.random.default_rng(0).normal(size=(100, 200))
+    >>> X[:, 7] = X[:, 3] ** 2
+    >>> DependenceScreener().fit(X).get_support(indices=True)
+    array([3, 7])
+    >>> DependenceScreener(pairs="target").fit_transform(X, np.abs(X[:, 0])).shape
+    (100, 1)
+    """
+
+    serial = False  # For pickles of format 1.
+
+    # Under metadata routing, strata reach this estimator unless it is told otherwise.
+    __metadata_request__fit: ClassVar = {"strata": True}
+
+    def __init__(
+        self,
+        method: str | RankKernel = "hoeffding",
+        *,
+        alpha: float = 0.05,
+        correction: str | None = "fwer",
+        pairs: str = "features",
+        target_type: str = "auto",
+        keep: str = "dependent",
+        min_strength: float | None = None,
+        min_features: int = 0,
+        max_features: int | None = None,
+        max_pairs: int = 1_000_000,
+        calibration: str = "finite_sample",
+        n_resamples: int = 4999,
+        ties: str = "auto",
+        nan_policy: str = "raise",
+        serial: bool = False,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.method = method
+        self.alpha = alpha
+        self.correction = correction
+        self.pairs = pairs
+        self.target_type = target_type
+        self.keep = keep
+        self.min_strength = min_strength
+        self.min_features = min_features
+        self.max_features = max_features
+        self.max_pairs = max_pairs
+        self.calibration = calibration
+        self.n_resamples = n_resamples
+        self.ties = ties
+        self.nan_policy = nan_policy
+        self.serial = serial
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, strata: Any = None) -> "DependenceScreener":
+        """Find the significant pairs, and select features.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            At least 6 rows.
+            Columns may hold numbers, dates, durations, categories or text labels.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The target or targets; ignored unless ``pairs="target"``.
+        strata : array-like of shape (n_samples,), default=None
+            Labels of batches, sites or subjects. Only dependence within them then counts.
+
+        Returns
+        -------
+        self : DependenceScreener
+            The fitted screener.
+        """
+        with self._fitting() as (options, settings):
+            self._check_selection_options()
+            # An earlier step may leave one column, which repeats no other.
+            needs_a_pair = self.pairs == "features" and self.keep == "dependent"
+            table, settings = check_input(X, strata, settings, 2 if needs_a_pair else 1)
+            control = check_error_control(options, settings)
+            target, (n_rows, n_columns) = None, table.shape
+            if self.pairs == "target":
+                target = read_target(
+                    y, table, self.target_type, allow_missing=settings.allow_missing
+                )
+            n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
+            check_enumerable(settings.method, n_rows, n_pairs * control.n_tables)
+            features = rank_and_check(Source(table), settings)
+            targets = rank_target(target, features) if target else None
+            self._record_input(X, features, targets)
+            capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
+            screening = find_significant(features, targets, control, capacity)
+            self._store_pairs(screening, target.names if target else [])
+            self._select(screening, target)
+        return self
+
+    def summary(self) -> str:
+        """Return a short report of the fitted screener.
+
+        Returns
+        -------
+        report : str
+            What was tested, kept and left out, the count of each shape, the strongest pairs,
+            and the strongest that are not monotone, all by name.
+        """
+        check_is_fitted(self)
+        return screening_report(
+            self, self._options, self._labels, self._n_samples, self._n_pairs, self._notes_on_rows()
+        )
+
+    def _check_selection_options(self) -> None:
+        check_choice("pairs", self.pairs, ("features", "target"))
+        check_choice("target_type", self.target_type, ("auto", "continuous", "classes"))
+        check_choice("keep", self.keep, ("dependent", "nonredundant"))
+        check_count("max_pairs", self.max_pairs, 0)
+        least = check_count("min_features", self.min_features, 0)
+        if (
+            self.max_features is not None
+            and check_count("max_features", self.max_features, 1) < least
+        ):
+            raise ValueError(
+                f"min_features={least} exceeds max_features={self.max_features}. Change one."
+            )
+
+    def _store_pairs(self, screening: ScreeningResult, target_names: list[str]) -> None:
+        scan = screening.scan
+        self.scores_ = np.where(scan.scores > -np.inf, scan.scores, np.nan)
+        self.pvalues_ = np.where(
+            scan.scores > -np.inf, screening.adjust(scan.equivalent_coefficient), np.nan
+        )
+        names = np.append(self._feature_names(), np.array(target_names[::-1], dtype=object))
+        significant = screening.significant_pairs().strongest(self.max_pairs)
+        self.pairs_ = list_pairs(screening, significant, names)
+        self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
+        self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
+        self._least_evidence = screening.threshold.equivalent_coefficient
+
+    def _select(self, screening: ScreeningResult, target: Target | None) -> None:
+        bounds = self.min_features, self.max_features
+        if self.keep == "dependent":
+            chosen = rules.keep_dependent(screening)
+        elif target is None:
+            chosen = rules.drop_repeats(screening, self._feature_names())
+        else:
+            chosen = rules.keep_informative(screening, target, self.alpha, *bounds)
+        self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
+        self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
+        if self.n_significant_pairs_ == 0:
+            simulated = screening.null_sample is not None
+            warn_if_powerless(screening.family, screening.least_pvalue, self.alpha, simulated)
+        if not self._support.any():
+            warn(
+                "No feature was selected. To keep the best ones anyway, as a later step of a "
+                "Pipeline may need, set min_features."
+            )
+
+    def _upgrade(self) -> None:
+        super()._upgrade()
+        pairs, n_listed = self.pairs_, len(self.pairs_["index_1"])
+        pairs["spearman"] = np.full(n_listed, np.nan)
+        pairs["shape"] = np.full(n_listed, "other", dtype=object)
+        self._leading_pairs = {key: values[:0] for key, values in pairs.items()}
+        self._least_evidence = math.nan
+        n_tested = int(np.isfinite(self.scores_).sum())
+        self._n_pairs = n_tested if self.pairs == "target" else math.comb(n_tested, 2)
+        self.ranking_, self.dropped_for_ = rules.recover(
+            self._support, self.scores_, pairs, self.keep == "nonredundant"
+        )
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self._support.copy()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.pairs == "target"
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,229 @@
+"""A validated table, from which blocks of columns can be read."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_rankmax._input.columns import (
+    NUMBERS,
+    UNORDERED,
+    Coding,
+    Kind,
+    look_up,
+    loses_order,
+    read_vector,
+)
+from sklearn_rankmax._input.containers import as_container, is_pandas, row_index
+from sklearn_rankmax._input.keys import Review, convert
+from sklearn_rankmax._input.text import as_text
+from sklearn_rankmax._utils.messages import list_columns
+
+_TIME_INDEXES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A dense or CSC matrix of sort keys, which is never written to."""
+
+    values: Any
+    title: str = "X"
+    names: Sequence[Any] | None = None
+    codings: Mapping[int, Coding] = field(default_factory=dict)  # Of all but plain numbers.
+    index: Any = None  # The row labels of pandas.
+    is_vector: bool = False  # Messages then give the title alone.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return self.values.shape
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the values take."""
+        return self.values.data.nbytes if sparse.issparse(self.values) else self.values.nbytes
+
+    @cached_property
+    def unordered(self) -> np.ndarray:
+        """Which columns hold labels with no order. Their keys are codes from 0."""
+        return self._holds(UNORDERED)
+
+    @cached_property
+    def identifiers(self) -> np.ndarray:
+        """Which columns give most rows a label of their own. Their keys are all 0."""
+        return self._holds({Kind.IDENTIFIERS})
+
+    @cached_property
+    def in_time_order(self) -> bool:
+        """Whether there is a time index, or a column of dates that is sorted either way."""
+        return self._has_time_index or any(self._dates_are_sorted())
+
+    @property
+    def out_of_time_order(self) -> bool:
+        """Whether there are times, in the index or else in columns, and none of them are sorted."""
+        if self._has_time_index:
+            return not (self.index.is_monotonic_increasing or self.index.is_monotonic_decreasing)
+        are_sorted = self._dates_are_sorted()
+        return bool(are_sorted) and not any(are_sorted)
+
+    @property
+    def _has_time_index(self) -> bool:
+        return self.index is not None and (
+            self.index.dtype.kind in "mM" or self.index.inferred_type in _TIME_INDEXES
+        )
+
+    def _dates_are_sorted(self) -> list[bool]:
+        """Tell it of each column of dates that varies."""
+        columns = (self.read(np.array([j]))[0] for j in np.flatnonzero(self._holds({Kind.DATES})))
+        signs = (np.sign(np.diff(keys[~np.isnan(keys)])) for keys in columns)
+        return [bool(np.ptp(steps) < 2) for steps in signs if steps.any()]
+
+    def read(self, columns: np.ndarray) -> np.ndarray:
+        """Return new float64 sort keys, one column a row, with NaN for gaps."""
+        if sparse.issparse(self.values):
+            block = self.values[:, columns].T.toarray()
+        elif len(columns) and (np.diff(columns) == 1).all():
+            block = self.values[:, columns[0] : columns[-1] + 1].T
+        else:
+            block = self.values[:, columns].T
+        if block.size and loses_order(block):
+            return np.array([read_vector(column).keys for column in block])
+        return np.array(block, dtype=np.float64, order="C")
+
+    def labels(self) -> np.ndarray:
+        """Return the names of the columns, for summaries and pictures."""
+        if self.names is None:
+            return np.array([f"x{index}" for index in range(self.shape[1])], dtype=object)
+        return np.array([label_text(name) for name in self.names], dtype=object)
+
+    def axis(self, column: int) -> tuple[np.ndarray, list[str] | None]:
+        """Return the values to plot, and the names of the levels if the values are codes.
+
+        Dates with a zone are in UTC. Durations and times of day are in seconds.
+        """
+        keys, coding = self.read(np.array([column]))[0], self.codings.get(column, NUMBERS)
+        levels = coding.levels
+        if levels is None:
+            return keys, None
+        if coding.kind is Kind.DATES:
+            return look_up(levels, keys, "NaT"), None
+        if coding.kind is Kind.DURATIONS:
+            return look_up(levels / np.timedelta64(1, "s"), keys), None
+        order = list(range(len(levels)))
+        if coding.kind in UNORDERED:
+            order.sort(key=lambda code: as_text(levels[code]))
+            with suppress(TypeError):  # Numbers go by value, where all labels can be compared.
+                order = sorted(order, key=levels.__getitem__)
+        places = np.argsort(order).astype(np.float64)
+        return look_up(places, keys), [as_text(levels[code]) for code in order]
+
+    def describe(self, columns: Iterable[int]) -> str:
+        """Name some columns, for a message."""
+        return self.title if self.is_vector else describe(self.title, self.names, columns)
+
+    def require_shape(self, min_rows: int, min_columns: int) -> None:
+        """Refuse a table that is too small to test."""
+        sizes = zip(self.shape, (min_rows, min_columns), ("sample", "feature"), strict=True)
+        for size, minimum, unit in sizes:
+            if size < minimum:
+                raise ValueError(
+                    f"{self.title} has {size} {unit}(s) (shape={self.shape}) while a minimum "
+                    f"of {minimum} is required: the statistics need at least {min_rows} rows "
+                    f"and {min_columns} column(s)."
+                )
+
+    def _holds(self, kinds: Collection[Kind]) -> np.ndarray:
+        mask = np.zeros(self.shape[1], bool)
+        mask[[index for index, coding in self.codings.items() if coding.kind in kinds]] = True
+        return mask
+
+
+def read_table(
+    X: Any, title: str = "X", *, allow_missing: bool, allow_vector: bool = False
+) -> Table:
+    """Validate anything that a user may pass as a table."""
+    container, names = as_container(X, title, allow_vector)
+    return convert_table(container, title, names, allow_missing=allow_missing)
+
+
+def convert_table(
+    X: Any, title: str, names: Sequence[Any] | None, *, allow_missing: bool, guard_text: bool = True
+) -> Table:
+    """Validate what `as_container` returned."""
+    review = Review(partial(describe, title, names), guard_text)
+    values, codings = convert(X, title, names, review)
+    table = Table(values, title, names, codings, row_index(X))
+    infinite, gapped = find_nonfinite(values)
+    refuse_nonfinite(title, names, infinite, [] if allow_missing else gapped)
+    return table
+
+
+def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Table) -> Any:
+    """Return a pandas DataFrame with the user's labels on both axes."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError(
+            "as_frame=True returns a pandas DataFrame, but pandas is not installed. "
+            "Run 'pip install pandas', or pass as_frame=False."
+        ) from error
+
+    def axis(given: Any, table: Table) -> Any:
+        if is_pandas(given):
+            return given.columns.copy()  # With the names of its levels.
+        return pd.Index(table.labels() if table.names is None else table.names)
+
+    return pd.DataFrame(matrix, index=axis(X, left), columns=axis(Y, right), copy=False)
+
+
+def label_text(name: Any) -> str:
+    """Return a column's label as text; the levels of a MultiIndex are joined."""
+    if isinstance(name, tuple):
+        return " / ".join(filter(None, map(as_text, name)))
+    return as_text(name)
+
+
+def describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) -> str:
+    """Return a phrase such as ``columns 'a', 'b' of X``."""
+    labels = (str(index) if names is None else repr(names[index]) for index in columns)
+    return f"{list_columns(list(dict.fromkeys(labels)))} of {title}"
+
+
+def find_nonfinite(values: Any) -> tuple[list[int], list[int]]:
+    """Return the columns of a matrix that hold infinity, and those that hold NaN."""
+    if values.dtype.kind != "f":
+        return [], []
+    with np.errstate(over="ignore", invalid="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+    if len(suspects) == 0:
+        return [], []
+    if sparse.issparse(values):
+        cells = values[:, suspects].tocoo()
+        infinite, gapped = (np.unique(cells.col[test(cells.data)]) for test in (np.isinf, np.isnan))
+        return suspects[infinite].tolist(), suspects[gapped].tolist()
+    found: tuple[list[int], list[int]] = [], []
+    for part in np.array_split(suspects, 1 + len(suspects) * len(values) // 2**20):
+        cells = values[:, part]
+        found[0].extend(part[np.isinf(cells).any(axis=0)].tolist())
+        found[1].extend(part[np.isnan(cells).any(axis=0)].tolist())
+    return found
+
+
+def refuse_nonfinite(
+    title: str, names: Sequence[Any] | None, infinite: list[int], gapped: list[int]
+) -> None:
+    """Raise the error for columns with infinity or gaps, if there are any."""
+    if infinite:
+        raise ValueError(
+            f"Found infinity in {describe(title, names, infinite)}. Replace it with a finite "
+            "value beyond all others, which keeps the ranks, or treat it as missing."
+        )
+    if gapped:
+        raise ValueError(
+            f"Found NaN (missing values) in {describe(title, names, gapped)}. "
+            "Pass nan_policy='omit' to test each pair on its complete rows."
+        )

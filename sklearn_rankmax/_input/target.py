@@ -1,0 +1,178 @@
+"""Read y as a table, with one column for each way in which a target is read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_rankmax._input.columns import (
+    NUMBERS,
+    UNORDERED,
+    Coding,
+    Column,
+    ContainerError,
+    Kind,
+    from_codes,
+    with_gaps,
+)
+from sklearn_rankmax._input.containers import as_labels, row_index
+from sklearn_rankmax._input.frames import get_column
+from sklearn_rankmax._input.rows import warn_if_reordered
+from sklearn_rankmax._input.series import read_column
+from sklearn_rankmax._input.table import Table, convert_table, label_text
+from sklearn_rankmax._utils.messages import warn
+
+_MAX_AUTO_CLASSES = 10
+_MIN_ROWS_PER_CODE = 4
+
+_NO_ORDER = {
+    Kind.TEXT: "text. Convert numbers stored as text, make ordered labels an ordered categorical",
+    Kind.IDENTIFIERS: "text or labels. Convert numbers stored as text",
+    Kind.CATEGORIES: "unordered categories. Give them an order (pandas: ordered=True; polars: "
+    "Enum)",
+    Kind.OBJECTS: "values that are not real numbers. Convert them",
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """The readings of one or more targets: as a scale, as classes, or both."""
+
+    table: Table  # A column for each reading; an unordered one holds classes.
+    owners: np.ndarray  # For each reading, the number of its target.
+    names: list[str]  # For each target.
+    keeps_ties: np.ndarray  # For each reading, whether to break its ties would erase its meaning.
+
+
+def read_target(y: Any, features: Table, target_type: str, *, allow_missing: bool) -> Target:
+    """Validate y, and decide how each of its columns is read."""
+    if y is None:
+        raise ValueError(
+            "Screening against a target requires y to be passed, but the target y is None."
+        )
+    y, labels = as_labels(y, "y")
+    (n_rows, n_targets), index = y.shape, row_index(y)
+    if n_rows != features.shape[0]:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: X has {features.shape[0]} rows and y "
+            f"has {n_rows}. Pass one target for each row."
+        )
+    if n_targets == 0:
+        raise ValueError("y has no columns. Pass at least one target.")
+    if n_targets == 1:
+        names, source = ["y"], _read_single(y, target_type)
+    else:
+        names = list(map(label_text, labels or [f"y{number}" for number in range(n_targets)]))
+        source = convert_table(
+            y,
+            "y",
+            labels or names,
+            allow_missing=allow_missing,
+            guard_text=target_type != "classes",
+        )
+    if target_type == "continuous":
+        _require_order(source)
+    warn_if_reordered(features, index, "y")
+
+    owners: list[int] = []
+    columns, codings, keeps_ties = [], {}, []
+    is_sparse = sparse.issparse(source.values)
+    for number in range(n_targets):
+        target = Column(source.read(np.array([number]))[0], source.codings.get(number, NUMBERS))
+        for reading, keeps in _readings(target, target_type):
+            codings[len(owners)] = reading.coding
+            owners.append(number)
+            keeps_ties.append(keeps)
+            columns.append(sparse.csc_array(reading.keys[:, None]) if is_sparse else reading.keys)
+    values = sparse.hstack(columns, format="csc") if is_sparse else np.array(columns).T
+    shown = source.names or names
+    table = Table(values, "y", [shown[owner] for owner in owners], codings, index, n_targets == 1)
+    return Target(table, np.array(owners, dtype=np.intp), names, np.array(keeps_ties))
+
+
+def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
+    """Return each reading, and whether it keeps its ties."""
+    kind = target.coding.kind
+    if target_type == "continuous":
+        return [(target, False)]
+    if kind in UNORDERED:
+        return [(target, True)]
+    if target_type == "classes":
+        return [(_as_classes(target), True)]
+    present = target.keys[~np.isnan(target.keys)]
+    distinct = np.unique(present)
+    are_few = len(distinct) <= _MAX_AUTO_CLASSES
+    if kind is not Kind.NUMBERS or len(distinct) <= 2:
+        return [(target, are_few or kind is Kind.GRADES)]
+    are_whole = (distinct == np.floor(distinct)).all()
+    if are_few or (are_whole and len(distinct) * _MIN_ROWS_PER_CODE <= len(present)):
+        return [(target, True), (_as_classes(target), True)]
+    return [(target, False)]
+
+
+def _as_classes(target: Column) -> Column:
+    codes, levels = target.keys, target.coding.levels
+    if levels is None:
+        missing = np.isnan(codes)
+        distinct, present = np.unique(codes[~missing], return_inverse=True)
+        codes = with_gaps(Column(present), missing).keys
+        levels = [int(value) if value.is_integer() else value for value in distinct.tolist()]
+    return from_codes(codes, levels, Kind.CATEGORIES)
+
+
+def _read_single(y: Any, target_type: str) -> Table:
+    """Read a lone target, whose labels may be anything and which must be testable."""
+    try:
+        column = read_column(get_column(y, 0))
+    except ContainerError:
+        raise ValueError(
+            "y holds lists or other containers. Pass one number or label a row."
+        ) from None
+    keys, coding = column.keys, column.coding
+    if n_missing := np.count_nonzero(np.isnan(keys)):
+        raise ValueError(
+            f"y contains NaN (missing values) in {n_missing} of {len(keys)} rows. "
+            "Drop the rows that have no target."
+        )
+    if np.isinf(keys).any() or _has_infinite_label(coding):
+        raise ValueError("y contains infinity. Replace it with a finite value, or drop those rows.")
+    if (keys == keys[:1]).all():
+        raise ValueError(
+            "y is constant (one class or value), so nothing can depend on it. "
+            "Pass a y with at least two distinct values."
+        )
+    if target_type == "classes" or (target_type == "auto" and coding.kind in UNORDERED):
+        _check_classes(np.unique(keys, return_counts=True)[1])
+    return Table(keys[:, None], "y", None, {0: coding}, is_vector=True)
+
+
+def _has_infinite_label(coding: Coding) -> bool:
+    return isinstance(coding.levels, list) and any(
+        isinstance(label, float | np.floating) and np.isinf(label) for label in coding.levels
+    )
+
+
+def _check_classes(sizes: np.ndarray) -> None:
+    if sizes.max() == 1:
+        raise ValueError(
+            "Every row of y is a class of its own, so no class can be tested. If y is a "
+            "measurement, pass it as numbers with target_type='continuous'."
+        )
+    if np.count_nonzero(sizes == 1) > sizes.sum() / 2:
+        warn(
+            "Most rows of y are a class of their own, so little can be found. If y is a "
+            "measurement, use target_type='continuous' or dependence_regression."
+        )
+
+
+def _require_order(targets: Table) -> None:
+    lines = []
+    for kind, finding in _NO_ORDER.items():
+        if columns := [index for index, coding in targets.codings.items() if coding.kind is kind]:
+            lines.append(
+                f"Cannot rank {targets.describe(columns)}: found {finding}, or read y as classes, "
+                "with target_type='classes' or dependence_classif."
+            )
+    if lines:
+        raise ValueError("\n".join(lines))

@@ -1,0 +1,168 @@
+"""Tell true labels from numbers and dates that a reader left as text."""
+
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._input.columns import Coding, Column, Kind, from_codes
+
+_MAX_INSPECTED = 500
+_MAX_LABELS_WITH_UNITS = 10  # "36 months" and "60 months" make good labels.
+
+_SIGN = r"[-+\u2212\u2013]"
+_MONEY = r"(?:[A-Z]{0,2}[$£¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|kr\.?|zł)"
+_DIGITS = r"(?:(?:\d{1,3}(?:[,.'\u2019_\s]\d{2,3})*[,.'\u2019_\s]\d{3}|\d+)(?:[.,]\d*)?|[.,]\d+)"
+_AMOUNT = rf"[(<>≤≥~]?=?\s*{_SIGN}?\s*{_MONEY}?\s*{_SIGN}?{_DIGITS}(?:[eEdD]{_SIGN}?\d+)?"
+_NUMBER = re.compile(rf"{_AMOUNT}\s*(?:[%‰*]|{_MONEY})?\s*[-)]?")
+_MEASURE = re.compile(rf"{_AMOUNT}\s*(?:[^\W\d]|[°/]){{1,7}}\.?")
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\s*")
+
+_MONTH = (
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|märz?|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?"
+    r"|aug(?:ust)?|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
+_CLOCK = r"\d{1,3}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4}|[-+][\d:]{2,5})?"
+_DAY = "|".join(
+    [
+        r"\d{4}[-/.]\s?\d\d?[-/.]\s?\d\d?",
+        r"\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d{4}|\d\d)",
+        r"\d{4}年\d\d?月(?:\d\d?日)?",
+        rf"\d\d?(?:st|nd|rd|th|\.)?[-/\s]?{_MONTH}(?:[-/,\s]*\d{{2,4}})?",
+        rf"{_MONTH}[-/\s]\d\d?(?:st|nd|rd|th)?(?:[-/,\s]+\d{{2,4}})?",
+        rf"{_MONTH}[-/,\s]+\d{{4}}|\d{{4}}[-/\s]{_MONTH}(?:[-/\s]\d\d?)?",
+        r"(?:19|20)\d\d[-/](?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])[-/](?:19|20)\d\d",
+        r"\d{4}[-\s]?(?:q[1-4]|w\d\d)|q[1-4][-\s]\d{4}",
+    ]
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+_DATE = re.compile(
+    rf"{_WEEKDAY}(?:{_DAY})(?:[t,\s]+{_CLOCK})?|(?:-?\d+ days?,? \+?)?{_CLOCK}|\d{{8}}t\d{{4,6}}z?",
+    re.IGNORECASE,
+)
+_GAP_MARKER = re.compile(r"[-\u2013\u2014?.]+|#?n[/.]a\.?|nan|null|\\n|#[a-z/0]+[!?]", re.I)
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
+
+_IF_LABELS = "If they are true labels, give the column a categorical dtype"
+_NUMBERS = (
+    "text that is mostly numbers",
+    "Convert them to numbers: in pandas.read_csv, use decimal=',' for '1,5', thousands=',' for "
+    "'1,500', na_values for markers such as '-', skipinitialspace=True for a space after each "
+    "comma, and skiprows for a row of units or a second "
+    f"header; strip signs such as % and $. {_IF_LABELS}",
+)
+_DATES = (
+    "dates or times stored as text",
+    "Parse them, with parse_dates in pandas.read_csv or with pandas.to_datetime (polars: "
+    f"try_parse_dates=True). {_IF_LABELS}",
+)
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What was found in a column, the way out, and the values that show it."""
+
+    finding: str
+    remedy: str
+    example: str = ""
+
+
+def as_text(label: Any) -> str:
+    """Return a label as a reader would see it."""
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
+def blanks_as_gaps(column: Column) -> Column:
+    """Make gaps of empty cells, which some readers keep as text."""
+    levels = column.coding.levels
+    blanks = [
+        code for code, label in enumerate(levels) if isinstance(label, str) and not label.strip()
+    ]
+    if not blanks:
+        return column
+    return from_codes(
+        np.where(np.isin(column.keys, blanks), np.nan, column.keys), levels, Kind.TEXT
+    )
+
+
+def without_identifiers(column: Column) -> Column:
+    """Blank out a column of labels if most of its rows have a label of their own."""
+    counts = column.counts()
+    if np.count_nonzero(counts == 1) > counts.sum() / 2:
+        return Column(np.zeros(len(column.keys)), Coding(Kind.IDENTIFIERS))
+    return column
+
+
+def find_misread(column: Column) -> Remark | None:
+    """Say what a text column holds, if it is not labels."""
+    levels = column.coding.levels
+    step = max(1, math.ceil(len(levels) / _MAX_INSPECTED))
+    sample = [as_text(label).strip().strip("'\"=") for label in levels[::step]]
+    counts = column.counts()[::step]
+    # Markers of gaps speak for neither side, however many rows they fill.
+    voters = np.array([not _GAP_MARKER.fullmatch(text) for text in sample], dtype=bool)
+
+    def mostly(*patterns: re.Pattern[str]) -> np.ndarray | None:
+        hits = np.array([any(one.fullmatch(text) for one in patterns) for text in sample], bool)
+        by_label, by_row = hits.sum() > voters.sum() / 2, counts @ hits > counts @ voters / 2
+        return hits if by_label or by_row else None
+
+    if (dates := mostly(_DATE)) is not None:
+        return Remark(*_DATES, repr(as_text(levels[step * int(dates.argmax())])))
+    with_units = [_MEASURE] if len(levels) > _MAX_LABELS_WITH_UNITS else []
+    if mostly(_NUMBER, *with_units) is not None:
+        at_fault = (text for text in map(as_text, levels) if not _PLAIN_NUMBER.fullmatch(text))
+        return Remark(*_NUMBERS, repr(next(at_fault, as_text(levels[0]))))
+    return None
+
+
+def find_doubts(column: Column) -> list[Remark]:
+    """List the signs that the labels of a text column are not what the user meant."""
+    texts = [as_text(label) for label in column.coding.levels]
+    spellings = defaultdict(list)
+    for text in texts:
+        spellings[_plain_spelling(text)].append(text)
+    doubts = []
+    if alike := next((group for group in spellings.values() if len(group) > 1), None):
+        doubts.append(
+            Remark(
+                "labels that differ only in letter case, spaces, a final period or Unicode form",
+                "They count as different labels. Merge them, as with .str.strip().str.lower(), "
+                "or give the column a categorical dtype if they do differ",
+                " and ".join(
+                    map(repr if len(set(map(_composed, alike))) > 1 else ascii, alike[:3])
+                ),
+            )
+        )
+    if marker := next((text for text in texts if _GAP_MARKER.fullmatch(text.strip())), None):
+        doubts.append(
+            Remark(
+                "a label that looks like a missing value",
+                "It counts as a label. Make it a gap, with na_values in pandas.read_csv, or give "
+                "the column a categorical dtype to keep it",
+                repr(marker),
+            )
+        )
+    return doubts
+
+
+def find_total(column: Column) -> Remark | None:
+    """Notice a spreadsheet's last row of sums, by its label."""
+    levels = column.coding.levels
+    last = as_text(levels[-1]) if levels else ""
+    if not _TOTAL.fullmatch(last.strip()) or (column.keys[:-1] == len(levels) - 1).any():
+        return None
+    remedy = "It counts as a row like any other. If it sums up the others, drop it"
+    return Remark("a last row that looks like a total", remedy, repr(last))
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def _plain_spelling(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold().rstrip(".\0")

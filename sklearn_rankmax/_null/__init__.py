@@ -1,0 +1,1 @@
+"""Null distributions, p-values of a whole table, and corrections for many pairs."""

@@ -1,0 +1,51 @@
+"""The set of pairs that a test is about."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+
+
+@dataclass(frozen=True)
+class Family:
+    """So many testable pairs, among the columns or each with one target."""
+
+    method: Method
+    n_rows: int
+    n_pairs: int
+    against_target: bool = False
+    regular: bool = True  # Whether no pair has ties or gaps.
+    most_samples: int | None = None  # The rows of the longest pair, if it may lack some.
+
+    @property
+    def n_columns(self) -> float:
+        """The paper's p: the number of columns that would make this many pairs."""
+        return (1 + math.sqrt(1 + 8 * self.n_pairs)) / 2
+
+    @property
+    def largest_equivalent_coefficient(self) -> np.ndarray:
+        """That of perfect dependence in the longest pair, as an array of one value."""
+        perfect = np.array([self.method.max_strength])
+        if self.most_samples in (None, self.n_rows):
+            return perfect
+        log_pvalue = pair_null_distribution(
+            self.method, self.most_samples or self.n_rows
+        ).log_pvalue(perfect)
+        return pair_null_distribution(self.method, self.n_rows).equivalent_coefficient(log_pvalue)
+
+    def standardize(self, equivalent_coefficient: Any) -> Any:
+        """Return the paper's S for a maximum with this evidence."""
+        return self.method.to_chi_square(equivalent_coefficient, self.n_rows) - self._centre
+
+    def equivalent_coefficient(self, statistic: Any) -> Any:
+        """Invert `standardize`."""
+        return self.method.from_chi_square(statistic + self._centre, self.n_rows)
+
+    @property
+    def _centre(self) -> float:
+        spectrum, log_p = self.method.spectrum, math.log(self.n_columns)
+        return 4 * log_p + (spectrum.multiplicity - 2) * math.log(log_p) - spectrum.shift

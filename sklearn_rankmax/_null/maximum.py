@@ -1,0 +1,83 @@
+"""The p-value of the standardised maximum S, in its three calibrations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_rankmax._null.family import Family
+from sklearn_rankmax._null.monte_carlo import simulate, tail_probability
+from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+from sklearn_rankmax._utils.messages import warn
+from sklearn_rankmax._utils.parallel import Runner
+
+CALIBRATIONS = ("finite_sample", "gumbel", "monte_carlo")
+
+
+@dataclass(frozen=True)
+class MaxNullDistribution:
+    """The null law of S over a family of pairs."""
+
+    family: Family
+    calibration: str
+    null_sample: np.ndarray | None = None  # Of the maximum's strength, for Monte Carlo.
+
+    @classmethod
+    def make(
+        cls, family: Family, calibration: str, n_resamples: int, seed: int, runner: Runner
+    ) -> "MaxNullDistribution":
+        """Set up the law, with a simulation if it needs one."""
+        if calibration != "monte_carlo":
+            return cls(family, calibration)
+        return cls(family, calibration, simulate(family, _max_strength, n_resamples, seed, runner))
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        """Return P(S >= statistic)."""
+        family, method = self.family, self.family.method
+        if self.null_sample is not None:
+            simulated = tail_probability(family.standardize(self.null_sample), statistic)
+            # With ties or gaps the evidence falls between the values that the simulation can
+            # take, and would be credited with the tail of the next one up.
+            return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
+        if self.calibration == "gumbel":
+            half = method.spectrum.multiplicity / 2
+            log_rate = (
+                (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
+            )
+            return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, 100)))
+        return self._sidak(statistic)
+
+    def adjust(self, equivalent_coefficient: np.ndarray) -> np.ndarray:
+        """Return the p-value that a maximum with this evidence would get."""
+        return self.pvalue(self.family.standardize(equivalent_coefficient))
+
+    @property
+    def least_pvalue(self) -> float:
+        """The p-value of perfect dependence."""
+        return float(self.adjust(self.family.largest_equivalent_coefficient)[0])
+
+    def _sidak(self, statistic: np.ndarray) -> np.ndarray:
+        """The pairs are pairwise independent and share one law, so Sidak's formula fits."""
+        family = self.family
+        one_pair = pair_null_distribution(family.method, family.n_rows).pvalue(
+            family.equivalent_coefficient(statistic)
+        )
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.expm1(family.n_pairs * np.log1p(-one_pair))
+
+
+def warn_if_powerless(family: Family, least_pvalue: float, alpha: float, simulated: bool) -> None:
+    """Say so when even perfect dependence would not be significant."""
+    if least_pvalue > alpha:
+        n_rows = family.most_samples or family.n_rows
+        remedy = ", raise n_resamples" if simulated else ""
+        warn(
+            f"No sample of {n_rows} rows could be significant at alpha={alpha} among "
+            f"{family.n_pairs:,} pairs: the smallest possible p-value is {least_pvalue:.2g}. "
+            f"Use more rows{remedy} or test fewer columns."
+        )
+
+
+def _max_strength(family: Family, tiles: Iterator[np.ndarray]) -> float:
+    return max(family.method.strength(values).max(initial=-np.inf) for values in tiles)

@@ -1,0 +1,68 @@
+"""Simulate whole tables of independent ranks."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from sklearn_rankmax._counting.block_sizes import block_width
+from sklearn_rankmax._null.family import Family
+from sklearn_rankmax._ranking.columns import RankedColumns, rank_dtype
+from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
+
+# Takes the coefficients of one table, a tile at a time.
+Statistic = Callable[[Family, Iterator[np.ndarray]], float]
+
+_NULL_STREAM = 0x6E75_6C6C
+_COST_PER_TASK = 2e7
+_MAX_PER_TASK = 250
+_TOLERANCE = 1e-9  # Equal statistics must count, however they were rounded.
+
+
+def simulate(
+    family: Family, statistic: Statistic, n_resamples: int, seed: int, runner: Runner
+) -> np.ndarray:
+    """Return sorted null values. The batches depend on the shape alone, not on `n_jobs`."""
+    if not family.against_target:  # With gaps, the next whole table stands in.
+        n_pairs = math.comb(math.ceil(family.n_columns), 2)
+        family = Family(family.method, family.n_rows, n_pairs)
+    cost = family.n_pairs * family.method.pair_cost(family.n_rows)
+    size = int(min(max(_COST_PER_TASK / cost, 1), _MAX_PER_TASK))
+    tasks = [
+        (family, statistic, seed, start, min(size, n_resamples - start))
+        for start in range(0, n_resamples, size)
+    ]
+    batches = runner.map(_simulate_batch, tasks, len(tasks), "Monte Carlo")
+    return np.sort(np.concatenate(list(batches)))
+
+
+def tail_probability(null_sample: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Count the observation among the draws, so that the result is never 0."""
+    n_below = np.searchsorted(null_sample, observed - _TOLERANCE)
+    return (1 + len(null_sample) - n_below) / (1 + len(null_sample))
+
+
+@one_blas_thread
+def _simulate_batch(
+    family: Family, statistic: Statistic, seed: int, start: int, size: int
+) -> list[float]:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_NULL_STREAM, start)))
+    return [statistic(family, _null_coefficients(family, rng)) for _ in range(size)]
+
+
+def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    method, n = family.method, family.n_rows
+    n_columns = family.n_pairs if family.against_target else round(family.n_columns)
+    width = block_width(method, n, n_columns)
+    identity = np.arange(n, dtype=rank_dtype(n))[None]
+    ranks = np.repeat(identity, n_columns, axis=0)
+    rng.permuted(ranks, axis=1, out=ranks)
+    blocks = (RankedColumns.from_ranks(ranks[at : at + width]) for at in range(0, n_columns, width))
+    if family.against_target:
+        target = RankedColumns.from_ranks(identity)
+        yield from (method.statistics(target, block, False) for block in blocks)
+        return
+    for left, right in combinations_with_replacement(blocks, 2):
+        values = method.statistics(left, right, left is right)
+        yield values[~np.tri(len(values), dtype=bool)] if left is right else values

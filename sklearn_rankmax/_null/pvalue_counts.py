@@ -1,0 +1,62 @@
+"""The distribution of all pairs' p-values, which the false discovery rate needs."""
+
+import numpy as np
+
+from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+
+_BYTES_PER_EXACT_PAIR = 32  # The values, and the temporaries of the adjustment.
+_BIN_WIDTH = 0.000999  # In log p, so a bin's ends differ by under 0.1 %.
+_N_BINS = int(750 / _BIN_WIDTH)  # Smaller p-values underflow.
+
+
+class PValueCounts:
+    """Log p-values: all of them if there is room, or else their counts in narrow bins."""
+
+    def __init__(self, method: Method, n_rows: int, exact: bool) -> None:
+        self._method, self._n_rows, self.exact = method, n_rows, exact
+        self._parts = [np.empty(0)]
+        self._counts = np.zeros(0, np.int64)
+
+    @classmethod
+    def within(cls, memory: int, method: Method, n_rows: int, n_pairs: int) -> "PValueCounts":
+        """Return an empty tally for so many pairs."""
+        return cls(method, n_rows, n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return self._counts.nbytes + sum(part.nbytes for part in self._parts)
+
+    def empty_copy(self) -> "PValueCounts":
+        """Return a tally of the same kind, for a worker to fill."""
+        return PValueCounts(self._method, self._n_rows, self.exact)
+
+    def add(self, equivalent_coefficient: np.ndarray) -> None:
+        """Take in one tile."""
+        log_pvalues = pair_null_distribution(self._method, self._n_rows).log_pvalue(
+            equivalent_coefficient[equivalent_coefficient > -np.inf]
+        )
+        if self.exact:
+            self._parts.append(log_pvalues)
+        else:
+            bins = np.minimum(log_pvalues / -_BIN_WIDTH, _N_BINS - 1).astype(np.intp)
+            self._add_counts(np.bincount(bins))
+
+    def merge(self, other: "PValueCounts") -> None:
+        """Take in a worker's tally."""
+        self._parts += other._parts
+        self._add_counts(other._counts)
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return increasing log p-values, and how many pairs lie at or below each."""
+        if self.exact:
+            self._parts = [np.concatenate(self._parts)]
+            self._parts[0].sort()
+            return self._parts[0], np.arange(1.0, len(self._parts[0]) + 1)
+        bins = np.flatnonzero(self._counts)[::-1]
+        return bins * -_BIN_WIDTH, np.cumsum(self._counts[bins], dtype=np.float64)
+
+    def _add_counts(self, counts: np.ndarray) -> None:
+        shorter, self._counts = sorted([counts, self._counts], key=len)
+        self._counts[: len(shorter)] += shorter

@@ -1,0 +1,1 @@
+"""Ranked columns, and the rows and cross table that two of them share."""

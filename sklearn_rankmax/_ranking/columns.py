@@ -1,0 +1,158 @@
+"""Ranked columns as compiled code sees them, and one pair of them on its shared rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
+
+MIN_ROWS = 6  # The largest order among the built-in methods.
+MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits and sums in 32.
+_WORK_PER_CALL = 20_000_000  # Rows times pairs.
+
+
+class RankedColumns(NamedTuple):
+    """Some ranked columns, one a row. A gap has the level after the column's last."""
+
+    dense_ranks: np.ndarray  # For each row, how many distinct values lie below its own.
+    orders: np.ndarray  # Row numbers by increasing level.
+    bounds: np.ndarray  # Level l fills ``orders[bounds[l] : bounds[l + 1]]``.
+    n_distinct: np.ndarray
+    n_observed: np.ndarray
+
+    @classmethod
+    def from_dense_ranks(cls, dense_ranks: np.ndarray, n_distinct: np.ndarray) -> "RankedColumns":
+        """Work out the rest."""
+        orders = np.empty_like(dense_ranks)
+        bounds = np.zeros((len(dense_ranks), n_distinct.max(initial=0) + 2), dense_ranks.dtype)
+        _sort_by_dense_rank(dense_ranks, bounds, np.empty_like(bounds[0]), orders)
+        n_observed = bounds[np.arange(len(dense_ranks)), n_distinct].astype(np.int64)
+        return cls(dense_ranks, orders, bounds, n_distinct, n_observed)
+
+    @classmethod
+    def from_ranks(cls, ranks: np.ndarray) -> "RankedColumns":
+        """Wrap permutations of 0 to n - 1."""
+        return cls.from_dense_ranks(ranks, np.full(len(ranks), ranks.shape[1], np.int64))
+
+    @property
+    def n_rows(self) -> int:
+        """The length of a column, with its gaps."""
+        return self.dense_ranks.shape[1]
+
+    @property
+    def tied(self) -> np.ndarray:
+        """Which columns have equal values."""
+        return self.n_distinct < self.n_observed
+
+    @property
+    def has_missing(self) -> np.ndarray:
+        """Which columns have gaps."""
+        return self.n_observed < self.n_rows
+
+    def observed(self) -> np.ndarray:
+        """Tell which rows of each column have a value."""
+        return self.dense_ranks < self.n_distinct[:, None]
+
+    def take(self, index: np.ndarray | slice) -> "RankedColumns":
+        """Return some of the columns."""
+        return RankedColumns(*(values[index] for values in self))
+
+    def by_row(self, by_dense_rank: np.ndarray) -> np.ndarray:
+        """Give each row its level's value."""
+        starts = np.arange(len(by_dense_rank))[:, None] * by_dense_rank.shape[1]
+        return by_dense_rank.take(starts + self.dense_ranks)  # Much faster than take_along_axis.
+
+    def scratch(self) -> np.ndarray:
+        """Allocate for `shared_bounds`."""
+        return np.empty(self.bounds.shape[1], np.int64)
+
+
+def rank_dtype(n: int) -> type[np.unsignedinteger]:
+    """Return the type of the levels and row numbers of `n` rows."""
+    return np.uint16 if n <= MAX_NARROW_ROWS else np.uint32
+
+
+def short_calls(n_items: int, work_per_item: int) -> Iterator[tuple[int, int]]:
+    """Cut a range into parts, between which Ctrl-C gets through."""
+    size = max(1, _WORK_PER_CALL // max(work_per_item, 1))
+    return ((first, min(first + size, n_items)) for first in range(0, n_items, size))
+
+
+def count_shared_rows(x: RankedColumns, y: RankedColumns) -> np.ndarray:
+    """Return the number of rows that each pair has in common."""
+    if not (x.has_missing.any() or y.has_missing.any()):
+        return np.broadcast_to(np.int32(x.n_rows), (len(x.dense_ranks), len(y.dense_ranks)))
+    dtype = np.float32 if x.n_rows <= 2**24 else np.float64
+    return np.dot(x.observed().astype(dtype), y.observed().astype(dtype).T).astype(np.int32)
+
+
+@jit_helper
+def shared_bounds(own: RankedColumns, j: int, other: RankedColumns, k: int, out: np.ndarray) -> int:
+    """Write column j's bounds without the rows that k lacks; return the rows that remain.
+
+    Levels keep their numbers, so some may be empty.
+    """
+    n_distinct, n_rows = own.n_distinct[j], own.dense_ranks.shape[1]
+    if other.n_observed[k] == n_rows:
+        for dense_rank in range(n_distinct + 1):
+            out[dense_rank] = own.bounds[j, dense_rank]
+        return out[n_distinct]
+    for dense_rank in range(n_distinct + 1):
+        out[dense_rank] = 0
+    for at in range(other.n_observed[k], n_rows):
+        out[own.dense_ranks[j, other.orders[k, np.uint64(at)]]] += 1
+    n_lost = 0
+    for dense_rank in range(n_distinct + 1):
+        lost_here = out[dense_rank]
+        out[dense_rank] = np.int64(own.bounds[j, dense_rank]) - n_lost
+        n_lost += lost_here
+    return out[n_distinct]
+
+
+@jit_helper
+def sort_within_ties(
+    x: RankedColumns,
+    j: int,
+    y: RankedColumns,
+    k: int,
+    x_bounds: np.ndarray,
+    ends: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """List y's levels on the shared rows, ordered by x's level and then by their own."""
+    for dense_rank in range(x.n_distinct[j] + 1):
+        ends[dense_rank] = x_bounds[dense_rank]
+    for at in range(y.n_observed[k]):
+        row = y.orders[k, at]
+        dense_rank = x.dense_ranks[j, row]
+        out[np.uint64(ends[dense_rank])] = y.dense_ranks[
+            k, row
+        ]  # The gaps of x land after all others.
+        ends[dense_rank] += 1
+
+
+@jit_inline
+def count_values(bounds: np.ndarray, n_distinct: int) -> int:
+    """Return the number of levels that are not empty."""
+    n_values = 0
+    for dense_rank in range(n_distinct):
+        n_values += bounds[dense_rank + 1] > bounds[dense_rank]
+    return n_values
+
+
+@jit
+def _sort_by_dense_rank(
+    dense_ranks: np.ndarray, bounds: np.ndarray, ends: np.ndarray, orders: np.ndarray
+) -> None:
+    for j in range(len(dense_ranks)):
+        for row in range(dense_ranks.shape[1]):
+            bounds[j, dense_ranks[j, row] + 1] += 1
+        ends[0] = 0
+        for dense_rank in range(1, len(ends)):
+            ends[dense_rank] = bounds[j, dense_rank] = (
+                bounds[j, dense_rank] + bounds[j, dense_rank - 1]
+            )
+        for row in range(dense_ranks.shape[1]):
+            orders[j, ends[dense_ranks[j, row]]] = row
+            ends[dense_ranks[j, row]] += 1

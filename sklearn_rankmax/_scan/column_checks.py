@@ -1,0 +1,88 @@
+"""Errors and warnings about the columns that the settings cannot serve well."""
+
+import numpy as np
+
+from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW
+from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._utils.messages import warn
+
+_WARN_BELOW = 0.5  # Of the signal that a column keeps when its ties are broken.
+
+
+def rank_and_check(
+    source: Source, settings: Settings, columns: np.ndarray | None = None
+) -> RankedTable:
+    """Rank a table, and raise or warn about its columns."""
+    ranked = RankedTable(source, settings, columns)
+    if not settings.method.builtin:
+        _check_for_kernel(ranked)
+    _check_ties(ranked)
+    _warn_of_left_out(ranked)
+    return ranked
+
+
+def refuse_categories(ranked: RankedTable, subject: str, alternative: str) -> None:
+    """Raise if a column has more than two unordered levels."""
+    categorical = ranked.categorical
+    if categorical.any():
+        raise ValueError(
+            f"{subject} cannot test the unordered categories in {_describe(ranked, categorical)}. "
+            f"Use {alternative}, or give them an order as an ordered categorical."
+        )
+
+
+def _check_for_kernel(ranked: RankedTable) -> None:
+    facts = ranked.facts
+    refuse_categories(ranked, "A RankKernel", "a built-in method")
+    has_missing = facts.usable & (facts.n_observed < ranked.n_rows)
+    if has_missing.any():
+        raise ValueError(
+            f"A RankKernel cannot omit the gaps in {_describe(ranked, has_missing)}. "
+            "Drop the incomplete rows, or use a built-in method."
+        )
+    heavy = facts.usable & (facts.cosine_variance < HEAVY_TIES_BELOW)
+    if ranked.settings.ties == "auto" and heavy.any():
+        raise ValueError(
+            f"A RankKernel has no tie-aware test for the heavily tied "
+            f"{_describe(ranked, heavy)}. Use ties='random', or a built-in method."
+        )
+
+
+def _check_ties(ranked: RankedTable) -> None:
+    facts, ties = ranked.facts, ranked.settings.ties
+    tied = facts.usable & (facts.n_distinct < facts.n_observed)
+    tied &= ranked.source.has_breakable_ties(ranked.columns, facts.n_distinct)
+    if ties == "raise" and tied.any():
+        raise ValueError(
+            f"Found ties in {_describe(ranked, tied)}, and ties='raise'. Use ties='auto', "
+            "or ties='random' to break them at random."
+        )
+    weakened = tied & (facts.cosine_variance < _WARN_BELOW)
+    if ties == "random" and weakened.any():
+        warn(
+            f"Breaking ties at random costs most of the power for {_describe(ranked, weakened)}. "
+            "The maximum test and the screener keep it with ties='auto'."
+        )
+
+
+def _warn_of_left_out(ranked: RankedTable) -> None:
+    identifiers = ranked.table.identifiers[ranked.columns]
+    if identifiers.any():
+        warn(
+            f"Cannot test {_describe(ranked, identifiers)}: most labels occur only once, as in "
+            "identifiers or free text. Such columns are left out; drop them to avoid this warning."
+        )
+    constant = ~ranked.facts.usable & ~identifiers
+    if constant.any():
+        where = "" if ranked.settings.strata is None else " within each stratum"
+        warn(
+            f"Cannot test {_describe(ranked, constant)}: constant{where}, or with fewer than "
+            f"{MIN_ROWS} values that are not missing. Such columns are left out; drop them to "
+            "avoid this warning."
+        )
+
+
+def _describe(ranked: RankedTable, mask: np.ndarray) -> str:
+    return ranked.table.describe(ranked.columns[mask])

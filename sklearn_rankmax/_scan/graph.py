@@ -1,0 +1,124 @@
+"""The graph whose edges are the significant pairs, built without storing the edges.
+
+Its nodes are the targets, if any, and then the features in an order of priority.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._scan.pair_scan import Threshold
+from sklearn_rankmax._scan.pairs import Pairs
+from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.stream import Area, reduce_tiles
+from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._utils.jit import jit, jit_inline
+
+Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, and weights.
+
+_STEPS = 254  # An edge's weight is its strength in a byte, with 0 for no edge.
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The arrays are by feature."""
+
+    n_edges: int
+    groups: np.ndarray  # The connected component, or -1.
+    repeats: np.ndarray  # Its strongest neighbour among earlier ones that repeat none, or -1.
+    repeat_strengths: np.ndarray  # The strength of that pair, to two digits.
+
+
+def listed_edges(
+    method: Method, pairs: Pairs, priority: np.ndarray, n_targets: int
+) -> Iterator[Edges]:
+    """Yield the edges of a complete list of pairs."""
+    nodes = np.append(np.argsort(priority) + n_targets, np.arange(n_targets)[::-1])
+    ends = nodes[pairs.first], nodes[pairs.second]
+    first, second = np.minimum(*ends), np.maximum(*ends)
+    order = np.argsort(first)
+    yield first[order], second[order], _weights(method, pairs.coefficient)[order]
+
+
+def streamed_edges(
+    features: RankedTable, targets: RankedTable | None, threshold: Threshold
+) -> Iterator[Edges]:
+    """Find the edges by measuring again, with the features in order of priority."""
+    reduce, offset = partial(_weight_matrices, threshold), targets.n_columns if targets else 0
+    left, right = (targets, features) if targets else (features, None)
+    for place, weights in chain.from_iterable(
+        reduce_tiles(left, right, lambda: reduce, bytes_per_pair=1)
+    ):
+        at = np.flatnonzero(weights)
+        first, second = np.divmod(at, weights.shape[1])
+        yield first + place.rows.start, second + place.columns.start + offset, weights.ravel()[at]
+
+
+def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) -> Graph:
+    """Take in edges, of which those that end in a node come before those that start in it."""
+    size = n_targets + len(priority)
+    parents, repeats, n_edges = np.arange(size), np.full(size, -1), 0
+    weights = np.zeros(size, np.uint8)
+    for edges in batches:
+        if len(edges[0]):
+            _absorb(*edges, parents, repeats, weights)
+            n_edges += len(edges[0])
+    while (parents != parents[parents]).any():
+        parents = parents[parents]
+
+    nodes = np.argsort(priority) + n_targets
+    linked = np.bincount(parents)[parents[nodes]] > 1
+    _, first_member, labels = np.unique(
+        parents[nodes][linked], return_index=True, return_inverse=True
+    )
+    groups = np.full(len(priority), -1)
+    groups[linked] = np.argsort(np.argsort(first_member))[labels]
+    features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
+    return Graph(n_edges, groups, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
+
+
+def _weights(method: Method, coefficients: np.ndarray) -> np.ndarray:
+    shares = np.fmax(method.strength(coefficients) / method.max_strength, 0)
+    return (1.5 + _STEPS * shares).astype(np.uint8)
+
+
+def _weight_matrices(
+    threshold: Threshold, area: Area, tiles: Iterator[Tile]
+) -> list[tuple[Area, np.ndarray]]:
+    return [
+        (
+            Area(tile.rows, tile.columns),
+            _weights(threshold.method, tile.coefficients)
+            * threshold.passed(tile.equivalent_coefficient, tile.coefficients),
+        )
+        for tile in tiles
+    ]
+
+
+@jit
+def _absorb(
+    first: np.ndarray,
+    second: np.ndarray,
+    weights: np.ndarray,
+    parents: np.ndarray,
+    repeats: np.ndarray,
+    repeat_weights: np.ndarray,
+) -> None:
+    for at in range(len(first)):
+        earlier, later = first[at], second[at]
+        if repeats[earlier] < 0 and weights[at] > repeat_weights[later]:
+            repeats[later], repeat_weights[later] = earlier, weights[at]
+        one, other = _root(parents, earlier), _root(parents, later)
+        parents[max(one, other)] = min(one, other)
+
+
+@jit_inline
+def _root(parents: np.ndarray, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node

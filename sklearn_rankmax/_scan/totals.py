@@ -1,0 +1,122 @@
+"""What the global tests need: the strongest pair, the sum of squares, and the matrices."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_rankmax._counting.methods import NULL_VARIANCES, Method
+from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
+from sklearn_rankmax._scan.matrices import put_symmetric
+from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.stream import Area, reduce_tiles
+from sklearn_rankmax._scan.tile import Tile
+
+
+class BestPair(NamedTuple):
+    """The strongest pair of some."""
+
+    score: float = -math.inf
+    pair: tuple[int, int] = (0, 0)
+    equivalent_coefficient: float = -math.inf
+    coefficient: float = math.nan
+
+    def place(self) -> tuple[float, float, tuple[int, int]]:
+        """Sort by score, then by evidence, which differs among copies, and last by columns."""
+        return -self.score, -self.equivalent_coefficient, self.pair
+
+
+@dataclass
+class Totals:
+    """Results over some pairs."""
+
+    n_pairs: int = 0
+    most_samples: int = 0
+    best: BestPair = field(default_factory=BestPair)
+    # Each square is in units of its own null variance, which differs where there are gaps.
+    square_sums: list[float] = field(default_factory=list)
+    pairs_by_samples: Counter[int] = field(default_factory=Counter)
+    coefficients: np.ndarray | None = None
+    pvalues: np.ndarray | None = None
+
+    @property
+    def typical_samples(self) -> int:
+        """The harmonic mean of the pairs' numbers of rows."""
+        return round(self.n_pairs / math.fsum(k / n for n, k in self.pairs_by_samples.items()))
+
+    def merge(self, other: "Totals") -> None:
+        """Take in the results of other pairs."""
+        self.n_pairs += other.n_pairs
+        self.most_samples = max(self.most_samples, other.most_samples)
+        self.best = min(self.best, other.best, key=BestPair.place)
+        self.square_sums += other.square_sums
+        self.pairs_by_samples += other.pairs_by_samples
+
+
+def compute_totals(ranked: RankedTable, *, with_squares: bool, with_matrices: bool) -> Totals:
+    """Reduce all pairs of a table."""
+    method, shape = ranked.settings.method, (ranked.n_columns, ranked.n_columns)
+    totals = Totals()
+    if with_matrices:
+        totals.coefficients = np.empty(shape)
+        totals.pvalues = np.empty(shape) if method.builtin else None
+    reduce = partial(_area_totals, method, ranked.n_rows, with_squares, with_matrices)
+    for part, pieces in reduce_tiles(
+        ranked, None, lambda: reduce, bytes_per_pair=16 * with_matrices
+    ):
+        totals.merge(part)
+        for place, coefficients, pvalues in pieces:
+            if totals.coefficients is not None:
+                put_symmetric(totals.coefficients, place, coefficients, 1.0)
+            if totals.pvalues is not None:
+                put_symmetric(totals.pvalues, place, pvalues, math.nan)
+    return totals
+
+
+def _area_totals(
+    method: Method,
+    n_rows: int,
+    with_squares: bool,
+    with_matrices: bool,
+    area: Area,
+    tiles: Iterator[Tile],
+) -> tuple[Totals, list[tuple[Area, np.ndarray, np.ndarray]]]:
+    totals, pieces = Totals(), []
+    for tile in tiles:
+        if tile.n_pairs:
+            part = Totals(tile.n_pairs, tile.most_samples, _best_pair(tile))
+            if with_squares:
+                part.square_sums, part.pairs_by_samples = _square_sums(method, tile)
+            totals.merge(part)
+        if with_matrices:
+            pvalues = unadjusted_pvalues(method, n_rows, tile.equivalent_coefficient)
+            pieces.append((Area(tile.rows, tile.columns), tile.coefficients, pvalues))
+    return totals, pieces
+
+
+def _best_pair(tile: Tile) -> BestPair:
+    highest = tile.scores.max(axis=1)
+    rows = np.flatnonzero(highest == highest.max())
+    equivalent_coefficient = np.where(
+        tile.scores[rows] == highest.max(), tile.equivalent_coefficient[rows], -np.inf
+    )
+    at, k = divmod(int(equivalent_coefficient.argmax()), equivalent_coefficient.shape[1])
+    j = int(rows[at])
+    pair = tile.rows.start + j, tile.columns.start + k
+    values = tile.equivalent_coefficient[j, k], tile.coefficients[j, k]
+    return BestPair(float(tile.scores[j, k]), pair, *map(float, values))
+
+
+def _square_sums(method: Method, tile: Tile) -> tuple[list[float], Counter[int]]:
+    tested = ~np.isnan(tile.coefficients)
+    squares, sizes = np.square(tile.coefficients[tested]), tile.n_samples[tested]
+    smallest, variance = int(sizes.min()), NULL_VARIANCES[method.name]
+    if smallest == sizes.max():
+        return [squares.sum() / variance(smallest)], Counter({smallest: len(sizes)})
+    sums, counts = np.bincount(sizes - smallest, squares), np.bincount(sizes - smallest)
+    total = math.fsum(part / variance(n) for n, part in enumerate(sums, smallest) if part)
+    return [total], +Counter(dict(enumerate(counts.tolist(), smallest)))

@@ -1,1 +1,0 @@
-"""The stream of tiles, of which every result is a reduction."""

@@ -1,0 +1,1 @@
+"""Compiling, running tasks, checking arguments and wording messages. No statistics."""

@@ -1,0 +1,223 @@
+import ast
+import inspect
+import json
+import pkgutil
+from importlib import import_module
+from itertools import cycle, product
+from pathlib import Path
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from naive import DEGENERATE, METHODS
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from tables import KINDS, levels
+
+from sklearn_rankmax import _counting, pairwise_dependence
+from sklearn_rankmax._counting import choice
+from sklearn_rankmax._utils.jit import cpu_features
+
+
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
+def coefficient(method, x, y):
+    return pairwise_dependence(np.column_stack([x, y]), method=method)[0, 1]
+
+
+@pytest.mark.parametrize("method", DEGENERATE)
+@pytest.mark.parametrize("n", range(6, 11))
+def test_equals_the_definition(method, n, rng):
+    for x, y in rng.normal(size=(3, 2, n)):
+        expected = naive.by_definition(method, x, y)
+        assert coefficient(method, x, y) == pytest.approx(expected, abs=1e-12)
+        assert naive.exact(x, y)[method] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", DEGENERATE)
+def test_equals_the_r_packages(method):
+    for case in json.loads((Path(__file__).parents[1] / "data/peer_values.json").read_text()):
+        matrix = pairwise_dependence(np.transpose(case["columns"]), method=method)
+        for pair in case["pairs"]:
+            assert matrix[pair["j"], pair["k"]] == pytest.approx(pair[method], abs=1e-12)
+
+
+@pytest.mark.parametrize("n", [6, 50, 700])
+def test_kendall_and_spearman_equal_scipy(n, rng):
+    X = rng.normal(size=(n, 5)).cumsum(axis=1)
+    assert_allclose(pairwise_dependence(X, method="spearman"), stats.spearmanr(X)[0], atol=1e-14)
+    kendall = [[stats.kendalltau(x, y).statistic for y in X.T] for x in X.T]
+    assert_allclose(pairwise_dependence(X, method="kendall"), kendall, atol=1e-14)
+
+
+# Lanes to tree, a chunk, each further level of the tree, wrapped totals, wider ranks.
+@pytest.mark.parametrize(
+    "edge", [255, 256, 512, 1024, 2048, *map(slow, [10_000, 16_384, 65_535, 65_536])]
+)
+def test_both_sides_of_each_change_of_path(edge, rng):
+    for n in edge, edge + 1:
+        x = rng.permutation(n)
+        others = np.column_stack([rng.permutation(n), np.abs(x - n / 3.1), -x])
+        expected = [naive.exact(x, y) for y in others.T]
+        for method in METHODS:
+            actual = pairwise_dependence(x[:, None], others, method=method)[0]
+            assert_allclose(actual, [e[method] for e in expected], rtol=1e-12, atol=1e-18)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [200_000, 262_144, 262_145])
+def test_long_columns_equal_python_integers(n, rng):
+    x, noise = rng.normal(size=(2, n))
+    for y in noise, x**2 + noise:
+        expected = naive.exact(x, y)
+        for method in METHODS:
+            assert coefficient(method, x, y) == pytest.approx(expected[method], rel=1e-12, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", DEGENERATE)
+def test_two_million_points_on_a_circle(method, rng):
+    angle = rng.uniform(0, 2 * np.pi, 2_000_000)
+    assert coefficient(method, np.cos(angle), np.sin(angle)) == pytest.approx(1 / 16, abs=1e-5)
+
+
+@pytest.mark.parametrize("n_columns", [63, 64, 65, 129, 700])
+def test_every_lane_and_tile_is_in_its_place(n_columns, rng):
+    X = rng.normal(size=(40, n_columns))
+    matrix = pairwise_dependence(X, method="bkr")
+    assert_array_equal(matrix, matrix.T)
+    assert_array_equal(matrix[:50], pairwise_dependence(X[:, :50], X, method="bkr"))
+    for j, k in [(0, n_columns - 1), *rng.integers(n_columns, size=(30, 2))]:
+        assert matrix[j, k] == pytest.approx(naive.exact(X[:, j], X[:, k])["bkr"], abs=1e-14)
+
+
+@given(st.sampled_from(METHODS), st.integers(6, 600), st.integers(0, 2**32 - 1))
+def test_only_the_ranks_matter(method, n, seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.normal(size=(2, n))
+    value = coefficient(method, x, y)
+    assert value == pytest.approx(naive.exact(x, y)[method], abs=1e-14)
+    assert coefficient(method, np.exp(x), y**3) == value
+    assert coefficient(method, y[::-1], x[::-1]) == value
+    assert coefficient(method, -x, y) == (value if method in DEGENERATE else -value)
+    assert coefficient(method, x, np.exp(x)) == 1
+
+
+KERNELS = {name: item for name, item in vars(choice).items() if hasattr(item, "statistics")}
+WIDE = 65  # Enough columns for any kernel, and one more than whole vectors hold.
+# Each maps standard normal columns to columns with some kind of ties.
+TIES = {
+    "none": lambda Z: Z,
+    "light": lambda Z: Z.round(2),
+    "coarse": lambda Z: levels(Z, 7) * 1.0,
+    "half zero": lambda Z: np.maximum(Z, 0),
+    "mixed": lambda Z: np.column_stack([kind(z) for z, kind in zip(Z.T, cycle(KINDS.values()))]),
+}
+
+
+def row_limits(low, high):
+    """The lengths at which a kernel or its arithmetic may change, as the source states them."""
+    nodes = ast.walk(ast.parse(inspect.getsource(choice)))
+    limits = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    for module in pkgutil.iter_modules(_counting.__path__, f"{_counting.__name__}."):
+        limits |= {v for k, v in vars(import_module(module.name)).items() if k.endswith("_ROWS")}
+    return sorted(n for n in limits | {255} if isinstance(n, int) and low <= n < high)
+
+
+def dependent_columns(rng, n, p, ties, gaps):
+    X = TIES[ties](rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) * rng.normal(size=p))
+    X[:, 1] = X[:, 0]  # A copy has the largest totals.
+    X[:, 2:][rng.random((n, p - 2)) < gaps] = np.nan
+    return X
+
+
+def assert_equals_the_oracle(X, pairs):
+    expected = [naive.coefficients(X[:, j], X[:, k]) for j, k in pairs]
+    for method in METHODS:
+        matrix = pairwise_dependence(X, method=method, nan_policy="omit")
+        actual = [matrix[j, k] for j, k in pairs]
+        assert_allclose(actual, [e[method] for e in expected], rtol=0, atol=1e-12, err_msg=method)
+
+
+@pytest.fixture
+def large_job(monkeypatch):
+    """Choose the kernels as for a table with many more columns."""
+    monkeypatch.setattr(choice, "_SMALL_JOB", 0)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize("edge", [6, 32, *row_limits(100, 600), *map(slow, row_limits(600, 5000))])
+@pytest.mark.filterwarnings("ignore:Cannot test")
+def test_ties_and_gaps_on_both_sides_of_each_change_of_kernel(edge, ties, gaps, rng, large_job):
+    for n, p in product([edge, edge + 1], [4, WIDE + 2]):
+        pairs = [(0, 1), (0, 2), (2, 3), (p - 2, p - 1), (1, p - 1)]
+        assert_equals_the_oracle(dependent_columns(rng, n, p, ties, gaps), pairs)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("n", [160, 490, slow(2000)])
+def test_every_number_of_levels(n, gaps, rng, large_job):
+    """Somewhere on the way, the cross table stops being the short way."""
+    for count in range(2, 20):
+        X = levels(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
+        X[rng.random(X.shape) < gaps] = np.nan
+        assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
+
+
+def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
+    used = set()
+
+    def recorded(name, statistics):
+        return lambda *args: used.add(name) or statistics(*args)
+
+    for name, kernel in KERNELS.items():
+        monkeypatch.setattr(kernel, "statistics", recorded(name, kernel.statistics))
+    for n, ties, gaps in product([90, 700], ["none", "light", "coarse"], [0, 0.1]):
+        assert_equals_the_oracle(dependent_columns(rng, n, WIDE + 2, ties, gaps), [(2, WIDE)])
+    unavailable = set() if "avx512vpopcntdq" in cpu_features() else {"bits"}
+    assert len(used) > 1 and used == set(KERNELS) - unavailable
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_table_of_every_kind_equals_its_parts(method, rng):
+    parts = [dependent_columns(rng, 200, WIDE + 2, *kind) for kind in product(TIES, [0, 0.1])]
+    X = rng.permutation(np.hstack(parts), axis=1)
+    options = {"method": method, "nan_policy": "omit"}
+    matrix = pairwise_dependence(X, **options)
+    assert_allclose(matrix[:3], pairwise_dependence(X[:, :3], X, **options), rtol=0, atol=1e-13)
+    for j, k in rng.integers(X.shape[1], size=(15, 2)):
+        assert matrix[j, k] == pytest.approx(
+            naive.coefficients(X[:, j], X[:, k])[method], abs=1e-12
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edge", row_limits(5000, 100_000))
+@pytest.mark.parametrize("ties", ["light", "half zero", "coarse"])
+def test_long_tied_columns(edge, ties, rng, large_job):
+    for n in edge, edge + 1:
+        assert_equals_the_oracle(dependent_columns(rng, n, 3, ties, 0.1), [(0, 1), (0, 2)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edge", row_limits(2500, 20_000))
+@pytest.mark.parametrize("ties", ["light", "half zero", "mixed"])
+def test_long_wide_and_complete_tied_columns(edge, ties, rng, large_job):
+    for n in edge, edge + 1:
+        X = dependent_columns(rng, n, 34, ties, 0)
+        X[:, 2] = -X[:, 0]  # Its sums of ranks are the other extreme.
+        assert_equals_the_oracle(X, [(0, 1), (0, 2), (3, 33)])
+
+
+@pytest.mark.parametrize("n", [500, 2900, 7000, slow(70_000), slow(400_000)])
+def test_rare_flags_on_long_columns_lose_no_digits(n, rng, large_job):
+    z = rng.permutation(n)
+    X = np.column_stack([z < 2, z < 3, z >= 3, z > n - 4, z < 1, z % 5, z // 2]) * 1.0
+    X[z == n // 2, 2] = np.nan
+    pairs = [(0, 1), (0, 2), (1, 2), (1, 3), (0, 4), (2, 5)]
+    assert_equals_the_oracle(X, pairs + [(1, 6), (2, 6)] * (n < 100_000))

@@ -1,0 +1,114 @@
+"""Estimators stored by a release open in every later one.
+
+To add the file of a new format version, run this module as a script. Never rewrite an old one.
+"""
+
+import pickle
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+import sklearn_rankmax
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    RankKernel,
+    SumRankIndependenceTest,
+)
+from sklearn_rankmax._estimators.base import FORMAT_VERSION
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+VERSIONS = [*range(1, FORMAT_VERSION + 1), "fresh"]
+each_version = pytest.mark.parametrize("version", VERSIONS)
+
+
+def stored_path(version):
+    return Path(__file__).parents[1] / "data" / f"estimators_format_{version}.pickle"
+
+
+def load(version):
+    return pickle.loads(fresh_pickle() if version == "fresh" else stored_path(version).read_bytes())
+
+
+@each_version
+def test_stored_estimators_still_work(version):
+    X, tests, summaries, screener = load(version)[:4]
+    for test, summary in zip(tests, summaries, strict=True):
+        assert test.summary() == summary
+        assert test.score(X) == pytest.approx(test.statistic_)
+        assert_allclose(test.pair_matrix_, test.fit(X).pair_matrix_)
+    assert_array_equal(screener.transform(X), X[:, :2])
+    assert list(screener.get_feature_names_out()) == ["x0", "x1"]
+    assert list(screener.pairs_["feature_2"]) == ["x1"]
+    assert "Kept (2): x0, x1" in screener.summary() and list(screener.ranking_[:2]) == [1, 2]
+    assert_array_equal(clone(screener).fit_transform(X), X[:, :2])
+
+
+@each_version
+def test_a_stored_screener_can_be_drawn(version):
+    X, _, _, screener, *_ = load(version)
+    display = sklearn_rankmax.DependenceDisplay.from_estimator(screener, X, kind="pairs")
+    assert display.axes_[0].get_xlabel() == "x0"
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_stored_estimators_with_labels_strata_and_time_order(version):
+    X, *_, later = load(version)
+    frame = with_labels(X)
+    for estimator, fit_options, summary in later:
+        assert estimator.summary() == summary
+        refitted = clone(estimator).fit(frame, X[:, :2], **fit_options)
+        if isinstance(estimator, DependenceScreener):
+            assert_array_equal(estimator.transform(frame), refitted.transform(frame))
+        else:
+            assert estimator.score(frame, **fit_options) == pytest.approx(refitted.statistic_)
+
+
+def test_the_summary_of_a_first_release_screener_claims_no_shapes():
+    report = load(1)[3].summary()
+    assert "x0 and x1: coefficient" in report and "other" not in report
+
+
+def with_labels(X):
+    return (
+        pd.DataFrame(X)
+        .add_prefix("c")
+        .assign(label=np.array(list("abc"))[np.digitize(X[:, 0], [-0.5, 0.5])])
+    )
+
+
+def tau_star(x, y):
+    left = y[np.argsort(x)][:2]
+    return 1.0 if left.max() == 1 or left.min() == 2 else -0.5
+
+
+@cache
+def fresh_pickle():
+    X = np.random.default_rng(0).normal(size=(30, 4))
+    X[:, 1] = X[:, 0] + 0.2 * X[:, 1]
+    index = np.arange(1, 6)
+    kernel = RankKernel(tau_star, 4, 9 / (np.pi**4 * np.outer(index, index) ** 2))
+    tests = [
+        MaxRankIndependenceTest().fit(X),
+        MaxRankIndependenceTest(kernel, calibration="monte_carlo", n_resamples=39).fit(X),
+        SumRankIndependenceTest().fit(X),
+    ]
+    later = [
+        (MaxRankIndependenceTest("adaptive"), {"strata": np.arange(30) % 2}),
+        (MaxRankIndependenceTest(serial=True), {}),
+        (DependenceScreener(pairs="target", keep="nonredundant"), {}),
+    ]
+    later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]
+    stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later
+    return pickle.dumps(stored)
+
+
+if __name__ == "__main__":
+    content = fresh_pickle()
+    with stored_path(FORMAT_VERSION).open("xb") as file:
+        file.write(content)

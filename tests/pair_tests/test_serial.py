@@ -1,0 +1,130 @@
+"""Rows in time order, and the guard for users who do not say so."""
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+from naive import ALL_METHODS
+from scipy.signal import lfilter
+from sklearn.datasets import load_iris
+from tables import autoregressive, labels, levels
+
+from sklearn_rankmax import (
+    DependenceScreener,
+    MaxRankIndependenceTest,
+    SumRankIndependenceTest,
+    dependence_classif,
+    dependence_regression,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:No feature")
+DAYS = pd.date_range("2020", periods=300)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_unrelated_random_walks_are_not_found(method, rng):
+    X = autoregressive(rng, 500, 20, 1)
+    assert DependenceScreener(method).fit(X).n_significant_pairs_ > 100
+    assert DependenceScreener(method, serial=True).fit(X).n_significant_pairs_ == 0
+
+
+@pytest.mark.parametrize("method", ["hoeffding", "adaptive", "spearman"])
+@pytest.mark.parametrize("slope", [-0.5, 0.6, 0.95])
+def test_null_pvalues_hold_for_every_kind_of_series(method, slope, rng):
+    Z = autoregressive(rng, 300, 120, slope)
+    kinds = [
+        lambda z: z,
+        lambda z: z > z.std(),
+        lambda z: levels(z, 5),
+        lambda z: labels(levels(z, 3)),
+    ]
+    frame = pd.DataFrame({j: kinds[j % 4](z - z.mean()) for j, z in enumerate(Z.T)})
+    frame.iloc[:, :32:4] = frame.iloc[:, :32:4].mask(rng.random((300, 8)) < 0.2)
+    test = MaxRankIndependenceTest(method, serial=True, nan_policy="omit").fit(frame)
+    pvalues = test.pair_pvalues_[np.triu_indices(120, 1)]
+    for level in 1e-2, 1e-3:
+        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+
+
+def test_related_series_are_found_with_their_usual_coefficient(rng):
+    X = autoregressive(rng, 600, 8, 0.7)
+    X[:, 5] += X[:, 2]
+    test = MaxRankIndependenceTest(serial=True).fit(X)
+    assert test.reject_ and test.max_pair_ == (2, 5) and "time order" in test.summary()
+    assert test.score(X) == pytest.approx(test.statistic_)
+    np.testing.assert_array_equal(test.pair_matrix_, MaxRankIndependenceTest().fit(X).pair_matrix_)
+    for score, y in (dependence_regression, X[:, 5]), (dependence_classif, levels(X[:, 5], 3)):
+        assert list(np.flatnonzero(score(X[:, :5], y, serial=True)[1] < 1e-3)) == [2]
+
+
+def test_independent_rows_lose_little_power(rng):
+    y = rng.normal(size=300)
+    X = rng.normal(size=(300, 400)) + 0.3 * y[:, None]
+    plain, serial = (dependence_regression(X, y, serial=flag)[1] <= 5e-5 for flag in (False, True))
+    assert 0.3 < plain.mean() <= serial.mean() + 0.1
+
+
+@pytest.mark.parametrize(
+    "estimator", [MaxRankIndependenceTest, SumRankIndependenceTest, DependenceScreener]
+)
+def test_a_time_index_or_sorted_dates_warn(estimator, rng):
+    frame = pd.DataFrame(autoregressive(rng, 300, 4, 0.8)).add_prefix("c")
+    assert "Neighbouring rows resemble" in estimator().fit(frame).summary()
+    for timed in frame.set_index(DAYS), frame.assign(day=DAYS), frame.assign(day=DAYS[::-1]):
+        with pytest.warns(UserWarning, match="time order.*serial=True") as caught:
+            estimator().fit(timed)
+        assert caught[0].filename == __file__
+
+
+def test_no_warning_without_cause(rng):
+    assert "Neighbouring rows" in DependenceScreener().fit(load_iris(as_frame=True).data).summary()
+    noise = pd.DataFrame(rng.normal(size=(300, 40)), index=DAYS).add_prefix("c")
+    common, rare = rng.integers(4, size=(40, 300)), rng.geometric(0.97, (40, 300))
+    named = [pd.DataFrame(dict(enumerate(map(labels, codes)))) for codes in (common, rare)]
+    for frame in noise, noise.assign(day=DAYS), *named:
+        assert "Neighbouring" not in MaxRankIndependenceTest().fit(frame).summary()
+    series = pd.DataFrame(autoregressive(rng, 300, 4, 0.8), index=DAYS)
+    DependenceScreener(serial=True).fit(series)
+    DependenceScreener().fit(series, strata=DAYS.month)
+
+
+def test_against_a_target_both_sides_must_be_serial(rng):
+    series = pd.DataFrame(autoregressive(rng, 300, 4, 0.8), index=DAYS)
+    dependence_regression(series, rng.normal(size=300))
+    with pytest.warns(UserWarning, match="time order"):
+        dependence_regression(series[[0, 1, 2]], series[3])
+
+
+@pytest.mark.parametrize("place", [0, 1400])
+@pytest.mark.parametrize("in_memory", [True, False])
+def test_the_guard_sees_series_anywhere_in_a_wide_table(place, in_memory, rng, monkeypatch):
+    if not in_memory:
+        monkeypatch.setattr("sklearn_rankmax._scan.ranked_table.blocks_in_memory", lambda *_: 1)
+    X = rng.normal(size=(300, 2000))
+    X[:, place : place + 600] = autoregressive(rng, 300, 600, 0.8)
+    with pytest.warns(UserWarning, match="time order"):
+        dependence_regression(pd.DataFrame(X, index=DAYS), autoregressive(rng, 300, 1, 0.8)[:, 0])
+
+
+def test_the_guard_sees_flags_and_labels_cut_from_series(rng):
+    Z = autoregressive(rng, 300, 4, 0.9)
+    for columns in Z.T > 0, [labels(codes) for codes in levels(Z, 3).T]:
+        with pytest.warns(UserWarning, match="time order"):
+            MaxRankIndependenceTest().fit(pd.DataFrame(dict(enumerate(columns)), index=DAYS))
+
+
+@pytest.mark.parametrize("as_index", [False, True])
+def test_rows_out_of_time_order_draw_a_warning(as_index, rng):
+    walks = pd.DataFrame(rng.normal(size=(100, 3)).cumsum(axis=0), columns=list("abc"))
+    walks["day"] = pd.date_range("2024", periods=100)
+    walks = walks.set_index("day") if as_index else walks
+    for rows in walks, walks[::-1]:
+        assert not MaxRankIndependenceTest(serial=True).fit(rows).reject_
+    with pytest.warns(UserWarning, match="dates are not sorted"):
+        MaxRankIndependenceTest(serial=True).fit(walks.sample(frac=1, random_state=0))
+
+
+def test_a_bend_is_found_under_strong_autocorrelation(rng):
+    x, noise = lfilter([1], [1, -0.95], rng.normal(size=(2, 3000)))
+    test = MaxRankIndependenceTest(serial=True).fit(np.column_stack([x, noise + abs(x)]))
+    assert test.pvalue_ < 1e-5
