@@ -9,7 +9,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 
 from sklearn_rankmax._input.fitted import match_columns
-from sklearn_rankmax._input.kept import keep_columns
+from sklearn_rankmax._input.output import keep_columns
 from sklearn_rankmax._utils.messages import warn
 
 
@@ -57,7 +57,7 @@ class ColumnSelector(SelectorMixin):
         X_original : ndarray or sparse matrix of shape (n_samples, n_features)
             Sparse if X is.
         """
-        # scikit-learn's own version fails on gaps and on an empty selection.
+        # scikit-learn's own version fails on missing values and on an empty selection.
         kept = self.get_support(indices=True)
         if not sparse.issparse(X):
             X = np.asarray(X)

@@ -1,4 +1,4 @@
-"""Bring whatever a user passes into one of three forms: frame, array or sparse matrix."""
+"""Step 1: bring whatever a user passes into the form of a frame, array or sparse matrix."""
 
 import sys
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from sklearn_rankmax._input.columns import MAX_EXACT_INTEGER
-
+MAX_EXACT_INTEGER = 2**53  # Beyond it, float64 cannot hold every integer.
+# With more rows, the integer sums of the counting loops could overflow.
 MAX_ROWS = 20_000_000
 
 
@@ -113,6 +113,24 @@ def as_matrix(X: Any, title: str, sparse_format: str, allow_vector: bool = False
     return np.ma.array(values, mask=X.mask) if np.ma.is_masked(X) else values
 
 
+def get_column(X: Any, index: int) -> Any:
+    """Return one column as a Series, a ChunkedArray or a dense vector."""
+    if is_pandas(X):
+        return X.iloc[:, index]
+    if nw.dependencies.is_pyarrow_table(X):
+        return X.column(index)
+    if is_frame(X):
+        return X.to_series(index)
+    return X[:, [index]].toarray().ravel() if sparse.issparse(X) else X[:, index]
+
+
+def as_narwhals(frame: Any) -> nw.DataFrame[Any]:
+    """Wrap a polars frame or a pyarrow Table, whose names may repeat."""
+    if nw.dependencies.is_pyarrow_table(frame) and len(set(frame.column_names)) < frame.shape[1]:
+        frame = frame.rename_columns([str(index) for index in range(frame.shape[1])])
+    return nw.from_native(frame, eager_only=True)
+
+
 def _as_series(X: Any) -> Any:
     if is_instance(X, "pandas", "Series") or is_instance(X, "polars", "Series"):
         return X
@@ -151,7 +169,7 @@ def _require_array_like(X: Any, title: str) -> None:
 
 
 def _check_rows(shape: tuple[int, ...], title: str) -> None:
-    """Refuse more rows than the kernels' integers allow."""
+    """Refuse more rows than the integers of the counting loops allow."""
     if shape and shape[0] > MAX_ROWS:
         raise ValueError(
             f"{title} has {shape[0]:,} rows, and the limit is {MAX_ROWS:,}. "

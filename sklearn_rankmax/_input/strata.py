@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._input.columns import ContainerError
-from sklearn_rankmax._input.containers import as_labels, row_index
-from sklearn_rankmax._input.frames import get_column
+from sklearn_rankmax._input.columns import Kind
+from sklearn_rankmax._input.containers import as_labels, get_column, row_index
+from sklearn_rankmax._input.read_series import read_column
 from sklearn_rankmax._input.rows import warn_if_reordered
-from sklearn_rankmax._input.series import read_column
 from sklearn_rankmax._input.table import Table
 
 
@@ -24,13 +23,13 @@ def read_strata(strata: Any, features: Table) -> np.ndarray:
         )
     if labels.shape[1] == 0:
         raise ValueError("strata has no columns. Pass one label for each row, or strata=None.")
-    try:
-        keys = np.array([read_column(get_column(labels, j)).keys for j in range(labels.shape[1])])
-    except ContainerError:
+    columns = [read_column(get_column(labels, index)) for index in range(labels.shape[1])]
+    if any(column.coding.kind is Kind.NESTED for column in columns):
         raise ValueError(
             "strata holds lists or other containers. Pass one label a row, or several columns "
             "of labels to cross."
-        ) from None
+        )
+    keys = np.array([column.keys for column in columns])
     if n_missing := np.count_nonzero(np.isnan(keys).any(axis=0)):
         raise ValueError(
             f"strata contains NaN (missing values) in {n_missing} of {n_rows} rows. Drop those "

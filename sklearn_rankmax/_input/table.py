@@ -1,4 +1,4 @@
-"""A validated table, from which blocks of columns can be read."""
+"""The three steps of reading a table, and their result."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -9,20 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._input.columns import (
-    NUMBERS,
-    UNORDERED,
-    Coding,
-    Kind,
-    look_up,
-    loses_order,
-    read_vector,
-)
-from sklearn_rankmax._input.containers import as_container, is_pandas, row_index
-from sklearn_rankmax._input.keys import Review, convert
-from sklearn_rankmax._input.text import as_text
+from sklearn_rankmax._input.check_columns import check_columns
+from sklearn_rankmax._input.check_finite import find_nonfinite, refuse_nonfinite
+from sklearn_rankmax._input.check_header import check_header
+from sklearn_rankmax._input.columns import NUMBERS, UNORDERED, Coding, Kind, as_text, look_up
+from sklearn_rankmax._input.containers import as_container, is_frame, is_pandas, row_index
+from sklearn_rankmax._input.read_matrix import read_matrix
+from sklearn_rankmax._input.read_series import loses_order, read_vector
 from sklearn_rankmax._utils.messages import list_columns
 
+# What pandas infers for an index of times, even one of Python objects.
 _TIME_INDEXES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
@@ -83,7 +79,7 @@ class Table:
         return [bool(np.ptp(steps) < 2) for steps in signs if steps.any()]
 
     def read(self, columns: np.ndarray) -> np.ndarray:
-        """Return new float64 sort keys, one column a row, with NaN for gaps."""
+        """Return new float64 sort keys, one column a row, with NaN for a missing value."""
         if sparse.issparse(self.values):
             block = self.values[:, columns].T.toarray()
         elif len(columns) and (np.diff(columns) == 1).all():
@@ -101,25 +97,25 @@ class Table:
         return np.array([label_text(name) for name in self.names], dtype=object)
 
     def axis(self, column: int) -> tuple[np.ndarray, list[str] | None]:
-        """Return the values to plot, and the names of the levels if the values are codes.
+        """Return the values to plot, and the names of the labels if the values are codes.
 
         Dates with a zone are in UTC. Durations and times of day are in seconds.
         """
         keys, coding = self.read(np.array([column]))[0], self.codings.get(column, NUMBERS)
-        levels = coding.levels
-        if levels is None:
+        labels = coding.labels
+        if labels is None:
             return keys, None
         if coding.kind is Kind.DATES:
-            return look_up(levels, keys, "NaT"), None
+            return look_up(labels, keys, "NaT"), None
         if coding.kind is Kind.DURATIONS:
-            return look_up(levels / np.timedelta64(1, "s"), keys), None
-        order = list(range(len(levels)))
+            return look_up(labels / np.timedelta64(1, "s"), keys), None
+        order = list(range(len(labels)))
         if coding.kind in UNORDERED:
-            order.sort(key=lambda code: as_text(levels[code]))
+            order.sort(key=lambda code: as_text(labels[code]))
             with suppress(TypeError):  # Numbers go by value, where all labels can be compared.
-                order = sorted(order, key=levels.__getitem__)
+                order = sorted(order, key=labels.__getitem__)
         places = np.argsort(order).astype(np.float64)
-        return look_up(places, keys), [as_text(levels[code]) for code in order]
+        return look_up(places, keys), [as_text(labels[code]) for code in order]
 
     def describe(self, columns: Iterable[int]) -> str:
         """Name some columns, for a message."""
@@ -153,13 +149,24 @@ def read_table(
 def convert_table(
     X: Any, title: str, names: Sequence[Any] | None, *, allow_missing: bool, guard_text: bool = True
 ) -> Table:
-    """Validate what `as_container` returned."""
-    review = Review(partial(describe, title, names), guard_text)
-    values, codings = convert(X, title, names, review)
-    table = Table(values, title, names, codings, row_index(X))
-    infinite, gapped = find_nonfinite(values)
-    refuse_nonfinite(title, names, infinite, [] if allow_missing else gapped)
-    return table
+    """Read and check the columns of what `as_container` returned.
+
+    Without `guard_text`, all text counts as labels, even if it is blank or looks like numbers.
+    """
+    values, codings = read_matrix(X, blank_is_missing=guard_text)
+
+    name_columns = partial(describe, title, names)
+    if names is not None and guard_text:
+        check_header(title, names, row_index(X), values, codings)
+    identifiers = check_columns(
+        values, codings, name_columns, from_frame=is_frame(X), guard_text=guard_text
+    )
+    # Identifiers are left out of every test, so their missing values do not matter.
+    _set_to_zero(values, identifiers)
+    codings.update(dict.fromkeys(identifiers, Coding(Kind.IDENTIFIERS)))
+    infinite, incomplete = find_nonfinite(values)
+    refuse_nonfinite(name_columns, infinite, [] if allow_missing else incomplete)
+    return Table(values, title, names, codings, row_index(X))
 
 
 def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Table) -> Any:
@@ -193,37 +200,10 @@ def describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) ->
     return f"{list_columns(list(dict.fromkeys(labels)))} of {title}"
 
 
-def find_nonfinite(values: Any) -> tuple[list[int], list[int]]:
-    """Return the columns of a matrix that hold infinity, and those that hold NaN."""
-    if values.dtype.kind != "f":
-        return [], []
-    with np.errstate(over="ignore", invalid="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
-    if len(suspects) == 0:
-        return [], []
-    if sparse.issparse(values):
-        cells = values[:, suspects].tocoo()
-        infinite, gapped = (np.unique(cells.col[test(cells.data)]) for test in (np.isinf, np.isnan))
-        return suspects[infinite].tolist(), suspects[gapped].tolist()
-    found: tuple[list[int], list[int]] = [], []
-    for part in np.array_split(suspects, 1 + len(suspects) * len(values) // 2**20):
-        cells = values[:, part]
-        found[0].extend(part[np.isinf(cells).any(axis=0)].tolist())
-        found[1].extend(part[np.isnan(cells).any(axis=0)].tolist())
-    return found
-
-
-def refuse_nonfinite(
-    title: str, names: Sequence[Any] | None, infinite: list[int], gapped: list[int]
-) -> None:
-    """Raise the error for columns with infinity or gaps, if there are any."""
-    if infinite:
-        raise ValueError(
-            f"Found infinity in {describe(title, names, infinite)}. Replace it with a finite "
-            "value beyond all others, which keeps the ranks, or treat it as missing."
-        )
-    if gapped:
-        raise ValueError(
-            f"Found NaN (missing values) in {describe(title, names, gapped)}. "
-            "Pass nan_policy='omit' to test each pair on its complete rows."
-        )
+def _set_to_zero(values: Any, columns: list[int]) -> None:
+    for column in columns:
+        if sparse.issparse(values):
+            values.data[values.indptr[column] : values.indptr[column + 1]] = 0
+            values.eliminate_zeros()
+        else:
+            values[:, column] = 0

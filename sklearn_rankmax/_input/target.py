@@ -11,19 +11,19 @@ from sklearn_rankmax._input.columns import (
     UNORDERED,
     Coding,
     Column,
-    ContainerError,
     Kind,
     from_codes,
-    with_gaps,
+    with_missing,
 )
-from sklearn_rankmax._input.containers import as_labels, row_index
-from sklearn_rankmax._input.frames import get_column
+from sklearn_rankmax._input.containers import as_labels, get_column, row_index
+from sklearn_rankmax._input.read_series import read_column
 from sklearn_rankmax._input.rows import warn_if_reordered
-from sklearn_rankmax._input.series import read_column
 from sklearn_rankmax._input.table import Table, convert_table, label_text
 from sklearn_rankmax._utils.messages import warn
 
+# So few distinct numbers may well be codes of classes, so they are also read as classes.
 _MAX_AUTO_CLASSES = 10
+# More whole numbers may be codes too, if they repeat enough for classes to be compared.
 _MIN_ROWS_PER_CODE = 4
 
 _NO_ORDER = {
@@ -51,7 +51,7 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
         raise ValueError(
             "Screening against a target requires y to be passed, but the target y is None."
         )
-    y, labels = as_labels(y, "y")
+    y, given_names = as_labels(y, "y")
     (n_rows, n_targets), index = y.shape, row_index(y)
     if n_rows != features.shape[0]:
         raise ValueError(
@@ -63,11 +63,11 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
     if n_targets == 1:
         names, source = ["y"], _read_single(y, target_type)
     else:
-        names = list(map(label_text, labels or [f"y{number}" for number in range(n_targets)]))
+        names = list(map(label_text, given_names or [f"y{number}" for number in range(n_targets)]))
         source = convert_table(
             y,
             "y",
-            labels or names,
+            given_names or names,
             allow_missing=allow_missing,
             guard_text=target_type != "classes",
         )
@@ -104,7 +104,7 @@ def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
     distinct = np.unique(present)
     are_few = len(distinct) <= _MAX_AUTO_CLASSES
     if kind is not Kind.NUMBERS or len(distinct) <= 2:
-        return [(target, are_few or kind is Kind.GRADES)]
+        return [(target, are_few or kind is Kind.ORDERED_CATEGORIES)]
     are_whole = (distinct == np.floor(distinct)).all()
     if are_few or (are_whole and len(distinct) * _MIN_ROWS_PER_CODE <= len(present)):
         return [(target, True), (_as_classes(target), True)]
@@ -112,23 +112,20 @@ def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
 
 
 def _as_classes(target: Column) -> Column:
-    codes, levels = target.keys, target.coding.levels
-    if levels is None:
+    codes, labels = target.keys, target.coding.labels
+    if labels is None:
         missing = np.isnan(codes)
         distinct, present = np.unique(codes[~missing], return_inverse=True)
-        codes = with_gaps(Column(present), missing).keys
-        levels = [int(value) if value.is_integer() else value for value in distinct.tolist()]
-    return from_codes(codes, levels, Kind.CATEGORIES)
+        codes = with_missing(Column(present), missing).keys
+        labels = [int(value) if value.is_integer() else value for value in distinct.tolist()]
+    return from_codes(codes, labels, Kind.CATEGORIES)
 
 
 def _read_single(y: Any, target_type: str) -> Table:
     """Read a lone target, whose labels may be anything and which must be testable."""
-    try:
-        column = read_column(get_column(y, 0))
-    except ContainerError:
-        raise ValueError(
-            "y holds lists or other containers. Pass one number or label a row."
-        ) from None
+    column = read_column(get_column(y, 0))
+    if column.coding.kind is Kind.NESTED:
+        raise ValueError("y holds lists or other containers. Pass one number or label a row.")
     keys, coding = column.keys, column.coding
     if n_missing := np.count_nonzero(np.isnan(keys)):
         raise ValueError(
@@ -148,8 +145,8 @@ def _read_single(y: Any, target_type: str) -> Table:
 
 
 def _has_infinite_label(coding: Coding) -> bool:
-    return isinstance(coding.levels, list) and any(
-        isinstance(label, float | np.floating) and np.isinf(label) for label in coding.levels
+    return isinstance(coding.labels, list) and any(
+        isinstance(label, float | np.floating) and np.isinf(label) for label in coding.labels
     )
 
 

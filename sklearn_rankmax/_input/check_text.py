@@ -1,18 +1,19 @@
-"""Tell true labels from numbers and dates that a reader left as text."""
+"""Step 3, for text: tell true labels from numbers and dates that a reader left as text."""
 
 import math
 import re
 import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._input.columns import Coding, Column, Kind, from_codes
+from sklearn_rankmax._input.columns import Column, as_text
 
+# Only a majority is sought, so an evenly spread sample of this many labels is enough.
 _MAX_INSPECTED = 500
-_MAX_LABELS_WITH_UNITS = 10  # "36 months" and "60 months" make good labels.
+# A few values with units, such as "36 months" and "60 months", make good labels.
+_MAX_LABELS_WITH_UNITS = 10
 
 _SIGN = r"[-+\u2212\u2013]"
 _MONEY = r"(?:[A-Z]{0,2}[$£¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|kr\.?|zł)"
@@ -44,7 +45,7 @@ _DATE = re.compile(
     rf"{_WEEKDAY}(?:{_DAY})(?:[t,\s]+{_CLOCK})?|(?:-?\d+ days?,? \+?)?{_CLOCK}|\d{{8}}t\d{{4,6}}z?",
     re.IGNORECASE,
 )
-_GAP_MARKER = re.compile(r"[-\u2013\u2014?.]+|#?n[/.]a\.?|nan|null|\\n|#[a-z/0]+[!?]", re.I)
+_MISSING_MARKER = re.compile(r"[-\u2013\u2014?.]+|#?n[/.]a\.?|nan|null|\\n|#[a-z/0]+[!?]", re.I)
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
 
 _IF_LABELS = "If they are true labels, give the column a categorical dtype"
@@ -71,58 +72,32 @@ class Remark:
     example: str = ""
 
 
-def as_text(label: Any) -> str:
-    """Return a label as a reader would see it."""
-    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-
-
-def blanks_as_gaps(column: Column) -> Column:
-    """Make gaps of empty cells, which some readers keep as text."""
-    levels = column.coding.levels
-    blanks = [
-        code for code, label in enumerate(levels) if isinstance(label, str) and not label.strip()
-    ]
-    if not blanks:
-        return column
-    return from_codes(
-        np.where(np.isin(column.keys, blanks), np.nan, column.keys), levels, Kind.TEXT
-    )
-
-
-def without_identifiers(column: Column) -> Column:
-    """Blank out a column of labels if most of its rows have a label of their own."""
-    counts = column.counts()
-    if np.count_nonzero(counts == 1) > counts.sum() / 2:
-        return Column(np.zeros(len(column.keys)), Coding(Kind.IDENTIFIERS))
-    return column
-
-
 def find_misread(column: Column) -> Remark | None:
     """Say what a text column holds, if it is not labels."""
-    levels = column.coding.levels
-    step = max(1, math.ceil(len(levels) / _MAX_INSPECTED))
-    sample = [as_text(label).strip().strip("'\"=") for label in levels[::step]]
+    labels = column.coding.labels
+    step = max(1, math.ceil(len(labels) / _MAX_INSPECTED))
+    sample = [as_text(label).strip().strip("'\"=") for label in labels[::step]]
     counts = column.counts()[::step]
-    # Markers of gaps speak for neither side, however many rows they fill.
-    voters = np.array([not _GAP_MARKER.fullmatch(text) for text in sample], dtype=bool)
+    # Markers of missing values count neither as labels nor as numbers, however frequent.
+    counted = np.array([not _MISSING_MARKER.fullmatch(text) for text in sample], dtype=bool)
 
     def mostly(*patterns: re.Pattern[str]) -> np.ndarray | None:
         hits = np.array([any(one.fullmatch(text) for one in patterns) for text in sample], bool)
-        by_label, by_row = hits.sum() > voters.sum() / 2, counts @ hits > counts @ voters / 2
+        by_label, by_row = hits.sum() > counted.sum() / 2, counts @ hits > counts @ counted / 2
         return hits if by_label or by_row else None
 
     if (dates := mostly(_DATE)) is not None:
-        return Remark(*_DATES, repr(as_text(levels[step * int(dates.argmax())])))
-    with_units = [_MEASURE] if len(levels) > _MAX_LABELS_WITH_UNITS else []
+        return Remark(*_DATES, repr(as_text(labels[step * int(dates.argmax())])))
+    with_units = [_MEASURE] if len(labels) > _MAX_LABELS_WITH_UNITS else []
     if mostly(_NUMBER, *with_units) is not None:
-        at_fault = (text for text in map(as_text, levels) if not _PLAIN_NUMBER.fullmatch(text))
-        return Remark(*_NUMBERS, repr(next(at_fault, as_text(levels[0]))))
+        at_fault = (text for text in map(as_text, labels) if not _PLAIN_NUMBER.fullmatch(text))
+        return Remark(*_NUMBERS, repr(next(at_fault, as_text(labels[0]))))
     return None
 
 
 def find_doubts(column: Column) -> list[Remark]:
     """List the signs that the labels of a text column are not what the user meant."""
-    texts = [as_text(label) for label in column.coding.levels]
+    texts = [as_text(label) for label in column.coding.labels]
     spellings = defaultdict(list)
     for text in texts:
         spellings[_plain_spelling(text)].append(text)
@@ -138,12 +113,12 @@ def find_doubts(column: Column) -> list[Remark]:
                 ),
             )
         )
-    if marker := next((text for text in texts if _GAP_MARKER.fullmatch(text.strip())), None):
+    if marker := next((text for text in texts if _MISSING_MARKER.fullmatch(text.strip())), None):
         doubts.append(
             Remark(
                 "a label that looks like a missing value",
-                "It counts as a label. Make it a gap, with na_values in pandas.read_csv, or give "
-                "the column a categorical dtype to keep it",
+                "It counts as a label. Mark it as missing, with na_values in pandas.read_csv, "
+                "or give the column a categorical dtype to keep it",
                 repr(marker),
             )
         )
@@ -152,9 +127,9 @@ def find_doubts(column: Column) -> list[Remark]:
 
 def find_total(column: Column) -> Remark | None:
     """Notice a spreadsheet's last row of sums, by its label."""
-    levels = column.coding.levels
-    last = as_text(levels[-1]) if levels else ""
-    if not _TOTAL.fullmatch(last.strip()) or (column.keys[:-1] == len(levels) - 1).any():
+    labels = column.coding.labels
+    last = as_text(labels[-1]) if labels else ""
+    if not _TOTAL.fullmatch(last.strip()) or (column.keys[:-1] == len(labels) - 1).any():
         return None
     remedy = "It counts as a row like any other. If it sums up the others, drop it"
     return Remark("a last row that looks like a total", remedy, repr(last))

@@ -1,6 +1,7 @@
 """Hand on some columns with their own values, in the container that is asked for."""
 
 import sys
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,16 +10,16 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from sklearn_rankmax._input.columns import is_missing
-from sklearn_rankmax._input.containers import column_names, is_frame, is_pandas
-from sklearn_rankmax._input.frames import (
-    as_narwhals,
+from sklearn_rankmax._input.check_finite import find_nonfinite, refuse_nonfinite
+from sklearn_rankmax._input.containers import as_narwhals, column_names, is_frame, is_pandas
+from sklearn_rankmax._input.read_blocks import (
+    PLAIN,
     is_plain_pandas,
     is_zero_filled,
     numeric_blocks,
 )
-from sklearn_rankmax._input.series import PLAIN
-from sklearn_rankmax._input.table import find_nonfinite, refuse_nonfinite
+from sklearn_rankmax._input.read_objects import is_missing
+from sklearn_rankmax._input.table import describe
 
 _is_missing = np.vectorize(is_missing, otypes=[bool])
 
@@ -41,11 +42,11 @@ def keep_columns(X: Any, columns: np.ndarray, output: str, *, allow_missing: boo
 
     # scikit-learn demands that a matrix of numbers be checked as a whole.
     if not is_frame(X) and X.dtype.kind == "f":
-        infinite, gapped = find_nonfinite(X)
+        infinite, incomplete = find_nonfinite(X)
     else:
-        infinite, gapped = (columns[found].tolist() for found in _nonfinite_columns(kept))
-    if infinite or (gapped and not allow_missing):
-        refuse_nonfinite("X", column_names(X), infinite, gapped)
+        infinite, incomplete = (columns[found].tolist() for found in _nonfinite_columns(kept))
+    if infinite or (incomplete and not allow_missing):
+        refuse_nonfinite(partial(describe, "X", column_names(X)), infinite, incomplete)
 
     if not is_frame(X):
         return kept
@@ -53,28 +54,28 @@ def keep_columns(X: Any, columns: np.ndarray, output: str, *, allow_missing: boo
 
 
 def _nonfinite_columns(X: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Flag the columns with infinity and those with gaps, without coding any label."""
-    infinite, gapped, unread = np.zeros((3, X.shape[1]), bool)
+    """Return masks of the columns with infinity and with missing values, reading no labels."""
+    infinite, incomplete, unread = np.zeros((3, X.shape[1]), bool)
     unread[:] = True
     for block in numeric_blocks(X):
-        for flags, found in zip((infinite, gapped), find_nonfinite(block.values), strict=True):
-            flags[block.columns[found]] = True
+        for mask, found in zip((infinite, incomplete), find_nonfinite(block.values), strict=True):
+            mask[block.columns[found]] = True
         unread[block.columns] = False
     rest = np.flatnonzero(unread)
     if len(rest) == 0:
-        return infinite, gapped
+        return infinite, incomplete
     if is_pandas(X):
-        gapped[rest] = X.take(rest, axis=1).isna().to_numpy(bool).any(axis=0)
+        incomplete[rest] = X.take(rest, axis=1).isna().to_numpy(bool).any(axis=0)
         objects = np.flatnonzero([dtype == np.dtype(object) for dtype in X.dtypes.tolist()])
         infinite[objects] = _holds_infinity(X.take(objects, axis=1).to_numpy(na_value=0))
     elif is_frame(X):
-        gapped[rest] = as_narwhals(X)[:, rest.tolist()].null_count().to_numpy()[0] > 0
+        incomplete[rest] = as_narwhals(X)[:, rest.tolist()].null_count().to_numpy()[0] > 0
     elif X.dtype == object:
         missing = _is_missing(X)
         return _holds_infinity(np.where(missing, 0, X)), missing.any(axis=0)
     elif X.dtype.kind in "mM":
-        gapped = np.isnat(X).any(axis=0)
-    return infinite, gapped
+        incomplete = np.isnat(X).any(axis=0)
+    return infinite, incomplete
 
 
 def _holds_infinity(objects: np.ndarray) -> np.ndarray:

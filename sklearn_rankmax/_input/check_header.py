@@ -1,19 +1,24 @@
-"""Notice a frame whose file was read with the wrong separator or the wrong header row."""
+"""Step 3: refuse a frame whose file was read with the wrong separator or header row."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from sklearn_rankmax._input.columns import NUMBERS, Coding, Kind, as_text
+from sklearn_rankmax._input.containers import get_column
+
 # What pandas, polars and pyarrow call a column whose header cell is empty.
 _UNNAMED = re.compile(r"Unnamed: \d+|_duplicated_\d+|")
-_SEPARATORS = ";\t|, "
-N_FIRST_ROWS = 20
+_SEPARATORS = ";\t|, "  # Those that are rare in ordinary text are tried first.
+_N_FIRST_ROWS = 20  # A wrong separator shows in every row, so a few are enough.
 
 
-def check_layout(
-    title: str, names: Sequence[Any], index: Any, first_rows: Mapping[int, list[str]]
+def check_header(
+    title: str, names: Sequence[Any], index: Any, values: Any, codings: Mapping[int, Coding]
 ) -> None:
-    """Refuse a misread file, given the first rows of the frame's text columns."""
+    """Refuse a misread file, given the frame's names and row index, and what was read from it."""
     if not names or not all(isinstance(name, str) for name in names):
         return
     if names[0] == "sep=":
@@ -21,7 +26,7 @@ def check_layout(
             f"The header of {title} is a line that tells Excel the separator. Read the file again "
             "with skiprows=1 (polars: skip_rows)."
         )
-    if len(names) == 1 and (separator := _separator(names[0], first_rows.get(0), index)):
+    if len(names) == 1 and (separator := _separator(names[0], _first_rows(values, codings), index)):
         skip = " and skiprows=1" if names[0].startswith("sep=") else ""
         raise ValueError(
             f"{title} has a single column, {names[0][:80]!r}, so its file was probably read with "
@@ -29,7 +34,8 @@ def check_layout(
         )
     padded = len(names) > 1 and all(_UNNAMED.fullmatch(name) for name in names[1:])
     # The true names make text of the columns below them.
-    if len(names) - 1 in first_rows and (padded or _header_became_index(index)):
+    ends_in_text = codings.get(len(names) - 1, NUMBERS).kind is Kind.TEXT
+    if ends_in_text and (padded or _header_became_index(index)):
         raise ValueError(
             f"The header of {title} is {names[0][:80]!r} and its true column names are among the "
             "rows, so its file probably has a title or an empty row above the header. Read it "
@@ -37,7 +43,15 @@ def check_layout(
         )
 
 
-def _separator(name: str, rows: list[str] | None, index: Any) -> str | None:
+def _first_rows(values: Any, codings: Mapping[int, Coding]) -> list[str]:
+    """Return the first cells of the first column, if it holds text."""
+    if codings.get(0, NUMBERS).kind is not Kind.TEXT:
+        return []
+    codes = get_column(values, 0)[:_N_FIRST_ROWS]
+    return [as_text(codings[0].labels[int(code)]) for code in codes[~np.isnan(codes)]]
+
+
+def _separator(name: str, rows: list[str], index: Any) -> str | None:
     if re.fullmatch(r"sep=.", name):
         return name[-1]
     for separator in _SEPARATORS:

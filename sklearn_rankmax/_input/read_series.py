@@ -1,4 +1,4 @@
-"""Read one column of pandas, polars or pyarrow, by its narwhals dtype."""
+"""Step 2, for one column of NumPy, pandas, polars or pyarrow: read it by its dtype."""
 
 from typing import Any
 
@@ -6,20 +6,18 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from sklearn_rankmax._input.columns import (
+    BOOLEANS,
+    NUMBERS,
     Coding,
     Column,
     Kind,
-    factorize,
     from_codes,
     look_up,
-    read_objects,
-    read_vector,
-    with_gaps,
+    with_missing,
 )
-
-# The numbers that NumPy can hold, which leaves out decimals and 128-bit integers.
-INTEGERS = (nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64)
-PLAIN = (nw.Float64, nw.Float32, nw.Boolean, *INTEGERS)
+from sklearn_rankmax._input.containers import MAX_EXACT_INTEGER
+from sklearn_rankmax._input.read_blocks import PLAIN
+from sklearn_rankmax._input.read_objects import exact_keys, factorize, read_objects
 
 
 def read_column(native: Any) -> Column:
@@ -33,6 +31,31 @@ def read_column(native: Any) -> Column:
     return _read_series(nw.from_native(native, series_only=True))
 
 
+def read_vector(values: np.ndarray) -> Column:
+    """Read a plain or masked vector."""
+    if np.ma.isMaskedArray(values):
+        return with_missing(read_vector(np.ma.compressed(values)), np.ma.getmaskarray(values))
+    kind = values.dtype.kind
+    if kind in "biuf":
+        keys = exact_keys(values) if loses_order(values) else values.astype(np.float64)
+        return Column(keys, BOOLEANS if kind == "b" else NUMBERS)
+    if kind in "mM":
+        missing = np.isnat(values)
+        labels, codes = np.unique(values[~missing], return_inverse=True)
+        coding = Coding(Kind.DATES if kind == "M" else Kind.DURATIONS, labels)
+        return with_missing(Column(codes, coding), missing)
+    return read_objects(values.tolist())
+
+
+def loses_order(values: np.ndarray) -> bool:
+    """Tell whether float64 could merge distinct values of a numeric array."""
+    if values.dtype.kind == "f":
+        return values.dtype.itemsize > 8
+    if values.dtype.itemsize < 8 or values.size == 0:
+        return False
+    return max(int(values.max()), -int(values.min())) > MAX_EXACT_INTEGER
+
+
 def _read_pandas(native: Any) -> Column:
     """Read the dtypes that narwhals does not know, or only guesses from the first rows."""
     dtype = native.dtype
@@ -40,7 +63,7 @@ def _read_pandas(native: Any) -> Column:
         return read_vector(np.asarray(native))
     if dtype.name == "category":
         codes = native.array.codes
-        kind = Kind.GRADES if dtype.ordered else Kind.CATEGORIES
+        kind = Kind.ORDERED_CATEGORIES if dtype.ordered else Kind.CATEGORIES
         return from_codes(np.where(codes < 0, np.nan, codes), dtype.categories.tolist(), kind)
     if dtype.name.startswith("period"):
         codes, periods = native.factorize(sort=True)
@@ -61,9 +84,9 @@ def _read_series(series: nw.Series[Any]) -> Column:
         read = _read_plain
     else:
         return read_objects(series.to_list())
-    # Gaps go first, or integers would be rounded through floats.
+    # Missing values are dropped first, or integers would be rounded through floats.
     missing = series.is_null().to_numpy()
-    return with_gaps(read(series.drop_nulls() if missing.any() else series), missing)
+    return with_missing(read(series.drop_nulls() if missing.any() else series), missing)
 
 
 def _read_plain(series: nw.Series[Any]) -> Column:
@@ -81,7 +104,7 @@ def _read_categories(series: nw.Series[Any]) -> Column:
         return Column(codes, Coding(Kind.CATEGORIES, labels))
     place = {label: index for index, label in enumerate(order)}
     places = np.array([place[label] for label in labels], dtype=np.float64)
-    return from_codes(look_up(places, codes), order, Kind.GRADES)
+    return from_codes(look_up(places, codes), order, Kind.ORDERED_CATEGORIES)
 
 
 def _read_times_of_day(series: nw.Series[Any]) -> Column:

@@ -1,7 +1,8 @@
 import copy
-import io
 import tracemalloc
 from decimal import Decimal
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,15 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
+from reading import ESTIMATORS, NAN, keys, read
 from scipy import sparse
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax import (
     DependenceScreener,
     MaxRankIndependenceTest,
-    SumRankIndependenceTest,
     pairwise_dependence,
 )
 from sklearn_rankmax._input.table import read_table
-
-ESTIMATORS = (MaxRankIndependenceTest, DependenceScreener, SumRankIndependenceTest)
 
 
 @pytest.fixture
@@ -93,7 +90,7 @@ def test_input_is_not_modified(estimator, order, planted):
     assert_array_equal(X, planted)
 
 
-def test_sparse_with_negatives_gaps_duplicates_and_stored_zeros(rng):
+def test_sparse_with_negatives_missing_values_duplicates_and_stored_zeros(rng):
     rows, columns = rng.integers(60, size=500), rng.integers(8, size=500)
     data = rng.integers(-2, 3, size=500).astype(float)
     data[:3] = np.nan
@@ -148,7 +145,7 @@ def test_frames_of_mixed_dtypes(library, mixed):
         pairwise_dependence(frame)
 
 
-def test_masked_arrays_and_none_are_gaps(mixed):
+def test_masked_arrays_and_none_are_missing_values(mixed):
     plain = mixed[0]
     expected = pairwise_dependence(plain, nan_policy="omit")
     masked = np.ma.array(np.nan_to_num(plain), mask=np.isnan(plain))
@@ -160,127 +157,36 @@ def test_masked_arrays_and_none_are_gaps(mixed):
         assert_array_equal(pairwise_dependence(X, nan_policy="omit"), expected)
 
 
+def test_repeated_labels_and_any_order_of_columns():
+    for X in (
+        pd.DataFrame({0: [1, 2], 1: ["u", "u"], 2: [0.5, 4]}).set_axis(list("aaa"), axis=1),
+        pa.table([[1, 2], ["u", "u"], [0.5, 4]], names=list("aaa")),
+    ):
+        assert_array_equal(read(X).read(np.array([2, 0, 1])), [[0.5, 4], [1, 2], [0, 0]])
+
+
+def test_sparse_frames_stay_sparse_beside_other_columns():
+    dense = pd.DataFrame({"a": [0, 2.5, NAN], "t": list("uuu"), "b": [0, 2**60 + 1, 2**60]})
+    dense["c"] = [True, False, False]
+    dtypes = {name: pd.SparseDtype(dense[name].dtype, dense[name].dtype.type(0)) for name in "abc"}
+    table = read(dense.astype(dtypes))
+    assert sparse.issparse(table.values) and table.names == list("atbc")
+    assert_array_equal(keys(table), [[0, 2.5, NAN], [0, 0, 0], [0, 2, 1], [1, 0, 0]])
+
+
+@pytest.mark.skipif(find_spec("ISLP") is None, reason="needs ISLP")
 @pytest.mark.parametrize(
-    ("library", "column", "remedy"),
+    ("name", "labels"),
     [
-        (pd, ["1,5", "2,5"] * 4, "text.*decimal=','"),
-        (pd, ["1", "10", "2", "3"] * 2, "text"),
-        (pd, [1, 2, 3, "-"] * 2, "text.*na_values"),
-        (pd, np.arange(8) * 1j, "not real numbers"),
-        (pd, [[1, 2]] * 8, "not real numbers"),
-        (pl, ["1,5", "2,5"] * 4, "text"),
-        (pl, [[1, 2]] * 8, "not real numbers"),
-        (pl, [{"a": 1}] * 8, "not real numbers"),
+        ("Wage", "maritl race education region jobclass health health_ins"),
+        ("Bikeshare", "mnth weathersit"),
+        ("Credit", "Gender Student Married Ethnicity"),
+        ("OJ", "Purchase Store7"),
     ],
 )
-def test_columns_that_cannot_be_ranked_are_named(library, column, remedy):
-    frame = library.DataFrame({"good": np.arange(8.0), "bad": column})
-    with pytest.raises(ValueError, match=f"Cannot rank column 'bad' of X: .*{remedy}"):
-        pairwise_dependence(frame)
-
-
-def test_all_bad_columns_are_named_at_once():
-    rows = "".join(f"{i} %;{i},5;2020-01-0{i};{i}\n" for i in range(1, 9))
-    frame = pd.read_csv(io.StringIO("share;price;day;n\n" + rows), sep=";")
-    message = r"(?s)'share', 'price' of X: found text.*'1 %'; '1,5'.*'day' of X: found dates"
-    with pytest.raises(ValueError, match=message):
-        pairwise_dependence(frame)
-    with pytest.raises(ValueError, match=r"column 1 of X: found text.*set_output"):
-        pairwise_dependence([[row, "1,5"] for row in range(8)])
-
-
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_bad_tables(estimator, planted):
-    with pytest.raises(ValueError, match=r"5 sample.* minimum of 6"):
-        estimator().fit(planted[:5])
-    with pytest.raises(ValueError, match=r"1 feature.* minimum of 2"):
-        estimator().fit(planted[:, :1])
-    planted[0, 3] = -np.inf
-    for X in planted, sparse.csr_array(planted), planted.astype(object):
-        with pytest.raises(ValueError, match="infinity in column 3 of X"):
-            estimator(nan_policy="omit").fit(X)
-
-
-def test_huge_finite_values_are_fine(planted):
-    assert_array_equal(pairwise_dependence(planted * 1e307), pairwise_dependence(planted))
-
-
-def test_transform_takes_one_row_and_refuses_infinity(planted):
-    screener = DependenceScreener(nan_policy="omit").fit(planted)
-    assert screener.transform(planted[:1]).shape == (1, 5)
-    with pytest.raises(ValueError, match="infinity"):
-        screener.transform(np.full((1, 30), np.inf))
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        (
-            {"method": "pearson"},
-            "'hoeffding', 'bkr', 'tau_star', 'kendall', 'spearman', 'adaptive', or",
-        ),
-        ({"method": ["bkr"]}, "method must be"),
-        ({"calibration": "exact"}, "'finite_sample', 'gumbel', 'monte_carlo'"),
-        ({"ties": "average"}, "'auto', 'random', 'raise'"),
-        ({"nan_policy": "drop"}, "'raise', 'omit'"),
-        ({"correction": "holm"}, "'fwer', 'fdr_bh', 'fdr_by', None"),
-        ({"pairs": "all"}, "'features', 'target'"),
-        ({"keep": "best"}, "'dependent', 'nonredundant'"),
-        ({"target_type": "binary"}, "'auto', 'continuous', 'classes'"),
-        ({"serial": "yes"}, "serial must be one of False, True"),
-        ({"min_features": 3, "max_features": 2}, "exceeds"),
-        *(({"alpha": value}, "alpha must be") for value in (0, 1, np.nan, "0.05")),
-        ({"min_strength": 1.5}, "min_strength"),
-        ({"max_features": 0.5}, "max_features"),
-        ({"max_pairs": -1}, "max_pairs"),
-        ({"n_resamples": 0}, "n_resamples"),
-        ({"n_jobs": 0}, "n_jobs"),
-        ({"random_state": "seed"}, "random_state"),
-    ],
-)
-def test_bad_options(options, message, planted):
-    with pytest.raises(ValueError, match=message):
-        DependenceScreener(**options).fit(planted)
-
-
-def test_rows_of_x_and_y_must_match(planted):
-    with pytest.raises(ValueError, match="120 rows and Y has 60"):
-        pairwise_dependence(planted, planted[:60])
-
-
-def test_requests_that_cannot_fit_are_refused():
-    wide = np.broadcast_to(np.arange(10.0)[:, None], (10, 5_000_000))
-    with pytest.raises(ValueError, match=r"5,000,000 x 5,000,000 .* GiB.*DependenceScreener"):
-        pairwise_dependence(wide)
-    with pytest.raises(ValueError, match=r"GiB.*store_matrix=False"):
-        MaxRankIndependenceTest(store_matrix=True).fit(wide)
-    with pytest.raises(ValueError, match=r"30,000,000 rows.*20,000,000.*sample"):
-        pairwise_dependence(np.broadcast_to(1.0, (30_000_000, 2)))
-
-
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_an_interrupted_fit_leaves_what_was_there(estimator, planted, monkeypatch):
-    def interrupt(*args):
-        raise KeyboardInterrupt
-
-    fresh, fitted = estimator(), estimator().fit(planted)
-    before = copy.deepcopy(vars(fitted))
-    monkeypatch.setattr("sklearn_rankmax._estimators.global_test.critical_value", interrupt)
-    monkeypatch.setattr("sklearn_rankmax._selection.rules.keep_dependent", interrupt)
-    for model in fresh, fitted:
-        with pytest.raises(KeyboardInterrupt):
-            model.fit(pd.DataFrame(planted[:, :9]).add_prefix("c"))
-    with pytest.raises(NotFittedError):
-        check_is_fitted(fresh)
-    assert_equal(vars(fitted), before)
-
-
-def test_arrow_dictionaries_are_categoricals(rng):
-    codes = rng.integers(3, size=50)
-
-    def frame(ordered):
-        labels = pa.DictionaryArray.from_arrays(codes, [30, 10, 20], ordered=ordered)
-        return pd.DataFrame({"code": codes, "label": pd.arrays.ArrowExtensionArray(labels)})
-
-    assert pairwise_dependence(frame(True), method="kendall")[0, 1] == pytest.approx(1)
-    assert list(read_table(frame(False), allow_missing=False).unordered) == [False, True]
+def test_real_tables_need_no_preparation(name, labels):
+    frame = pd.read_csv(Path(find_spec("ISLP").origin).parent / "data" / f"{name}.csv")
+    table = read_table(frame, allow_missing=False)
+    assert list(table.labels()[table.unordered]) == labels.split()
+    for other in pl.from_pandas(frame), pa.Table.from_pandas(frame), frame.to_numpy():
+        assert_array_equal(keys(read(other)), keys(table))

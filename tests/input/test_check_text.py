@@ -1,5 +1,3 @@
-"""Text that is not labels, and files that were misread."""
-
 import io
 
 import numpy as np
@@ -7,14 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-
-from sklearn_rankmax._input.table import read_table
-
-CSV = "region,price,units\n" + "".join(f"{'NS'[i % 2]},{i}.5,{i * i}\n" for i in range(12))
-
-
-def read(X):
-    return read_table(X, allow_missing=True)
+from reading import CSV, read
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
@@ -90,41 +81,3 @@ def test_a_marker_among_labels_warns():
 def test_a_row_of_totals_warns():
     with pytest.warns(UserWarning, match=r"'region'.*last row.*'Total'"):
         read(pd.read_csv(io.StringIO(CSV + "Total,72,506\n")))
-
-
-@pytest.mark.parametrize("reader", [pd.read_csv, pl.read_csv])
-@pytest.mark.parametrize("separator", ";\t| ")
-def test_the_wrong_separator(reader, separator):
-    with pytest.raises(ValueError, match="wrong separator") as error:
-        read(reader(io.StringIO(CSV.replace(",", separator))))
-    assert f"sep={separator!r}" in str(error.value)
-
-
-def test_the_wrong_separator_with_decimal_commas():
-    with pytest.raises(ValueError, match=r"wrong separator.*sep=';'"):
-        read(pd.read_csv(io.StringIO(CSV.replace(",", ";").replace(".", ","))))
-
-
-@pytest.mark.parametrize("title", ["Sales\n", "Sales,,\n", "Sales,,\n,,\n", ",,\n"])
-def test_a_title_above_the_header(title):
-    with pytest.raises(ValueError, match=r"title.*above the header.*skiprows"):
-        read(pd.read_csv(io.StringIO(title + CSV)))
-
-
-@pytest.mark.parametrize("separator", ",;")
-def test_a_line_that_names_the_separator(separator):
-    text = f"sep={separator}\n" + CSV.replace(",", separator)
-    with pytest.raises(ValueError, match=r"separator.*skiprows=1"):
-        read(pd.read_csv(io.StringIO(text)))
-
-
-def test_ordinary_frames_are_not_taken_for_misread_files():
-    places = pd.DataFrame({"City, State": ["Austin, TX", "Reno, NV"] * 3})
-    grouped = places.set_axis(pd.MultiIndex.from_product([["a", "b"], ["u", "v", "w"]]))
-    for frame in places, grouped, places.assign(**{"Unnamed: 1": np.nan}):
-        assert read(frame).unordered[0]
-
-
-@pytest.mark.parametrize("name", ["TP53|7157", "log(a,b)", "a;b"])
-def test_a_lone_column_with_row_labels_may_have_a_separator_in_its_name(name):
-    read(pd.DataFrame({name: np.arange(8.0)}, index=list("abcdefgh")))

@@ -1,4 +1,4 @@
-"""Split a container into blocks of plain numbers, read at once, and the other columns.
+"""Step 2, for plain numbers and booleans: read all columns of one dtype at once.
 
 Columns go by position. The dtypes are listed natively: narwhals refuses repeated labels, and
 takes longer over the schema of a wide frame than NumPy takes to read it.
@@ -11,16 +11,23 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
 
-from sklearn_rankmax._input.columns import MAX_EXACT_INTEGER
-from sklearn_rankmax._input.containers import is_frame, is_pandas
-from sklearn_rankmax._input.series import INTEGERS, PLAIN
+from sklearn_rankmax._input.containers import (
+    MAX_EXACT_INTEGER,
+    as_narwhals,
+    get_column,
+    is_frame,
+    is_pandas,
+)
+
+# The numbers that NumPy can hold, which leaves out decimals and 128-bit integers.
+INTEGERS = (nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64)
+PLAIN = (nw.Float64, nw.Float32, nw.Boolean, *INTEGERS)
 
 
 @dataclass(frozen=True)
 class NumericBlock:
-    """Columns of one dtype, as a dense or sparse matrix of numbers with NaN for gaps."""
+    """Columns of one dtype, as a dense or sparse matrix with NaN for missing values."""
 
     columns: np.ndarray
     values: Any
@@ -44,7 +51,7 @@ class NumericBlock:
 
 
 def numeric_blocks(X: Any) -> Iterator[NumericBlock]:
-    """Yield the columns that hold plain numbers or flags, one dtype at a time."""
+    """Yield the columns that hold plain numbers or booleans, one dtype at a time."""
     if is_pandas(X):
         for dtype, columns in _group(X.dtypes.tolist(), _pandas_name):
             if is_plain_pandas(dtype):
@@ -61,7 +68,7 @@ def numeric_blocks(X: Any) -> Iterator[NumericBlock]:
                 part = X if is_whole and not is_arrow else as_narwhals(X)[:, columns.tolist()]
                 values = part.to_numpy()
                 kind = "i" if dtype in INTEGERS else "b" if dtype == nw.Boolean else "f"
-                # Flags with gaps come as objects.
+                # Booleans with missing values come as objects.
                 yield NumericBlock(
                     columns, values.astype(float) if values.dtype == "O" else values, kind
                 )
@@ -69,26 +76,8 @@ def numeric_blocks(X: Any) -> Iterator[NumericBlock]:
         yield NumericBlock(np.arange(X.shape[1]), X, X.dtype.kind)
 
 
-def get_column(X: Any, index: int) -> Any:
-    """Return one column as a Series, a ChunkedArray or a dense vector."""
-    if is_pandas(X):
-        return X.iloc[:, index]
-    if nw.dependencies.is_pyarrow_table(X):
-        return X.column(index)
-    if is_frame(X):
-        return X.to_series(index)
-    return X[:, [index]].toarray().ravel() if sparse.issparse(X) else X[:, index]
-
-
-def as_narwhals(frame: Any) -> nw.DataFrame[Any]:
-    """Wrap a polars frame or a pyarrow Table, whose names may repeat."""
-    if nw.dependencies.is_pyarrow_table(frame) and len(set(frame.column_names)) < frame.shape[1]:
-        frame = frame.rename_columns([str(index) for index in range(frame.shape[1])])
-    return nw.from_native(frame, eager_only=True)
-
-
 def is_plain_pandas(dtype: Any) -> bool:
-    """Tell whether a pandas dtype holds numbers or flags; it may be nullable or sparse."""
+    """Tell whether a pandas dtype holds numbers or booleans; it may be nullable or sparse."""
     return dtype.kind in "biuf"
 
 
