@@ -171,7 +171,7 @@ def mean_statistics(x, y):
 
 
 def coefficients(x, y, means=mean_statistics):
-    """All five coefficients of a pair with any ties and gaps."""
+    """All five coefficients of a pair with any ties and missing values."""
     x, y = np.asarray(x, float), np.asarray(y, float)
     x, y = (z[~np.isnan(x + y)] for z in (x, y))
     if len(x) < 6 or np.ptp(x) == 0 or np.ptp(y) == 0:
@@ -186,11 +186,16 @@ def coefficients(x, y, means=mean_statistics):
     return out
 
 
-def is_heavy(x):
+def cosine_share(x):
+    """The share of the variance of the first cosine that lies between tie groups."""
     cosine = np.cos(np.pi * (np.arange(len(x)) + 0.5) / len(x))
     groups = np.unique(np.sort(x), return_inverse=True)[1]
     means = np.bincount(groups, cosine) / np.bincount(groups)
-    return means[groups].var() / cosine.var() < 0.9
+    return means[groups].var() / cosine.var()
+
+
+def is_heavy(x):
+    return cosine_share(x) < 0.9
 
 
 def margin(rate, n_trials, sigmas=3.5):

@@ -1,4 +1,4 @@
-"""Scratch arrays for the vector kernels."""
+"""Scratch arrays for the counting loops."""
 
 import math
 

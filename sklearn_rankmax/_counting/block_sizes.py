@@ -6,14 +6,23 @@ from sklearn_rankmax._counting import lanes
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._utils.memory import working_memory
 
+# A tile is all pairs of two blocks. At this width each of its float64 matrices takes 2 MiB.
 _MAX_WIDTH = 512
-_MIN_TILE_COST, _MAX_TILE_COST = 1.2e8, 3e8  # About 0.05 to 1 second.
-_MIN_BLOCKS = 8  # So that a middling table still has work for every core.
+# In rows times pairs. A tile should outweigh its overhead in Python, yet end within a second or
+# so, since progress is reported and work is shared out tile by tile.
+_MIN_TILE_COST, _MAX_TILE_COST = 1.2e8, 3e8
+# Eight blocks make 36 tiles, so that a table of middling size still has work for every core.
+_MIN_BLOCKS = 8
+# While a block is ranked its values are held as float64, which then take at most 64 MiB.
 _MAX_BLOCK_CELLS = 2**23
 
 
 def block_width(method: Method, n_rows: int, n_columns: int) -> int:
-    """Return the columns in a block. It depends on the shape alone, not on `n_jobs`."""
+    """Return the number of columns in a block.
+
+    It depends on the table's shape alone, so that results do not depend on `n_jobs`. The blocks
+    are about equally wide, and all but narrow ones fill whole vectors.
+    """
     cost = method.pair_cost(n_rows)
     wanted = max(n_columns / _MIN_BLOCKS, math.sqrt(_MIN_TILE_COST / cost))
     widest = min(_MAX_WIDTH, math.sqrt(_MAX_TILE_COST / cost), _MAX_BLOCK_CELLS / n_rows, wanted)
@@ -22,6 +31,10 @@ def block_width(method: Method, n_rows: int, n_columns: int) -> int:
 
 
 def blocks_in_memory(table_bytes: int, n_rows: int, width: int) -> int:
-    """Return how many ranked blocks of a table may be kept."""
+    """Return how many ranked blocks of a table may be kept.
+
+    A ranked value takes up to three integers of 2 or 4 bytes. The blocks may take twice the
+    table's own size, or a sixteenth of scikit-learn's `working_memory` if that is more.
+    """
     block_bytes = width * n_rows * (6 if n_rows < 2**16 else 12)
     return max(1, max(2 * table_bytes, working_memory() // 16) // block_bytes)

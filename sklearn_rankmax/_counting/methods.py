@@ -1,4 +1,4 @@
-"""One record for each method: its kernel, and its behaviour under independence."""
+"""One record for each method: how it is counted, and how it behaves under independence."""
 
 import math
 from collections.abc import Callable
@@ -15,32 +15,56 @@ from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
 
 @dataclass(frozen=True)
 class Spectrum:
-    """What the null limit of a statistic takes from its kernel's eigenvalues."""
+    """What the Gumbel limit of a maximum takes from the eigenvalues of the statistic's kernel.
 
-    multiplicity: int = 1  # Of the largest eigenvalue.
-    shift: float = 0.0  # The sum of the eigenvalues over the largest.
+    The limit is that of Drton, Han and Shi (2020). The defaults are those of a statistic that is
+    asymptotically normal, whose square has one eigenvalue.
+
+    Attributes
+    ----------
+    multiplicity : How often the largest eigenvalue occurs.
+    shift : The sum of all eigenvalues, divided by the largest.
+    kappa : The product of (1 - eigenvalue / largest) ** -0.5 over the smaller eigenvalues.
+    """
+
+    multiplicity: int = 1
+    shift: float = 0.0
     kappa: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """A pair statistic and its behaviour under independence."""
+    """A pair statistic and its behaviour under independence.
+
+    Attributes
+    ----------
+    label : Its name in messages.
+    order : The number of rows that its kernel takes.
+    statistics : Maps (x, y, upper_only) to the statistics, of shape (columns of x, columns of y).
+    spectrum : What its Gumbel limit needs.
+    chi_square_unit : Maps the number of rows to the value of the statistic, or of its square if
+        it is signed, that corresponds to a chi-square of 1.
+    signed : Whether large negative values show dependence too.
+    max_strength : The largest value that the statistic can take.
+    name : Its name in the table of null distributions. A user's kernel has none.
+    weights : Its weights on Kendall's tau, D, tau* and Spearman's rho.
+    adaptive : Whether the p-value also tests the cosine components one by one.
+    """
 
     label: str
     order: int
     statistics: Callable[[RankedColumns, RankedColumns, bool], np.ndarray]
     spectrum: Spectrum
-    # By the number of rows: the statistic, or if signed its square, at a chi-square of 1.
     chi_square_unit: Callable[[int], float]
-    signed: bool = False  # Whether large negative coefficients are evidence too.
+    signed: bool = False
     max_strength: float = 1.0
-    name: str = ""  # Its name in the table of finite-sample laws. A user's kernel has none.
+    name: str = ""
     weights: Weights = (0.0, 0.0, 0.0, 0.0)
-    adaptive: bool = False  # Whether the p-value also tests the terms one by one.
+    adaptive: bool = False
 
     @property
     def builtin(self) -> bool:
-        """Whether it has fast kernels, a finite-sample law, and rules for ties and gaps."""
+        """Whether it has fast loops, a null table, and rules for ties and missing values."""
         return bool(self.name)
 
     @property
@@ -62,12 +86,16 @@ class Method:
         return np.sqrt(np.maximum(scaled, 0)) if self.signed else scaled
 
     def pair_cost(self, n: int) -> float:
-        """Return the work of one pair, in units of a few nanoseconds."""
+        """Return the rows, or for a user's kernel the subsets of rows, that one pair visits."""
         return n if self.builtin else math.comb(n, self.order)
 
 
 def degenerate_unit(scale: float, n: int) -> float:
-    """Return `chi_square_unit`, given the largest eigenvalue times C(order, 2)."""
+    """Return `chi_square_unit` for a degenerate U-statistic U of `n` rows.
+
+    (n - 1) U tends to C(order, 2) times the sum of eigenvalue * (chi-square - 1) over the kernel's
+    eigenvalues. The largest rules the tail, and `scale` is C(order, 2) times that one.
+    """
     return scale / (n - 1)
 
 
@@ -76,7 +104,8 @@ def polynomial(n: int, *coefficients: int) -> int:
     return sum(value * n**power for power, value in enumerate(reversed(coefficients)))
 
 
-# Named functions, not lambdas, so that any backend can pickle them.
+# The exact variances of the statistics on n independent rows without ties. They are named
+# functions, not lambdas, so that any backend can pickle them.
 def _hoeffding_variance(n: int) -> float:
     return 2 * polynomial(n, 1, 5, -32) / (9 * n * (n - 1) * (n - 3) * (n - 4))
 
@@ -107,22 +136,27 @@ NULL_VARIANCES = {
 
 
 def _degenerate(name: str, label: str, order: int, scale: float, weights: Weights) -> Method:
-    # The eigenvalues are proportional to 1 / (i j)**2 (Drton, Han and Shi, 2020).
+    """Return the record of D, R or tau*.
+
+    C(order, 2) times the eigenvalues are scale / (pi**4 i**2 j**2) for i, j >= 1 (Drton, Han and
+    Shi 2020). So the shift is (pi**2 / 6)**2, and Euler's product for the sine makes kappa the
+    square root of 2 times the product of (pi / k) / sin(pi / k) over k >= 2.
+    """
     spectrum = Spectrum(shift=math.pi**4 / 36, kappa=2.4666568879874873)
-    kernel, unit = partial(choice.statistics, weights), partial(degenerate_unit, scale / math.pi**4)
-    return Method(label, order, kernel, spectrum, unit, name=name, weights=weights)
+    count, unit = partial(choice.statistics, weights), partial(degenerate_unit, scale / math.pi**4)
+    return Method(label, order, count, spectrum, unit, name=name, weights=weights)
 
 
 def _signed(name: str, label: str, order: int, weights: Weights) -> Method:
-    kernel, unit = partial(choice.statistics, weights), NULL_VARIANCES[name]
-    return Method(label, order, kernel, Spectrum(), unit, signed=True, name=name, weights=weights)
+    count, unit = partial(choice.statistics, weights), NULL_VARIANCES[name]
+    return Method(label, order, count, Spectrum(), unit, signed=True, name=name, weights=weights)
 
 
 METHODS = {
     method.name: method
     for method in (
         _degenerate("hoeffding", "Hoeffding's D", 5, 30, (0.0, 1.0, 0.0, 0.0)),
-        # 3 D + 2 R = 5 tau*.
+        # R follows from the identity 3 D + 2 R = 5 tau*.
         _degenerate("bkr", "Blum-Kiefer-Rosenblatt's R", 6, 90, (0.0, -1.5, 2.5, 0.0)),
         _degenerate("tau_star", "Bergsma-Dassios-Yanagimoto's tau*", 4, 54, (0.0, 0.0, 1.0, 0.0)),
         _signed("kendall", "Kendall's tau", 2, (1.0, 0.0, 0.0, 0.0)),

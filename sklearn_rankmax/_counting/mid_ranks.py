@@ -1,9 +1,16 @@
-"""The kernel of Spearman's rho: products of centred mid-ranks."""
+"""Spearman's rho, from products of centred mid-ranks.
+
+Let u and v be twice a row's mid-ranks in x and y, less their mean. The mean of rho over all ways
+of breaking ties is sum(u v) / (n (n**2 - 1) / 3), since rho is linear in each column's ranks.
+"""
 
 import numpy as np
 
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
 from sklearn_rankmax._utils.jit import jit, jit_inline
+
+# A product is below n**2, so this many add up within int64 for up to 47 million rows.
+_PRODUCTS_PER_SUM = 4096
 
 
 def statistics(x: RankedColumns, y: RankedColumns, upper_only: bool) -> np.ndarray:
@@ -21,7 +28,11 @@ def statistics(x: RankedColumns, y: RankedColumns, upper_only: bool) -> np.ndarr
 
 @jit_inline
 def centre_ranks(own: RankedColumns, j: int, other: RankedColumns, k: int, out: np.ndarray) -> int:
-    """Write each level's rows below minus rows above, on the shared rows; return their number."""
+    """Write twice the centred mid-ranks of column `j` of `own`, on the rows that column `k` has.
+
+    `out` comes from ``own.scratch()``. For each dense rank it gets the rows below less the rows
+    above, and 0 for a missing value. Return the number of shared rows.
+    """
     n = shared_bounds(own, j, other, k, out)
     for dense_rank in range(own.n_distinct[j]):
         out[dense_rank] += out[dense_rank + 1] - n
@@ -30,7 +41,10 @@ def centre_ranks(own: RankedColumns, j: int, other: RankedColumns, k: int, out: 
 
 
 def _centred(columns: RankedColumns) -> np.ndarray:
-    """Return twice the centred mid-ranks, whose products add up exactly to 300,000 rows."""
+    """Return twice the centred mid-ranks, with shape (columns, rows).
+
+    They are whole numbers, so up to 300,000 rows their products add up exactly in float64.
+    """
     if not columns.tied.any():
         return 2.0 * columns.dense_ranks - (columns.n_rows - 1.0)
     bounds = columns.bounds.astype(np.float64)
@@ -42,20 +56,20 @@ def _correlate_incomplete_pairs(
     x: RankedColumns,
     y: RankedColumns,
     pairs: np.ndarray,
-    x_scores: np.ndarray,
-    y_scores: np.ndarray,
+    x_ranks: np.ndarray,
+    y_ranks: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Write to `out` the statistic of each (j, k) in `pairs`, ranked on its shared rows."""
+    n_rows = x.dense_ranks.shape[1]
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
-        n = float(centre_ranks(x, j, y, k, x_scores))
-        centre_ranks(y, k, x, j, y_scores)
+        n = float(centre_ranks(x, j, y, k, x_ranks))
+        centre_ranks(y, k, x, j, y_ranks)
         total = 0.0
-        for start in range(0, x.dense_ranks.shape[1], 4096):  # So many products fit in int64.
-            part = 0
-            for row in range(
-                np.uint64(start), np.uint64(min(start + 4096, x.dense_ranks.shape[1]))
-            ):
-                part += x_scores[x.dense_ranks[j, row]] * y_scores[y.dense_ranks[k, row]]
+        for start in range(0, n_rows, _PRODUCTS_PER_SUM):
+            part, stop = 0, min(start + _PRODUCTS_PER_SUM, n_rows)
+            for row in range(np.uint64(start), np.uint64(stop)):
+                part += x_ranks[x.dense_ranks[j, row]] * y_ranks[y.dense_ranks[k, row]]
             total += part
         out[j, k] = total / ((n + 1) * n * (n - 1) / 3)

@@ -14,10 +14,15 @@ from sklearn_rankmax._counting import patterns
 from sklearn_rankmax._counting.methods import Method, Spectrum, degenerate_unit
 from sklearn_rankmax._utils.messages import warn
 
+# The user's function is called from Python twice for each of the 8! = 40,320 patterns.
 _MAX_ORDER = 8
-_MAX_SUBSETS = 1e11
+# A rough speed of one core, used only to say how long a refused job would take.
 _SUBSETS_PER_SECOND = 2e8
+# At that speed the largest job allowed takes about eight minutes.
+_MAX_SUBSETS = 1e11
+# Relative differences below this are taken to be rounding errors in the user's numbers.
 _TOLERANCE = 1e-9
+# Eigenvalues that add up to less of the whole are more likely wrong than merely cut short.
 _LEAST_SHARE_OF_TRACE = 0.75
 
 
@@ -89,7 +94,11 @@ class RankKernel:
 
 
 def kernel_method(kernel: RankKernel) -> Method:
-    """Return the record of a user's kernel."""
+    """Return the record of a user's kernel.
+
+    `Spectrum` gives the formulas. The omitted eigenvalues are small, so each one's factor
+    (1 - ratio) ** -0.5 of kappa is taken as exp(ratio / 2), for which their sum is enough.
+    """
     ratios = kernel.eigenvalues / kernel.eigenvalues[0]
     lesser = ratios[ratios < 1 - _TOLERANCE]
     omitted = kernel._omitted_sum / kernel.eigenvalues[0]
@@ -123,6 +132,7 @@ def check_enumerable(method: Method, n_rows: int, n_pairs: int) -> None:
 def _tabulate(
     function: Callable[[np.ndarray, np.ndarray], float], permutations: np.ndarray
 ) -> np.ndarray:
+    """Return the kernel's value on each row of `permutations`, and check its symmetry."""
     order = permutations.shape[1]
     values = np.array([float(function(np.arange(order), y.copy())) for y in permutations])
     if not np.isfinite(values).all() or not values.any():
@@ -140,6 +150,11 @@ def _tabulate(
 
 
 def _check_degenerate(values: np.ndarray, permutations: np.ndarray) -> None:
+    """Refuse a kernel whose mean under independence is not zero, overall or given one point.
+
+    `values` has shape (order!,), and `permutations` holds their patterns, one a row. Under
+    independence all patterns are equally likely.
+    """
     tolerance = _TOLERANCE * np.abs(values).max()
     if abs(values.mean()) > tolerance:
         raise ValueError(
@@ -157,10 +172,11 @@ def _check_degenerate(values: np.ndarray, permutations: np.ndarray) -> None:
 
 
 def _omitted_sum(values: np.ndarray, permutations: np.ndarray, given_sum: float) -> float:
-    """Return the sum of the eigenvalues that were left out.
+    """Return the sum of the eigenvalues that were left out of `given_sum`.
 
-    All add up to the kernel's mean given that two points coincide, and so are neighbours
-    in both ranks.
+    The sum of all eigenvalues is the trace of the second-order projection: the kernel's mean given
+    that two of its points coincide. Such points are neighbours in both ranks, so this is the mean
+    of `values` with each pattern weighted by its number of such neighbours.
     """
     n_neighbours = (np.abs(np.diff(permutations)) == 1).sum(axis=1)
     trace = float(np.average(values, weights=n_neighbours))

@@ -8,22 +8,37 @@ import numpy as np
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 MIN_ROWS = 6  # The largest order among the built-in methods.
-MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits and sums in 32.
-_WORK_PER_CALL = 20_000_000  # Rows times pairs.
+MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits, and sums of ranks in 32.
+# In rows times pairs. Compiled code ignores Ctrl-C, so a call should take well under a second.
+_WORK_PER_CALL = 20_000_000
 
 
 class RankedColumns(NamedTuple):
-    """Some ranked columns, one a row. A gap has the level after the column's last."""
+    """Some ranked columns of a table. The first axis of every array runs over the columns.
 
-    dense_ranks: np.ndarray  # For each row, how many distinct values lie below its own.
-    orders: np.ndarray  # Row numbers by increasing level.
-    bounds: np.ndarray  # Level l fills ``orders[bounds[l] : bounds[l + 1]]``.
+    Attributes
+    ----------
+    dense_ranks : ndarray of shape (n_columns, n_rows)
+        For each row, how many distinct values lie below its own. A missing value has the dense
+        rank `n_distinct`, one above the largest value.
+    orders : ndarray of shape (n_columns, n_rows)
+        The row numbers by increasing dense rank, so the missing rows come last.
+    bounds : ndarray of shape (n_columns, at least max(n_distinct) + 2)
+        The rows with dense rank r in column j are ``orders[j, bounds[j, r] : bounds[j, r + 1]]``.
+        So ``bounds[j, r]`` is also the number of rows below them.
+    n_distinct, n_observed : ndarray of shape (n_columns,)
+        The numbers of distinct values, and of rows with a value.
+    """
+
+    dense_ranks: np.ndarray
+    orders: np.ndarray
+    bounds: np.ndarray
     n_distinct: np.ndarray
     n_observed: np.ndarray
 
     @classmethod
     def from_dense_ranks(cls, dense_ranks: np.ndarray, n_distinct: np.ndarray) -> "RankedColumns":
-        """Work out the rest."""
+        """Derive the other fields from these two."""
         orders = np.empty_like(dense_ranks)
         bounds = np.zeros((len(dense_ranks), n_distinct.max(initial=0) + 2), dense_ranks.dtype)
         _sort_by_dense_rank(dense_ranks, bounds, np.empty_like(bounds[0]), orders)
@@ -37,7 +52,7 @@ class RankedColumns(NamedTuple):
 
     @property
     def n_rows(self) -> int:
-        """The length of a column, with its gaps."""
+        """The length of a column, with its missing values."""
         return self.dense_ranks.shape[1]
 
     @property
@@ -47,7 +62,7 @@ class RankedColumns(NamedTuple):
 
     @property
     def has_missing(self) -> np.ndarray:
-        """Which columns have gaps."""
+        """Which columns have missing values."""
         return self.n_observed < self.n_rows
 
     def observed(self) -> np.ndarray:
@@ -59,39 +74,42 @@ class RankedColumns(NamedTuple):
         return RankedColumns(*(values[index] for values in self))
 
     def by_row(self, by_dense_rank: np.ndarray) -> np.ndarray:
-        """Give each row its level's value."""
+        """Look up each row's dense rank in a table that has one row for each column."""
         starts = np.arange(len(by_dense_rank))[:, None] * by_dense_rank.shape[1]
         return by_dense_rank.take(starts + self.dense_ranks)  # Much faster than take_along_axis.
 
     def scratch(self) -> np.ndarray:
-        """Allocate for `shared_bounds`."""
+        """Allocate room for one column's bounds, as `shared_bounds` writes them."""
         return np.empty(self.bounds.shape[1], np.int64)
 
 
 def rank_dtype(n: int) -> type[np.unsignedinteger]:
-    """Return the type of the levels and row numbers of `n` rows."""
+    """Return the type of the dense ranks and row numbers of `n` rows."""
     return np.uint16 if n <= MAX_NARROW_ROWS else np.uint32
 
 
 def short_calls(n_items: int, work_per_item: int) -> Iterator[tuple[int, int]]:
-    """Cut a range into parts, between which Ctrl-C gets through."""
+    """Cut ``range(n_items)`` into (first, stop) parts, between which Ctrl-C gets through."""
     size = max(1, _WORK_PER_CALL // max(work_per_item, 1))
     return ((first, min(first + size, n_items)) for first in range(0, n_items, size))
 
 
 def count_shared_rows(x: RankedColumns, y: RankedColumns) -> np.ndarray:
-    """Return the number of rows that each pair has in common."""
+    """Return the rows that each pair has in common, with shape (columns of x, columns of y)."""
     if not (x.has_missing.any() or y.has_missing.any()):
         return np.broadcast_to(np.int32(x.n_rows), (len(x.dense_ranks), len(y.dense_ranks)))
+    # A product of floats uses BLAS, and float32 counts exactly up to 2**24.
     dtype = np.float32 if x.n_rows <= 2**24 else np.float64
     return np.dot(x.observed().astype(dtype), y.observed().astype(dtype).T).astype(np.int32)
 
 
 @jit_helper
 def shared_bounds(own: RankedColumns, j: int, other: RankedColumns, k: int, out: np.ndarray) -> int:
-    """Write column j's bounds without the rows that k lacks; return the rows that remain.
+    """Write the bounds of column `j` of `own` on the rows that column `k` of `other` has.
 
-    Levels keep their numbers, so some may be empty.
+    `out` comes from ``own.scratch()``. Dense ranks keep their numbers, so some tie groups may be
+    empty. Return the number of shared rows. It takes one step for each distinct value of `j` and
+    each missing value of `k`.
     """
     n_distinct, n_rows = own.n_distinct[j], own.dense_ranks.shape[1]
     if other.n_observed[k] == n_rows:
@@ -120,21 +138,24 @@ def sort_within_ties(
     ends: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """List y's levels on the shared rows, ordered by x's level and then by their own."""
+    """Write to `out` the dense ranks in y of the shared rows, sorted by x and then by y.
+
+    This is one pass of a counting sort. `x_bounds` holds the `shared_bounds` of column `j` of x,
+    `ends` is scratch of the same size, and `out` has room for every row. The rows that x lacks
+    land after the shared ones.
+    """
     for dense_rank in range(x.n_distinct[j] + 1):
         ends[dense_rank] = x_bounds[dense_rank]
     for at in range(y.n_observed[k]):
         row = y.orders[k, at]
         dense_rank = x.dense_ranks[j, row]
-        out[np.uint64(ends[dense_rank])] = y.dense_ranks[
-            k, row
-        ]  # The gaps of x land after all others.
+        out[np.uint64(ends[dense_rank])] = y.dense_ranks[k, row]
         ends[dense_rank] += 1
 
 
 @jit_inline
 def count_values(bounds: np.ndarray, n_distinct: int) -> int:
-    """Return the number of levels that are not empty."""
+    """Return the number of tie groups in `bounds` that are not empty."""
     n_values = 0
     for dense_rank in range(n_distinct):
         n_values += bounds[dense_rank + 1] > bounds[dense_rank]
@@ -145,14 +166,14 @@ def count_values(bounds: np.ndarray, n_distinct: int) -> int:
 def _sort_by_dense_rank(
     dense_ranks: np.ndarray, bounds: np.ndarray, ends: np.ndarray, orders: np.ndarray
 ) -> None:
+    """Fill `orders`, and `bounds` which starts as zeros, by a counting sort of each column."""
     for j in range(len(dense_ranks)):
         for row in range(dense_ranks.shape[1]):
             bounds[j, dense_ranks[j, row] + 1] += 1
         ends[0] = 0
         for dense_rank in range(1, len(ends)):
-            ends[dense_rank] = bounds[j, dense_rank] = (
-                bounds[j, dense_rank] + bounds[j, dense_rank - 1]
-            )
+            bounds[j, dense_rank] += bounds[j, dense_rank - 1]
+            ends[dense_rank] = bounds[j, dense_rank]
         for row in range(dense_ranks.shape[1]):
             orders[j, ends[dense_ranks[j, row]]] = row
             ends[dense_ranks[j, row]] += 1

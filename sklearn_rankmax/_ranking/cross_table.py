@@ -9,14 +9,22 @@ from sklearn_rankmax._utils.jit import jit_helper, jit_inline
 
 
 class CrossTable(NamedTuple):
-    """Room for one pair at a time. Cells are ordered by x's level, and then by y's."""
+    """Room for the table of one pair at a time, which `tabulate` fills.
+
+    Attributes
+    ----------
+    x_bounds, y_bounds : The `shared_bounds` of the two columns, which are the table's margins.
+    rows, columns, sizes : For each filled cell, its dense ranks in x and y and its number of rows.
+        The cells are sorted by x and then by y.
+    ends, listed : Scratch.
+    """
 
     x_bounds: np.ndarray
     y_bounds: np.ndarray
-    rows: np.ndarray  # Each cell's level of x.
-    columns: np.ndarray  # And of y.
+    rows: np.ndarray
+    columns: np.ndarray
     sizes: np.ndarray
-    ends: np.ndarray  # The last two are scratch.
+    ends: np.ndarray
     listed: np.ndarray
 
 
@@ -30,7 +38,10 @@ def cross_table(x: RankedColumns, y: RankedColumns) -> CrossTable:
 def tabulate(
     x: RankedColumns, j: int, y: RankedColumns, k: int, table: CrossTable
 ) -> tuple[int, int]:
-    """Fill in the table of a pair; return the numbers of its shared rows and filled cells."""
+    """Fill in the table of column `j` of x and column `k` of y.
+
+    Return the numbers of its shared rows and of its filled cells.
+    """
     n = shared_bounds(x, j, y, k, table.x_bounds)
     shared_bounds(y, k, x, j, table.y_bounds)
     if (x.n_distinct[j] + 1) * (y.n_distinct[k] + 1) <= x.dense_ranks.shape[1]:
@@ -41,6 +52,7 @@ def tabulate(
 
 @jit_inline
 def _by_counting(x: RankedColumns, j: int, y: RankedColumns, k: int, table: CrossTable) -> int:
+    """Count into a full table, which is no larger than a column, and list its filled cells."""
     dense, width = table.listed, y.n_distinct[k] + 1
     for at in range((x.n_distinct[j] + 1) * width):
         dense[at] = 0
@@ -57,7 +69,11 @@ def _by_counting(x: RankedColumns, j: int, y: RankedColumns, k: int, table: Cros
 
 @jit_inline
 def _from_sorted(n: int, n_distinct: int, table: CrossTable) -> int:
-    # No loop here branches on the data: short runs would be mispredicted.
+    # Mark where each tie group of x starts. A running maximum then gives each row's group.
+    """Merge the `n` sorted rows in `table.listed` into cells, and return the number of cells.
+
+    No loop here branches on the data, since the ends of short runs would be mispredicted.
+    """
     rows = table.rows
     for at in range(n + 1):
         rows[at] = 0
