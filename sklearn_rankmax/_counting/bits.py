@@ -15,7 +15,7 @@ import numpy as np
 
 from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.aligned import aligned_zeros
-from sklearn_rankmax._counting.formulas import KENDALL, Weights
+from sklearn_rankmax._counting.formulas import HOEFFDING, KENDALL, TAU_STAR, Weights
 from sklearn_rankmax._counting.row_sets import N_EQUAL, N_FACTORS, WORD, RowSets, build, lay_out
 from sklearn_rankmax._counting.simd import (
     convert,
@@ -40,15 +40,22 @@ def statistics(
     weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
 ) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
-    ties, any_missing = (
-        bool(x.tied.any() or y.tied.any()),
-        bool(x.has_missing.any() or y.has_missing.any()),
+    if weights[TAU_STAR]:
+        raise ValueError("The sizes of sets of rows give Kendall's tau and D, but not tau*.")
+    first, *others = (
+        _weighted_statistic(statistic, weights[statistic], x, y, upper_only)
+        for statistic in (KENDALL, HOEFFDING)
+        if weights[statistic]
     )
-    statistic, n, shape = (
-        int(np.argmax(weights)),
-        x.n_rows,
-        (len(x.dense_ranks), len(y.dense_ranks)),
-    )
+    return sum(others, first)
+
+
+def _weighted_statistic(
+    statistic: int, weight: float, x: RankedColumns, y: RankedColumns, upper_only: bool
+) -> np.ndarray:
+    ties = bool(x.tied.any() or y.tied.any())
+    any_missing = bool(x.has_missing.any() or y.has_missing.any())
+    n, shape = x.n_rows, (len(x.dense_ranks), len(y.dense_ranks))
     depth = 1 if ties else 2 if any_missing else 4  # As many as the registers hold.
     batch = min(max(_BATCH_WORDS * WORD // (n * (1 + ties)), 2), _MAX_BATCH)
     left, right = lay_out(x, depth, batch, ties), lay_out(y, LANES, batch, ties)
@@ -67,6 +74,7 @@ def statistics(
         values = np.divide(
             by_column, divisors[sizes.swapaxes(1, 2) if any_missing else n], order="C"
         )
+    values *= weight
     return values.reshape(len(left.dense_ranks), -1)[: shape[0], : shape[1]]
 
 

@@ -24,7 +24,11 @@ def statistics(
 ) -> np.ndarray:
     """Measure each kind of column apart, so that a few awkward ones do not slow the rest."""
     if weights[SPEARMAN]:
-        return mid_ranks.statistics(x, y, upper_only)
+        values = mid_ranks.statistics(x, y, upper_only)
+        values *= weights[SPEARMAN]
+        if any(weights[:3]):
+            values += statistics((*weights[:3], 0.0), x, y, upper_only)
+        return values
     by_bits = "avx512vpopcntdq" in cpu_features() and not weights[TAU_STAR]
     x_kinds, y_kinds = _kinds(x, by_bits), _kinds(y, by_bits)
     if not (x_kinds.any() or y_kinds.any()):

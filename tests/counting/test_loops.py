@@ -18,7 +18,7 @@ from tables import KINDS, levels
 
 from sklearn_rankmax import _counting, pairwise_dependence
 from sklearn_rankmax._counting import choice
-from sklearn_rankmax._utils.jit import cpu_features
+from sklearn_rankmax._ranking.ranks import rank_keys
 
 
 def slow(value):
@@ -169,18 +169,32 @@ def test_every_number_of_levels(n, gaps, rng, large_job):
         assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
 
 
-def test_every_kernel_agrees_with_the_oracle(rng, large_job, monkeypatch):
-    used = set()
+def assert_weighted_sum(statistics, weights, X):
+    """Compare a loop, called directly, with the oracle's weighted sum of the four statistics."""
+    columns = rank_keys(X.T.copy())
+    matrix = statistics(weights, columns, columns, True)
+    for j, k in (0, 1), (0, 2), (2, 3), (1, X.shape[1] - 1):
+        means = naive.mean_statistics(*X[~np.isnan(X[:, j] + X[:, k])][:, [j, k]].T)
+        parts = [float(means[name]) for name in ("kendall", "hoeffding", "tau_star", "spearman")]
+        assert matrix[j, k] == pytest.approx(np.dot(weights, parts), abs=1e-13)
 
-    def recorded(name, statistics):
-        return lambda *args: used.add(name) or statistics(*args)
 
-    for name, kernel in KERNELS.items():
-        monkeypatch.setattr(kernel, "statistics", recorded(name, kernel.statistics))
-    for n, ties, gaps in product([90, 700], ["none", "light", "coarse"], [0, 0.1]):
-        assert_equals_the_oracle(dependent_columns(rng, n, WIDE + 2, ties, gaps), [(2, WIDE)])
-    unavailable = set() if "avx512vpopcntdq" in cpu_features() else {"bits"}
-    assert len(used) > 1 and used == set(KERNELS) - unavailable
+@pytest.mark.parametrize(
+    ("loop", "ties", "missing"),
+    [
+        *product(["bits", "cells"], ["none", "coarse"], [0, 0.1]),
+        *[("lanes", "none", 0), ("stretches", "light", 0), ("tree", "none", 0.1)],
+    ],
+)
+def test_every_loop_on_every_cpu_with_mixed_weights(loop, ties, missing, rng):
+    weights = (0.4, 0.6, 0.0, 0.0) if loop == "bits" else (0.4, 0.9, -0.3, 0.0)
+    X = dependent_columns(rng, 90, WIDE, ties, missing)
+    assert_weighted_sum(KERNELS[loop].statistics, weights, X)
+
+
+def test_spearman_can_be_mixed_with_the_counted_statistics(rng):
+    X = dependent_columns(rng, 90, 5, "light", 0.1)
+    assert_weighted_sum(choice.statistics, (0.0, 0.75, 0.0, 0.25), X)
 
 
 @pytest.mark.parametrize("method", METHODS)
