@@ -12,9 +12,12 @@ from sklearn_rankmax._utils.validation import RandomState, check_choice, check_c
 
 __all__ = ["make_dependence"]
 
-# Changes standard normal columns in place, and returns those that became dependent.
+# A link changes standard normal columns in place, and returns those that became dependent.
+# A margin then transforms every value.
 _Link = Callable[[np.ndarray, np.random.RandomState], np.ndarray]
 _Margin = Callable[[np.ndarray, np.random.RandomState], np.ndarray]
+
+_LEAST_EIGENVALUE = 0.05  # Of a sparse covariance matrix that had to be made positive definite.
 
 
 def _independent(X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
@@ -33,6 +36,10 @@ def _log_square(X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
 
 
 def _sparse(X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
+    """Give four random pairs a covariance that is uniform on [0, 1].
+
+    If that matrix is not positive definite, a constant is added to its whole diagonal.
+    """
     pairs: set[tuple[int, ...]] = set()
     while len(pairs) < 4:
         pairs.add(tuple(sorted(rng.choice(X.shape[1], 2, replace=False))))
@@ -41,7 +48,7 @@ def _sparse(X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
     covariance = np.eye(len(linked))
     covariance[first, second] = covariance[second, first] = rng.uniform(size=4)
     least = np.linalg.eigvalsh(covariance)[0]
-    delta = 0.05 - least if least <= 0 else 0.0
+    delta = _LEAST_EIGENVALUE - least if least <= 0 else 0.0
     mixed = X[:, linked] @ np.linalg.cholesky(covariance + delta * np.eye(len(linked))).T
     X *= math.sqrt(1 + delta)
     X[:, linked] = mixed
@@ -49,6 +56,11 @@ def _sparse(X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
 
 
 def _dense(k: float, X: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
+    """Make all columns equicorrelated, so that their squared taus add up to k p / n.
+
+    Each of the p (p - 1) / 2 pairs then has tau**2 = 2 k / (n (p - 1)), and a normal pair
+    with Kendall's tau has the correlation sin(pi tau / 2).
+    """
     n, p = X.shape
     correlation = math.sin(math.pi / 2 * math.sqrt(2 * k / (n * (p - 1))))
     X *= math.sqrt(1 - correlation)

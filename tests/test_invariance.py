@@ -27,9 +27,9 @@ cases = st.tuples(st.integers(20, 250), st.sampled_from([0, 0.15]), st.integers(
 
 
 def draw(case):
-    n, gaps, seed = case
+    n, missing, seed = case
     rng = np.random.default_rng(seed)
-    return rng, mixed_frame(rng, n, gaps)
+    return rng, mixed_frame(rng, n, missing)
 
 
 def matrices(frame, method, strata=None, **options):
@@ -91,7 +91,7 @@ def test_the_other_columns_and_their_order_do_not_matter(method, rows, case):
     ],
 )
 def test_hundreds_of_other_columns_do_not_matter(method, n, rows, rng):
-    parts = [mixed_frame(rng, n, gaps) for gaps in (0, 0.15) * 10]
+    parts = [mixed_frame(rng, n, missing) for missing in (0, 0.15) * 10]
     frame = pd.concat(parts, axis=1, ignore_index=True)
     strata, some = np.arange(n) % 3 if rows == "strata" else None, rng.permutation(220)[:25]
     whole = matrices(frame, method, strata, serial=rows == "serial")
@@ -101,7 +101,7 @@ def test_hundreds_of_other_columns_do_not_matter(method, n, rows, rng):
 
 @each_method
 @pytest.mark.parametrize("n", [60, 300])
-def test_a_pair_with_gaps_equals_its_complete_rows(method, n, rng):
+def test_a_pair_with_missing_values_equals_its_complete_rows(method, n, rng):
     frame = mixed_frame(rng, n, gaps=0.2)
     whole, pairs = matrices(frame, method), np.argwhere(np.tri(frame.shape[1], k=-1))
     pairs = [(j, k) for j, k in pairs if frame.iloc[:, [j, k]].dropna().nunique().min() > 1]
@@ -111,7 +111,7 @@ def test_a_pair_with_gaps_equals_its_complete_rows(method, n, rng):
 
 @each_method
 @pytest.mark.parametrize("lost", ["a value", "a label", "the ties"])
-def test_gaps_that_change_the_kind_of_a_column(method, lost, rng):
+def test_missing_values_that_change_the_kind_of_a_column(method, lost, rng):
     z = np.sort(rng.normal(size=120))
     x = {
         "a value": levels(z, 3),
@@ -144,7 +144,7 @@ def test_a_listed_pair_is_described_by_its_complete_rows(method, case):
 @few
 @given(st.sampled_from(ALL_METHODS), cases)
 def test_against_a_target_no_order_or_seed_matters(target, keep, method, case):
-    def findings(frame, seed):
+    def results(frame, seed):
         options = {"pairs": "target", "keep": keep, "nan_policy": "omit", "random_state": seed}
         X = frame.drop(columns=target)
         screener = DependenceScreener(method, **options).fit(X, frame[target])
@@ -154,7 +154,7 @@ def test_against_a_target_no_order_or_seed_matters(target, keep, method, case):
     rng, frame = draw(case)
     frame = frame.dropna(subset=target)
     shuffled = frame.iloc[rng.permutation(len(frame)), rng.permutation(frame.shape[1])]
-    actual, expected = findings(relabel(shuffled, rng), 1), findings(frame, 0)
+    actual, expected = results(relabel(shuffled, rng), 1), results(frame, 0)
     assert_same(actual, expected)
     assert_array_equal(actual[2], expected[2])
 
@@ -162,8 +162,8 @@ def test_against_a_target_no_order_or_seed_matters(target, keep, method, case):
 @each_method
 @pytest.mark.parametrize("apart", [0, 8])
 def test_of_several_perfect_pairs_the_least_likely_decides(method, apart, rng, small_tiles):
-    z, flag = rng.normal(size=300), rng.permutation(300) < 20
-    X = np.column_stack([flag, flag, rng.normal(size=(300, apart)), z, z])
+    z, binary = rng.normal(size=300), rng.permutation(300) < 20
+    X = np.column_stack([binary, binary, rng.normal(size=(300, apart)), z, z])
     first, second = (MaxRankIndependenceTest(method).fit(Z) for Z in (X, X[:, ::-1]))
     assert (first.max_pair_, second.max_pair_) == ((apart + 2, apart + 3), (0, 1))
     assert first.statistic_ == pytest.approx(second.statistic_)
@@ -181,8 +181,8 @@ def test_the_sign_of_zero_does_not_decide_which_repeat_stays(rng):
 @pytest.mark.parametrize("correction", ["fwer", "fdr_bh"])
 @few
 @given(st.sampled_from(ALL_METHODS), cases)
-def test_the_findings_ignore_the_order_of_rows_and_columns(correction, method, case):
-    def findings(frame, seed):
+def test_the_results_ignore_the_order_of_rows_and_columns(correction, method, case):
+    def results(frame, seed):
         options = {"correction": correction, "nan_policy": "omit", "random_state": seed}
         screener = DependenceScreener(method, keep="nonredundant", **options).fit(frame)
         pairs = pd.DataFrame(screener.pairs_)[["feature_1", "feature_2", "shape"]]
@@ -190,7 +190,7 @@ def test_the_findings_ignore_the_order_of_rows_and_columns(correction, method, c
 
     rng, frame = draw(case)
     shuffled = frame.iloc[rng.permutation(len(frame)), rng.permutation(frame.shape[1])]
-    assert findings(relabel(shuffled, rng), 1) == findings(frame, 0)
+    assert results(relabel(shuffled, rng), 1) == results(frame, 0)
 
 
 def test_shuffling_a_short_rounded_table_changes_no_pair(rng):
@@ -201,7 +201,7 @@ def test_shuffling_a_short_rounded_table_changes_no_pair(rng):
     assert_equal(first.pairs_["index_2"], second.pairs_["index_2"])
 
 
-def test_a_second_pass_over_flags_finds_the_same_pairs(rng, monkeypatch):
+def test_a_second_pass_over_binary_columns_finds_the_same_pairs(rng, monkeypatch):
     X = rng.normal(size=(200, 250)) + 0.6 * rng.normal(size=(200, 1)) > 0.5
     screener = DependenceScreener(correction="fdr_bh", keep="nonredundant")
     whole = screener.fit(X).n_significant_pairs_, screener.get_support()

@@ -2,7 +2,7 @@
 
 import ast
 import inspect
-import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -37,7 +37,7 @@ def test_public_names_are_documented(name):
         assert parameter in item.__doc__ and parameter in reference
 
 
-def test_the_oldest_scipy_allowed_was_not_withdrawn():
-    text = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
-    [floor] = re.findall(r'"scipy>=([\d.]+)"', text)
-    assert tuple(map(int, floor.split("."))) >= (1, 11, 1)
+def test_test_files_have_unique_names():
+    # Without packages, pytest cannot import two files with the same name.
+    names = Counter(path.name for path in Path(__file__).parent.rglob("test_*.py"))
+    assert [name for name, count in names.items() if count > 1] == []

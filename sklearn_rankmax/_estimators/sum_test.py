@@ -36,12 +36,12 @@ class SumRankIndependenceTest(GlobalTest):
     method : {"tau_star", "kendall", "spearman"}, default="tau_star"
         The pair statistic.
     alpha : float, default=0.05
-        The level of the test.
+        The significance level.
     calibration : {"auto", "normal", "monte_carlo"}, default="auto"
         The source of the p-value. ``"normal"`` is the published limit, which is off for
-        few rows or columns. ``"auto"`` holds the level at any shape: it simulates tables
-        of under 20 rows and at most 20 columns, and otherwise convolves the finite-sample
-        law of one pair, which gives p-values down to 1e-12.
+        few rows or columns. ``"auto"`` keeps the error rate at any shape: it simulates
+        tables of under 20 rows and at most 20 columns, and otherwise convolves the
+        finite-sample null distribution of one pair, which gives p-values down to 1e-12.
     alternative : {"greater", "two-sided"}, default="greater"
         Dependence makes the statistic large. ``"two-sided"`` also rejects for small
         values, as the tables of Drton, Han and Shi (2020) do.
@@ -198,6 +198,10 @@ class SumRankIndependenceTest(GlobalTest):
 
 
 def _standardize(settings: Settings, totals: Totals) -> tuple[Family, float]:
-    """Return Z and its family. With gaps, the law is that of the pairs' typical length."""
+    """Return the family of pairs, and Z.
+
+    With missing values the pairs differ in their numbers of rows. The null distribution is
+    then taken at the harmonic mean of those numbers.
+    """
     family = Family(settings.method, totals.typical_samples, totals.n_pairs)
     return family, sum_statistic(family, math.fsum(totals.square_sums))

@@ -1,7 +1,10 @@
 """Build the shipped null table: ``python -m sklearn_rankmax._null.build_table``.
 
-For each method and each n on a grid the table holds points (strength, log P(>= strength))
-of the null law, enough of them that straight lines between them follow it.
+For each method and each n on a grid, the table holds knots (s, log P(strength >= s)) of the
+null distribution, between which linear interpolation is accurate. Under the null the ranks
+of one column are a uniformly random permutation of the other's. Small n enumerates all
+permutations. Larger n uses importance sampling from Mallows distributions, which favour
+nearly sorted permutations and so reach the far tail.
 """
 
 import math
@@ -21,23 +24,31 @@ from sklearn_rankmax._utils.jit import jit
 
 _METHODS = {name: METHODS[name] for name in NULL_VARIANCES}
 SEED = 2020
-MAX_ENUMERATED_ROWS = 10
+MAX_ENUMERATED_ROWS = 10  # 10! is 3.6 million, about as many as a simulation draws.
+# Up to this many rows single values have large probabilities, whose sampling error could
+# make a p-value too small. So the tail q is raised to 1 - (1 - q)**_PADDING.
 MAX_PADDED_ROWS = 19
-_PADDING = 1.2  # Covers the sampling error of the large atoms at those sizes.
-_LOG_FLOOR = math.log(1e-18)
+_PADDING = 1.2
+_LOG_SMALLEST_TAIL = math.log(1e-18)  # Smaller tails are extrapolated.
+_LOG_LARGEST_TAIL = -1e-4  # Larger tails count as 1, so that the inverse is well conditioned.
+# The error allowed in a log tail between knots: 0.2 % of the tail, or more far out.
+_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 0.002, 0.0006
+# How far each proposal shifts Kendall's tau, in null standard deviations. The range covers
+# the smallest tail, which lies near 9, and the steps are small enough for proposals to overlap.
 _TILTS = np.linspace(0, 12, 25)
-_BATCH = 20_000
+_BATCH = 20_000  # Permutations held in memory at once.
+_SAME_STRENGTH = 1e-13  # Equal values of R can differ by this much through rounding.
 
 
 def default_draws(n: int) -> int:
-    """Return the number of permutations to sample; small n has the heaviest weights."""
+    """Return the number of permutations to sample: most where the weights vary most."""
     return 24_000_000 if 20 <= n <= 64 else 8_000_000 if n <= 200 else 3_000_000
 
 
 def build_distributions(n: int, n_draws: int) -> dict[str, np.ndarray]:
     """Return each method's knots at `n` rows, as an array of shape (2, n_knots)."""
     exact = n <= MAX_ENUMERATED_ROWS
-    codes = _all_codes(n) if exact else _mallows_codes(n, n_draws)
+    codes = _all_lehmer_codes(n) if exact else _mallows_codes(n, n_draws)
     coefficients = _coefficients(n, codes)
     if exact:
         weights = np.ones(math.factorial(n))
@@ -57,10 +68,14 @@ def build_distributions(n: int, n_draws: int) -> dict[str, np.ndarray]:
 
 @cache
 def build_limit(signed: bool) -> np.ndarray:
-    """Return the knots of the limit law, with the strength in null deviations."""
+    """Return the knots of the limit distribution, with strengths in null standard deviations.
+
+    The limit is that of |Z| for a `signed` method, and that of `_log_limit_tail` otherwise.
+    """
     if signed:
         deviations = np.linspace(0, 9, 2000)
         return np.array(_thin(deviations, math.log(2) + special.log_ndtr(-deviations)))
+    # From a tail of 1 to beyond the smallest that is kept, densest where the curve bends.
     values = np.geomspace(0.3, 90, 400) - 2.5
     log_tail = np.array([_log_limit_tail(value) for value in values])
     log_tail[0] = 0
@@ -69,14 +84,23 @@ def build_limit(signed: bool) -> np.ndarray:
 
 
 def _log_limit_tail(value: float) -> float:
-    """Invert the law of the sum over i, j of (chi2 - 1) / (i j)**2, along a saddle line."""
+    """Return log P(W >= value) for the limit W of D, R and tau*.
+
+    W = sum over i, j >= 1 of (Z_ij**2 - 1) / (i j)**2, with independent standard normal Z
+    (Drton, Han and Shi, 2020). With K the cumulant generating function of W,
+
+        P(W >= x) = integral of exp(K(z) - z x) / z dz / (2 pi i)
+
+    along any upward path that crosses the real axis between 0 and 1/2. This one crosses at
+    the saddlepoint. The summands with i or j over 40 are replaced by a normal variable.
+    """
     index = np.arange(1, 41)
-    eigenvalues, repeats = np.unique(1.0 / np.outer(index, index) ** 2, return_counts=True)
-    rest = special.zeta(4) ** 2 - (repeats * eigenvalues**2).sum()  # Taken to be normal.
+    eigenvalues, multiplicities = np.unique(1.0 / np.outer(index, index) ** 2, return_counts=True)
+    rest = special.zeta(4) ** 2 - (multiplicities * eigenvalues**2).sum()  # Taken to be normal.
 
     def exponent(z: complex) -> complex:
-        terms = -np.log(1 - 2 * z * eigenvalues) / 2 - z * eigenvalues
-        return (repeats * terms).sum() + rest * z * z - z * value - np.log(z)
+        summands = -np.log(1 - 2 * z * eigenvalues) / 2 - z * eigenvalues
+        return (multiplicities * summands).sum() + rest * z * z - z * value - np.log(z)
 
     saddle = optimize.minimize_scalar(exponent, bounds=(1e-3, 0.4999), method="bounded")
 
@@ -89,33 +113,50 @@ def _log_limit_tail(value: float) -> float:
     return min(saddle.fun + math.log(area / math.pi), 0.0)
 
 
-def _all_codes(n: int) -> Iterator[np.ndarray]:
+def _all_lehmer_codes(n: int) -> Iterator[np.ndarray]:
+    """Yield the Lehmer codes of all permutations, in batches of shape (n_permutations, n).
+
+    Entry i of a code counts the later items that are smaller than item i.
+    """
     for start in range(0, math.factorial(n), _BATCH):
         numbers = np.arange(start, min(start + _BATCH, math.factorial(n)))
         yield np.column_stack(np.unravel_index(numbers, range(n, 0, -1))).astype(np.uint16)
 
 
-def _thetas(n: int) -> np.ndarray:
+def _mallows_parameters(n: int) -> np.ndarray:
+    """Return the parameter theta of each proposal distribution.
+
+    To first order, theta = t / sd(inversions) shifts the inversions by t standard
+    deviations. Their range is bounded, so the factor 1 + t**2 / n pushes harder at small n.
+    """
     sd_inversions = math.sqrt(n * (n - 1) * (2 * n + 5) / 72)
     return np.maximum(_TILTS * (1 + _TILTS**2 / n), 1e-6) / sd_inversions
 
 
 def _mallows_codes(n: int, n_draws: int) -> Iterator[np.ndarray]:
-    """Draw inversion tables from each law with density exp(-theta * inversions) / Z."""
+    """Draw Lehmer codes with probabilities proportional to exp(-theta * inversions).
+
+    The entries are independent truncated geometric variables, drawn by inverting their
+    distribution function. Each theta gets equally many batches of shape (_BATCH, n).
+    """
     rng = np.random.default_rng([SEED, n])
     n_choices = np.arange(n, 0, -1)
-    for theta in _thetas(n):
+    for theta in _mallows_parameters(n):
         for _ in range(max(1, n_draws // (len(_TILTS) * _BATCH))):
             mass = rng.random((_BATCH, n)) * np.expm1(-theta * n_choices)
             yield np.minimum(np.log1p(mass) / -theta, n_choices - 1).astype(np.uint16)
 
 
 def _importance_weights(n: int) -> np.ndarray:
-    """Weigh each number of inversions against the mixture of all +theta and -theta."""
+    """Return the weight of a permutation, for each number k of inversions.
+
+    It is proportional to 1 / sum(exp(-theta k) / M(theta)) over all theta and -theta, where
+    M(theta) is the null mean of exp(-theta k): the null density over that of the mixture.
+    """
     inversions = np.arange(math.comb(n, 2) + 1)
     n_choices = np.arange(1, n + 1)
     log_ratio = np.full(len(inversions), -np.inf)
-    for theta in _thetas(n):
+    for theta in _mallows_parameters(n):
         log_mean = np.log(np.expm1(-theta * n_choices) / np.expm1(-theta) / n_choices).sum()
         log_ratio = np.logaddexp(log_ratio, -theta * inversions - log_mean)
     # Reversing a permutation leaves every strength as it is.
@@ -123,8 +164,8 @@ def _importance_weights(n: int) -> np.ndarray:
 
 
 @jit
-def _decode(codes: np.ndarray) -> None:
-    """Turn inversion tables into permutations, in place."""
+def _to_permutations(codes: np.ndarray) -> None:
+    """Turn Lehmer codes, of shape (n_permutations, n), into permutations in place."""
     for row in codes:
         for at in range(len(row) - 2, -1, -1):
             own, later = row[at], row[at + 1 :]
@@ -133,10 +174,11 @@ def _decode(codes: np.ndarray) -> None:
 
 
 def _coefficients(n: int, batches: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+    """Return each method's coefficient between the identity and each coded permutation."""
     identity = RankedColumns.from_ranks(np.arange(n, dtype=np.uint16)[None])
     parts: dict[str, list[np.ndarray]] = {name: [] for name in _METHODS}
     for batch in batches:
-        _decode(batch)
+        _to_permutations(batch)
         permutations = RankedColumns.from_ranks(batch)
         for name, method in _METHODS.items():
             parts[name].append(method.statistics(identity, permutations, False)[0])
@@ -148,16 +190,16 @@ def _survival(strengths: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, n
     order = np.argsort(strengths)
     strengths = strengths[order]
     tail = np.cumsum(weights[order][::-1])[::-1]
-    first = np.diff(strengths, prepend=-np.inf) > 1e-13  # R has rounding noise.
+    first = np.diff(strengths, prepend=-np.inf) > _SAME_STRENGTH
     return strengths[first], np.minimum(np.log(tail[first] / tail[0]), 0)
 
 
 def _thin(strengths: np.ndarray, log_tail: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Keep points until the lines between them are within the tolerance of all others."""
-    usable = (log_tail >= _LOG_FLOOR) & (np.diff(log_tail, prepend=1) < 0)
-    usable[1:] &= log_tail[1:] < -1e-4
+    """Drop the knots that linear interpolation reproduces, by the Douglas-Peucker algorithm."""
+    usable = (log_tail >= _LOG_SMALLEST_TAIL) & (np.diff(log_tail, prepend=1) < 0)
+    usable[1:] &= log_tail[1:] < _LOG_LARGEST_TAIL
     strengths, log_tail = strengths[usable], log_tail[usable]
-    tolerance = np.maximum(0.002, -0.0006 * log_tail)
+    tolerance = np.maximum(_ABSOLUTE_TOLERANCE, -_RELATIVE_TOLERANCE * log_tail)
     kept, spans = [0], [(0, len(strengths) - 1)]
     while spans:
         left, right = spans.pop()

@@ -12,33 +12,38 @@ from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 
 @dataclass(frozen=True)
 class Family:
-    """So many testable pairs, among the columns or each with one target."""
+    """A family of `n_pairs` testable pairs, among the columns or each with a target."""
 
     method: Method
     n_rows: int
     n_pairs: int
     against_target: bool = False
-    regular: bool = True  # Whether no pair has ties or gaps.
-    most_samples: int | None = None  # The rows of the longest pair, if it may lack some.
+    regular: bool = True  # Whether no pair has ties or missing values.
+    most_samples: int | None = None  # The most complete rows of any pair; None means `n_rows`.
 
     @property
     def n_columns(self) -> float:
-        """The paper's p: the number of columns that would make this many pairs."""
+        """The number p of columns that would make this many pairs: p (p - 1) / 2 = n_pairs."""
         return (1 + math.sqrt(1 + 8 * self.n_pairs)) / 2
 
     @property
     def largest_equivalent_coefficient(self) -> np.ndarray:
-        """That of perfect dependence in the longest pair, as an array of one value."""
+        """The equivalent coefficient of a perfect pair with the most rows, of shape (1,)."""
         perfect = np.array([self.method.max_strength])
         if self.most_samples in (None, self.n_rows):
             return perfect
-        log_pvalue = pair_null_distribution(
-            self.method, self.most_samples or self.n_rows
-        ).log_pvalue(perfect)
+        longest = pair_null_distribution(self.method, self.most_samples or self.n_rows)
+        log_pvalue = longest.log_pvalue(perfect)
         return pair_null_distribution(self.method, self.n_rows).equivalent_coefficient(log_pvalue)
 
     def standardize(self, equivalent_coefficient: Any) -> Any:
-        """Return the paper's S for a maximum with this evidence."""
+        """Return the statistic S of Drton, Han and Shi (2020) for a maximum, or an array of them.
+
+            S = X - 4 log p - (mu - 2) log log p + L / l
+
+        Here X is the maximum on the chi-square scale. The kernel's largest eigenvalue l has
+        multiplicity mu, and L is the sum of its eigenvalues.
+        """
         return self.method.to_chi_square(equivalent_coefficient, self.n_rows) - self._centre
 
     def equivalent_coefficient(self, statistic: Any) -> Any:

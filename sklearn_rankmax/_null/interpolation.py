@@ -1,17 +1,17 @@
-"""`numpy.interp` for a falling line, without its search."""
+"""`numpy.interp` for a decreasing function, with a look-up in place of its binary search."""
 
 import numpy as np
 
 from sklearn_rankmax._utils.jit import jit
 
-_BUCKETS = 2048
+_BUCKETS = 2048  # Enough that a bucket seldom holds many knots; the index takes only 4 KB.
 
 
 class LinearInterpolator:
-    """Straight lines between points, and level beyond the ends."""
+    """Interpolate decreasing `heights` at increasing `knots`; constant beyond the ends."""
 
     def __init__(self, knots: np.ndarray, heights: np.ndarray) -> None:
-        # Equal buckets over the knots; each knows a knot at or before its start.
+        # Cut the range into equal buckets, and note for each a knot at or before its start.
         starts = np.linspace(knots[0], knots[-1], _BUCKETS + 1)
         first_knots = np.maximum(np.searchsorted(knots, starts) - 1, 0).astype(np.uint16)
         self._parts = knots.copy(), heights.copy(), np.diff(heights) / np.diff(knots), first_knots
@@ -40,6 +40,7 @@ def _interpolate(
             while knots[knot + 1] <= value:
                 knot += 1
             height = heights[knot] + slopes[knot] * (value - knots[knot])
+            # Rounding must not make the function rise at the next knot.
             values[at] = max(height, heights[knot + 1])
         elif value >= highest:
             values[at] = heights[-1]

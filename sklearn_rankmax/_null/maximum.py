@@ -13,43 +13,50 @@ from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import Runner
 
 CALIBRATIONS = ("finite_sample", "gumbel", "monte_carlo")
+_MAX_LOG_RATE = 100  # The p-value is 1 long before this, and the cap prevents overflow.
 
 
 @dataclass(frozen=True)
 class MaxNullDistribution:
-    """The null law of S over a family of pairs."""
+    """The null distribution of S over a family of pairs."""
 
     family: Family
     calibration: str
-    null_sample: np.ndarray | None = None  # Of the maximum's strength, for Monte Carlo.
+    null_sample: np.ndarray | None = None  # Simulated maximum strengths, sorted.
 
     @classmethod
     def make(
         cls, family: Family, calibration: str, n_resamples: int, seed: int, runner: Runner
     ) -> "MaxNullDistribution":
-        """Set up the law, with a simulation if it needs one."""
+        """Return the distribution, after running a simulation if the calibration needs one."""
         if calibration != "monte_carlo":
             return cls(family, calibration)
         return cls(family, calibration, simulate(family, _max_strength, n_resamples, seed, runner))
 
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
-        """Return P(S >= statistic)."""
+        """Return P(S >= statistic) for each value.
+
+        The Gumbel limit (Drton, Han and Shi, 2020), with mu and kappa from the spectrum, is
+
+            P(S >= y) = 1 - exp(-2**(mu/2 - 2) kappa exp(-y / 2) / Gamma(mu / 2)).
+        """
         family, method = self.family, self.family.method
         if self.null_sample is not None:
             simulated = tail_probability(family.standardize(self.null_sample), statistic)
-            # With ties or gaps the evidence falls between the values that the simulation can
-            # take, and would be credited with the tail of the next one up.
+            # With ties or missing values, the statistic can fall between the values that a
+            # tie-free simulation takes. It would get the tail of the next one up, which is too
+            # small, so Sidak's p-value is a floor.
             return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
         if self.calibration == "gumbel":
             half = method.spectrum.multiplicity / 2
             log_rate = (
                 (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
             )
-            return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, 100)))
+            return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, _MAX_LOG_RATE)))
         return self._sidak(statistic)
 
     def adjust(self, equivalent_coefficient: np.ndarray) -> np.ndarray:
-        """Return the p-value that a maximum with this evidence would get."""
+        """Return the p-value that the maximum would get, if it had each of these values."""
         return self.pvalue(self.family.standardize(equivalent_coefficient))
 
     @property
@@ -58,7 +65,11 @@ class MaxNullDistribution:
         return float(self.adjust(self.family.largest_equivalent_coefficient)[0])
 
     def _sidak(self, statistic: np.ndarray) -> np.ndarray:
-        """The pairs are pairwise independent and share one law, so Sidak's formula fits."""
+        """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
+
+        It is exact for independent pairs. These are only pairwise independent, so it is an
+        approximation, whose error rates are in docs/statistics.md.
+        """
         family = self.family
         one_pair = pair_null_distribution(family.method, family.n_rows).pvalue(
             family.equivalent_coefficient(statistic)

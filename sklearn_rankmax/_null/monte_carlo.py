@@ -11,24 +11,30 @@ from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._ranking.columns import RankedColumns, rank_dtype
 from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
-# Takes the coefficients of one table, a tile at a time.
+# Reduces the coefficients of one table, given a tile at a time, to a number.
 Statistic = Callable[[Family, Iterator[np.ndarray]], float]
 
-_NULL_STREAM = 0x6E75_6C6C
-_COST_PER_TASK = 2e7
-_MAX_PER_TASK = 250
+_NULL_STREAM = 0x6E75_6C6C  # "null" in ASCII. It keeps these draws apart from a user's own.
+# A task is long enough to repay its dispatch, and short enough that a default simulation has
+# work for many workers. Each task has its own random stream, so changing these changes results.
+_COST_PER_TASK = 2e7  # In the units of `Method.pair_cost`.
+_MAX_TABLES_PER_TASK = 250
 _TOLERANCE = 1e-9  # Equal statistics must count, however they were rounded.
 
 
 def simulate(
     family: Family, statistic: Statistic, n_resamples: int, seed: int, runner: Runner
 ) -> np.ndarray:
-    """Return sorted null values. The batches depend on the shape alone, not on `n_jobs`."""
-    if not family.against_target:  # With gaps, the next whole table stands in.
+    """Return the sorted null values of `statistic`, of shape (n_resamples,).
+
+    The tasks depend only on the shape of the table, so `n_jobs` does not change the result.
+    """
+    if not family.against_target:
+        # If some pairs are untestable, simulate the smallest table that has at least as many.
         n_pairs = math.comb(math.ceil(family.n_columns), 2)
         family = Family(family.method, family.n_rows, n_pairs)
     cost = family.n_pairs * family.method.pair_cost(family.n_rows)
-    size = int(min(max(_COST_PER_TASK / cost, 1), _MAX_PER_TASK))
+    size = int(min(max(_COST_PER_TASK / cost, 1), _MAX_TABLES_PER_TASK))
     tasks = [
         (family, statistic, seed, start, min(size, n_resamples - start))
         for start in range(0, n_resamples, size)
@@ -38,7 +44,10 @@ def simulate(
 
 
 def tail_probability(null_sample: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Count the observation among the draws, so that the result is never 0."""
+    """Return (1 + draws at least as large) / (1 + draws), for a sorted `null_sample`.
+
+    Counting the observation as a draw makes the p-value valid (Phipson and Smyth, 2010).
+    """
     n_below = np.searchsorted(null_sample, observed - _TOLERANCE)
     return (1 + len(null_sample) - n_below) / (1 + len(null_sample))
 
@@ -52,6 +61,7 @@ def _simulate_batch(
 
 
 def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yield the coefficients of one table of independent random permutations, tile by tile."""
     method, n = family.method, family.n_rows
     n_columns = family.n_pairs if family.against_target else round(family.n_columns)
     width = block_width(method, n, n_columns)

@@ -1,4 +1,22 @@
-"""Look up P(strength >= value) for one independent, tie-free pair of n rows."""
+"""The null distribution of one pair, and the equivalent coefficient that it defines.
+
+The *strength* of a coefficient is its absolute value for Kendall and Spearman, and the
+coefficient itself otherwise. For two independent columns of n rows without ties or missing
+values, the strength has a distribution that depends only on the method and on n. Write
+Q_n(s) = P(strength >= s) for its tail.
+
+Other pairs (with ties, categories, missing values or strata) get a p-value p from a test
+of their own. The **equivalent coefficient** of a pair, in a table of n rows, is the s for
+which Q_n(s) = p: the strength that a tie-free, complete pair would need to be exactly as
+significant. So:
+
+- For a tie-free, complete pair it is the strength itself, and costs nothing to compute.
+- It rises as p falls, and stays finite where p underflows.
+- Maxima, thresholds and corrections treat all pairs alike, through Q_n alone.
+
+It measures significance and not the size of an effect. It can exceed 1, and it is -inf for
+a pair that cannot be tested.
+"""
 
 import bisect
 import math
@@ -12,21 +30,30 @@ from sklearn_rankmax._null.interpolation import LinearInterpolator
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 
 TABLE_PATH = resources.files("sklearn_rankmax") / "_null" / "table.npz"
+# The numbers of rows in the table. The distributions change fastest at small n.
 GRID = (*range(MIN_ROWS, 31), 33, 36, 40, 45, 50, 57, 64, 80, 100, 140, 200, 400, 1000)
-LIMIT = math.inf
+LIMIT = math.inf  # The number of rows under which the limit distribution is stored.
 
-# Past the table the log tail falls by this much per unit on the chi-square scale. The
-# limit laws fall by just over 0.5; the slowest finite law, D's, by about 0.47.
+# Beyond the table, the log p-value falls by this much per unit on the chi-square scale. The
+# limit distributions fall by just over 0.5, and the slowest finite one, D's, by about 0.47.
+# A smaller slope keeps the extrapolated p-values conservative.
 _SLOPE_PAST_TABLE = 0.45
+_SAME_LOG_TAIL = 1e-9  # Knots closer than this are merged, so that every slope is finite.
+_CACHED_DISTRIBUTIONS = 1024  # With missing values, one table needs many numbers of rows.
 
 
 def table_key(name: str, n: float) -> str:
-    """Name the array that holds a method's law at `n` rows."""
+    """Return the key of a method's distribution at `n` rows in the stored table."""
     return f"{name}_{n}"
 
 
 class PairNullDistribution:
-    """A continuous, strictly falling log tail that passes through the law's atoms."""
+    """The tail Q_n of the built-in method `name` at `n` rows, and its inverse.
+
+    log Q_n is piecewise linear through the tabulated points, from `table_start` to
+    `table_end`. Beyond them it is linear on the method's chi-square scale. It is continuous
+    and strictly decreasing, so it can be inverted although the statistic is discrete.
+    """
 
     def __init__(self, name: str, n: int) -> None:
         self._method, self._n = METHODS[name], n
@@ -34,25 +61,25 @@ class PairNullDistribution:
         self.table_start, self.table_end = float(strengths[0]), float(strengths[-1])
         self._last_log_tail = log_tails[-1]
         self._last_chi_square = self._method.to_chi_square(self.table_end, n)
-        self._forward = LinearInterpolator(strengths, log_tails)
-        self._backward = LinearInterpolator(log_tails[::-1], strengths[::-1])
+        self._to_log_pvalue = LinearInterpolator(strengths, log_tails)
+        self._to_strength = LinearInterpolator(log_tails[::-1], strengths[::-1])
 
     def log_pvalue(self, strength: np.ndarray) -> np.ndarray:
-        """Return the log tail at each strength, and NaN at NaN."""
-        log_pvalue, past = self._forward(strength), strength > self.table_end
+        """Return log Q_n at each strength, or equivalent coefficient; NaN at NaN."""
+        log_pvalue, past = self._to_log_pvalue(strength), strength > self.table_end
         if past.any():
             chi_square = self._method.to_chi_square(strength[past], self._n)
             log_pvalue[past] -= _SLOPE_PAST_TABLE * (chi_square - self._last_chi_square)
         return log_pvalue
 
     def pvalue(self, strength: np.ndarray) -> np.ndarray:
-        """Return the tail at each strength."""
+        """Return Q_n at each strength, or equivalent coefficient; NaN at NaN."""
         log_pvalue = self.log_pvalue(strength)
         return np.exp(log_pvalue, out=log_pvalue)
 
     def equivalent_coefficient(self, log_pvalue: np.ndarray) -> np.ndarray:
-        """Invert `log_pvalue`: return the strength of the tie-free pair that has each."""
-        strength, past = self._backward(log_pvalue), log_pvalue < self._last_log_tail
+        """Return the equivalent coefficient of each log p-value. This inverts `log_pvalue`."""
+        strength, past = self._to_strength(log_pvalue), log_pvalue < self._last_log_tail
         if past.any():
             excess = (self._last_log_tail - log_pvalue[past]) / _SLOPE_PAST_TABLE
             strength[past] = self._method.from_chi_square(self._last_chi_square + excess, self._n)
@@ -60,14 +87,14 @@ class PairNullDistribution:
 
 
 def pair_null_distribution(method: Method, n: int) -> PairNullDistribution:
-    """Return the law of a built-in method at `n` rows."""
+    """Return the null distribution of a built-in method at `n` rows."""
     return _cached_distribution(method.name, n)
 
 
 def unadjusted_pvalues(
     method: Method, n_rows: int, equivalent_coefficient: np.ndarray
 ) -> np.ndarray:
-    """Return the p-values of single pairs; NaN if untestable, or the method has no law."""
+    """Return the p-values of single pairs; NaN for an untestable pair or a user's kernel."""
     if not method.builtin:
         return np.full(equivalent_coefficient.shape, np.nan)
     pvalues = pair_null_distribution(method, n_rows).pvalue(equivalent_coefficient)
@@ -76,7 +103,7 @@ def unadjusted_pvalues(
 
 
 def log_pvalues(method: Method, strengths: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
-    """Return the log tails of a vector of pairs, each at its own number of rows."""
+    """Return log Q_n(strength), given `strengths` and `n_rows` of shape (n_pairs,)."""
     if len(n_rows) == 0:
         return np.empty(0)
     fewest, most = int(n_rows.min()), int(n_rows.max())
@@ -92,31 +119,42 @@ def log_pvalues(method: Method, strengths: np.ndarray, n_rows: np.ndarray) -> np
     return out
 
 
-_cached_distribution = lru_cache(maxsize=1024)(PairNullDistribution)
+_cached_distribution = lru_cache(maxsize=_CACHED_DISTRIBUTIONS)(PairNullDistribution)
 
 
 @cache
-def _stored(name: str, n: float) -> np.ndarray:
+def _stored_knots(name: str, n: float) -> np.ndarray:
     with TABLE_PATH.open("rb") as file, np.load(file, allow_pickle=False) as table:
         return np.ascontiguousarray(table[table_key(name, n)])
 
 
 def _knots(name: str, n: int) -> np.ndarray:
-    """Between grid points, interpolate the standardised quantiles in 1/n."""
+    """Return strengths and their log tails at `n` rows, as an array of shape (2, n_knots).
+
+    Between two grid points a < n < b, each quantile q is divided by the exact null standard
+    deviation sd and interpolated linearly in 1/n:
+
+        q_n / sd_n = (1 - w) q_a / sd_a + w q_b / sd_b,   w = (1/a - 1/n) / (1/a - 1/b).
+
+    Above the grid, b is infinite and stands for the limit distribution.
+    """
     if n in GRID:
-        return _stored(name, n)
+        return _stored_knots(name, n)
     variance = NULL_VARIANCES[name]
     at = bisect.bisect(GRID, n)
     below, above = (*GRID, LIMIT)[at - 1 : at + 1]
-    levels = np.union1d(-_stored(name, below)[1], -_stored(name, above)[1])
-    levels = levels[levels <= -max(_stored(name, below)[1, -1], _stored(name, above)[1, -1])]
-    levels = levels[np.diff(levels, prepend=-1) > 1e-9]
+    minus_log_tails = np.union1d(-_stored_knots(name, below)[1], -_stored_knots(name, above)[1])
+    minus_log_tails = minus_log_tails[
+        minus_log_tails
+        <= -max(_stored_knots(name, below)[1, -1], _stored_knots(name, above)[1, -1])
+    ]
+    minus_log_tails = minus_log_tails[np.diff(minus_log_tails, prepend=-1) > _SAME_LOG_TAIL]
 
     def quantiles(size: float) -> np.ndarray:
-        strengths, log_tails = _stored(name, size)
+        strengths, log_tails = _stored_knots(name, size)
         deviation = 1.0 if size == LIMIT else math.sqrt(variance(int(size)))
-        return np.interp(levels, -log_tails, strengths) / deviation
+        return np.interp(minus_log_tails, -log_tails, strengths) / deviation
 
     share = (1 / below - 1 / n) / (1 / below - 1 / above)
     standardised = (1 - share) * quantiles(below) + share * quantiles(above)
-    return np.array([standardised * math.sqrt(variance(n)), -levels])
+    return np.array([standardised * math.sqrt(variance(n)), -minus_log_tails])

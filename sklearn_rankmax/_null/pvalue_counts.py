@@ -7,11 +7,14 @@ from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 
 _BYTES_PER_EXACT_PAIR = 32  # The values, and the temporaries of the adjustment.
 _BIN_WIDTH = 0.000999  # In log p, so a bin's ends differ by under 0.1 %.
-_N_BINS = int(750 / _BIN_WIDTH)  # Smaller p-values underflow.
+_N_BINS = int(750 / _BIN_WIDTH)  # P-values below exp(-750) underflow to 0.
 
 
 class PValueCounts:
-    """Log p-values: all of them if there is room, or else their counts in narrow bins."""
+    """The log p-values of all pairs or, if memory is short, their counts in narrow bins.
+
+    A binned p-value is rounded up to the end of its bin, which is conservative.
+    """
 
     def __init__(self, method: Method, n_rows: int, exact: bool) -> None:
         self._method, self._n_rows, self.exact = method, n_rows, exact
@@ -20,7 +23,7 @@ class PValueCounts:
 
     @classmethod
     def within(cls, memory: int, method: Method, n_rows: int, n_pairs: int) -> "PValueCounts":
-        """Return an empty tally for so many pairs."""
+        """Return empty counts, which are exact if `n_pairs` p-values fit in `memory` bytes."""
         return cls(method, n_rows, n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
 
     @property
@@ -29,14 +32,13 @@ class PValueCounts:
         return self._counts.nbytes + sum(part.nbytes for part in self._parts)
 
     def empty_copy(self) -> "PValueCounts":
-        """Return a tally of the same kind, for a worker to fill."""
+        """Return empty counts of the same kind, for a worker to fill."""
         return PValueCounts(self._method, self._n_rows, self.exact)
 
     def add(self, equivalent_coefficient: np.ndarray) -> None:
-        """Take in one tile."""
-        log_pvalues = pair_null_distribution(self._method, self._n_rows).log_pvalue(
-            equivalent_coefficient[equivalent_coefficient > -np.inf]
-        )
+        """Count the testable pairs of one tile."""
+        tested = equivalent_coefficient[equivalent_coefficient > -np.inf]
+        log_pvalues = pair_null_distribution(self._method, self._n_rows).log_pvalue(tested)
         if self.exact:
             self._parts.append(log_pvalues)
         else:
@@ -44,7 +46,7 @@ class PValueCounts:
             self._add_counts(np.bincount(bins))
 
     def merge(self, other: "PValueCounts") -> None:
-        """Take in a worker's tally."""
+        """Add a worker's counts to these."""
         self._parts += other._parts
         self._add_counts(other._counts)
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-_FAR = 1e15
-_POINTS = 256
+_SEARCH_BOUND = 1e15  # Beyond any statistic, yet far from overflow when squared.
+_POINTS = 256  # A call costs little more for many points than for one, and gains 8 bits.
 
 
 def first_significant(pvalue: Callable[[np.ndarray], np.ndarray], alpha: float) -> float:
-    """Return the least float at which a falling `pvalue` is at most alpha, or infinity."""
-    low, high = -_FAR, _FAR
+    """Return the least float at which a decreasing `pvalue` is at most alpha, or infinity."""
+    low, high = -_SEARCH_BOUND, _SEARCH_BOUND
     if pvalue(np.array([high]))[0] > alpha:
         return math.inf
     while math.nextafter(low, high) < high:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
@@ -16,9 +16,13 @@ from sklearn_rankmax._utils.parallel import Runner
 
 SUM_CALIBRATIONS = ("auto", "normal", "monte_carlo")
 
+# In tables this small the sum takes few distinct values, which a smooth distribution fits
+# poorly, and a simulation is cheap.
 _SIMULATE_UP_TO_ROWS, _SIMULATE_UP_TO_COLUMNS = 19, 20
-_LATTICE = 2**16
-_MAX_TERMS = 100_000  # Beyond this the lattice is too coarse, and the shape hardly changes.
+_N_BINS = 20_000  # For the distribution of one pair: far more than the table has knots.
+_LATTICE = 2**16  # Points for the distribution of the sum; a power of two suits the FFT.
+_REACH = 12  # The lattice spans this many standard deviations each way, so no mass wraps around.
+_MAX_SUMMANDS = 100_000  # Beyond this the lattice is too coarse, and the shape hardly changes.
 _LEAST_PVALUE = 1e-12  # The FFT's rounding noise lies just below.
 
 
@@ -36,17 +40,30 @@ def _spearman_fourth_moment(n: int) -> float:
     return 3 * polynomial(n, 25, -38, -35, 72) / (25 * n * (n + 1) * (n - 1) ** 3)
 
 
-# By method: E U**4 under the null, and the (a, b) for which the sum of squares over p columns
-# has the limiting null deviation a p / n**b.
+class _NullMoments(NamedTuple):
+    """What the sum test needs to know of a method, after Leung and Drton (2018).
+
+    Over p columns of n rows, the sum of squares has the limiting null standard deviation
+    ``factor * p / n**power``.
+    """
+
+    fourth_moment: Callable[[int], float]  # The exact E U**4 of one pair, by its rows.
+    factor: float
+    power: int
+
+
 SUM_METHODS = {
-    "tau_star": (_tau_star_fourth_moment, math.sqrt(17172 / 6125), 2),
-    "kendall": (_kendall_fourth_moment, 4 / 9, 1),
-    "spearman": (_spearman_fourth_moment, 1.0, 1),
+    "tau_star": _NullMoments(_tau_star_fourth_moment, math.sqrt(17172 / 6125), 2),
+    "kendall": _NullMoments(_kendall_fourth_moment, 4 / 9, 1),
+    "spearman": _NullMoments(_spearman_fourth_moment, 1.0, 1),
 }
 
 
 def sum_statistic(family: Family, squares: float) -> float:
-    """Return Z, given the sum of the squared coefficients over their null variance."""
+    """Return Z = (sum U**2 - d Var U) / s over d pairs, given `squares` = sum U**2 / Var U.
+
+    Here s is the limiting null standard deviation of the sum; see `_NullMoments`.
+    """
     return (squares - family.n_pairs) * _unit(family)
 
 
@@ -54,19 +71,16 @@ def sum_pvalue_function(
     family: Family, calibration: str, two_sided: bool, n_resamples: int, seed: int, runner: Runner
 ) -> Callable[[np.ndarray], Any]:
     """Return the p-value as a function of Z, or of abs(Z) if it is two-sided."""
-    few_atoms = (
-        family.n_rows <= _SIMULATE_UP_TO_ROWS and family.n_columns <= _SIMULATE_UP_TO_COLUMNS
-    )
-    if calibration == "monte_carlo" or (calibration == "auto" and few_atoms):
-        sample = simulate(family, _standard_score, n_resamples, seed, runner) * _null_deviation(
-            family
-        )
+    is_small = family.n_rows <= _SIMULATE_UP_TO_ROWS and family.n_columns <= _SIMULATE_UP_TO_COLUMNS
+    if calibration == "monte_carlo" or (calibration == "auto" and is_small):
+        sample = simulate(family, _standardized_sum, n_resamples, seed, runner)
+        sample *= _null_deviation(family)
         return partial(tail_probability, np.sort(np.abs(sample)) if two_sided else sample)
 
     if calibration == "normal":
         return lambda z: np.minimum((1 + two_sided) * special.ndtr(-z), 1)
-    scores, tail = _convolved_distribution(family)
-    upper = partial(np.interp, xp=scores * _null_deviation(family), fp=tail)
+    points, tail = _convolved_distribution(family)
+    upper = partial(np.interp, xp=points * _null_deviation(family), fp=tail)
     return lambda z: np.clip(upper(z) + two_sided * (1 - upper(-z)), _LEAST_PVALUE, 1)
 
 
@@ -81,25 +95,33 @@ def _unit(family: Family) -> float:
 
 
 def _null_deviation(family: Family) -> float:
-    """Return the exact standard deviation of Z, which is 1 only in the limit."""
-    kurtosis = SUM_METHODS[family.method.name][0](family.n_rows) / _variance(family) ** 2
+    """Return the exact null standard deviation of Z, which is 1 only in the limit.
+
+    The d squares are pairwise independent, so their sum has the variance
+    d (E U**4 - (Var U)**2).
+    """
+    kurtosis = SUM_METHODS[family.method.name].fourth_moment(family.n_rows) / _variance(family) ** 2
     return math.sqrt(family.n_pairs * (kurtosis - 1)) * _unit(family)
 
 
-def _standard_score(family: Family, tiles: Iterator[np.ndarray]) -> float:
+def _standardized_sum(family: Family, tiles: Iterator[np.ndarray]) -> float:
+    """Return Z over its exact null standard deviation, for one simulated table."""
     squares = sum(np.square(values).sum() for values in tiles)
     return sum_statistic(family, squares / _variance(family)) / _null_deviation(family)
 
 
 def _convolved_distribution(family: Family) -> tuple[np.ndarray, np.ndarray]:
-    """Return standard scores and their upper tails, for a sum of independent squares.
+    """Return values of the standardised sum and their upper tails, each of shape (_LATTICE,).
 
-    The squares are only pairwise independent: triangles of columns add about 2 / n to
-    the skewness. So this adds up as many squares as have that total skewness.
+    A sum of d independent squares, each of skewness g, has the skewness g / sqrt(d). These
+    squares are only pairwise independent, and the three pairs among any three columns add
+    about t = (2 / n) (1 - 2 / p). So the sum is approximated by one of m independent
+    squares, with g / sqrt(m) = g / sqrt(d) + t. Its distribution is the m-fold convolution
+    of one square's, by the FFT.
     """
-    null = pair_null_distribution(family.method, family.n_rows)
-    edges = np.linspace(null.table_start, null.table_end, 20_001)
-    mass = -np.diff(null.pvalue(edges))
+    one_pair = pair_null_distribution(family.method, family.n_rows)
+    edges = np.linspace(one_pair.table_start, one_pair.table_end, _N_BINS + 1)
+    mass = -np.diff(one_pair.pvalue(edges))
     mass /= mass.sum()
     squares = np.square(edges[1:] + edges[:-1])
     squares -= np.average(squares, weights=mass)
@@ -107,18 +129,17 @@ def _convolved_distribution(family: Family) -> tuple[np.ndarray, np.ndarray]:
 
     skewness = np.average(squares**3, weights=mass)
     triangles = 2 / family.n_rows * (1 - 2 / family.n_columns)
-    n_terms = round((skewness / (skewness / math.sqrt(family.n_pairs) + triangles)) ** 2)
-    n_terms = min(max(n_terms, 1), _MAX_TERMS)
+    n_summands = round((skewness / (skewness / math.sqrt(family.n_pairs) + triangles)) ** 2)
+    n_summands = min(max(n_summands, 1), _MAX_SUMMANDS)
 
-    # A cyclic lattice, wide enough that no mass wraps around. Splitting each point's mass
-    # between its two neighbours keeps the mean.
-    reach = 12 * math.sqrt(n_terms)
+    # Splitting each point's mass between its two neighbours on the lattice keeps the mean.
+    reach = _REACH * math.sqrt(n_summands)
     step = (squares.max() + 2 * reach) / _LATTICE
     below, share = np.divmod(squares / step, 1)
     cells = np.concatenate([below, below + 1]).astype(int) % _LATTICE
-    one_term = np.bincount(cells, np.concatenate([mass * (1 - share), mass * share]), _LATTICE)
+    one_summand = np.bincount(cells, np.concatenate([mass * (1 - share), mass * share]), _LATTICE)
     offset = int(reach / step)
-    total = np.roll(fft.irfft(fft.rfft(one_term) ** n_terms), offset)
-    variance = n_terms * (1 + step**2 * np.average(share * (1 - share), weights=mass))
-    scores = (np.arange(_LATTICE) - offset - 0.5) * step / math.sqrt(variance)
-    return scores, np.maximum.accumulate(np.cumsum(total[::-1]))[::-1]
+    total = np.roll(fft.irfft(fft.rfft(one_summand) ** n_summands), offset)
+    variance = n_summands * (1 + step**2 * np.average(share * (1 - share), weights=mass))
+    points = (np.arange(_LATTICE) - offset - 0.5) * step / math.sqrt(variance)
+    return points, np.maximum.accumulate(np.cumsum(total[::-1]))[::-1]

@@ -1,4 +1,4 @@
-"""The test of a pair with unordered categories, by what the other column is."""
+"""Send each pair with a categorical column to the test that suits its other column."""
 
 import numpy as np
 
@@ -9,17 +9,18 @@ from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW, Block
 
 
 def log_pvalues(
-    left: Block, right: Block, measured: PairCoefficients, chosen: np.ndarray, monotone: bool
+    left: Block, right: Block, tile: PairCoefficients, chosen: np.ndarray, monotone: bool
 ) -> np.ndarray:
-    """Test the chosen pairs."""
-    swap = ~left.categorical[:, None]  # The categories go first.
-    is_binary = np.where(swap, measured.x.n_values, measured.y.n_values) == 2
-    heavy = (
-        np.where(swap, measured.x.cosine_variance, measured.y.cosine_variance) < HEAVY_TIES_BELOW
-    )
-    is_table = is_binary | np.logical_and.outer(left.unordered, right.unordered)
+    """Return the log p-values of the pairs in the mask `chosen`, of shape (n_chosen,).
+
+    With `monotone`, as for Kendall and Spearman, differences of spread are not tested.
+    """
+    swap = ~left.categorical[:, None]  # The categorical column goes first.
+    other_is_binary = np.where(swap, tile.x.n_values, tile.y.n_values) == 2
+    heavy = np.where(swap, tile.x.cosine_variance, tile.y.cosine_variance) < HEAVY_TIES_BELOW
+    is_table = other_is_binary | np.logical_and.outer(left.unordered, right.unordered)
     swap, heavy, is_table = (
-        np.broadcast_to(v, chosen.shape)[chosen] for v in (swap, heavy, is_table)
+        np.broadcast_to(mask, chosen.shape)[chosen] for mask in (swap, heavy, is_table)
     )
     out = np.empty(len(swap))
     for part, x, y, pairs in oriented_parts(left.columns, right.columns, np.argwhere(chosen), swap):

@@ -1,7 +1,8 @@
-"""The test of unordered classes against an ordered column.
+"""The test of a categorical column against an ordered one.
 
-The classes are judged together, on the level and the spread of their ranks as Kruskal and
-Wallis do, and one at a time. Weighted Bonferroni joins the three.
+Weighted Bonferroni, p = min(p_i / share_i), joins three tests: of the locations of all
+categories, as Kruskal and Wallis's; of their spreads, by the same statistic on Siegel and
+Tukey's ranks; and of each category against the rest.
 """
 
 import math
@@ -12,21 +13,41 @@ import numpy as np
 from sklearn_rankmax._null.classical_tests import log_factorial_table, log_fisher
 from sklearn_rankmax._null.tails import log_chi_square_tail
 from sklearn_rankmax._pair_tests import category_sums
-from sklearn_rankmax._pair_tests.two_samples import log_two_samples, quartile_cuts, widest_groups
+from sklearn_rankmax._pair_tests.two_samples import (
+    MAX_CUTS,
+    log_two_samples,
+    quartile_cuts,
+    widest_groups,
+)
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, sort_within_ties
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
-_LOG_SHARES = np.log([0.62, 0.1, 0.28])  # Level, spread, and one class.
-_SMALL_CLASS = 5
+# The shares of alpha. The test of location gets most, to stay near Kruskal-Wallis in power.
+_LOG_LOCATION_SHARE, _LOG_SPREAD_SHARE, _LOG_ONE_CATEGORY_SHARE = np.log([0.62, 0.1, 0.28])
+# The series for the bias of a Poisson deviance diverges for small means, while the true bias
+# peaks at about this value.
+_MAX_BIAS = 0.17
+_SERIES_BELOW = 1e-3  # Below this the closed form of the deviance loses digits.
+
+
+class _Results(NamedTuple):
+    """What the compiled loop finds. Each array has the shape (n_pairs,)."""
+
+    location: np.ndarray  # A chi-square statistic.
+    spread: np.ndarray  # Another, with the same degrees of freedom.
+    degrees: np.ndarray
+    log_one_category: np.ndarray
 
 
 class _Workspace(NamedTuple):
+    """Scratch arrays for the compiled loop, which cannot allocate."""
+
     x_bounds: np.ndarray
     y_bounds: np.ndarray
     ends: np.ndarray
     cuts: np.ndarray
-    listed: np.ndarray
-    scores: np.ndarray
+    y_by_category: np.ndarray
+    centred_ranks: np.ndarray
     sums: np.ndarray
     log_factorials: np.ndarray
 
@@ -34,31 +55,30 @@ class _Workspace(NamedTuple):
 def log_pvalues(
     x: RankedColumns, y: RankedColumns, pairs: np.ndarray, heavy: np.ndarray, monotone: bool
 ) -> np.ndarray:
-    """Test the classes of x against the values of y, which may be `heavy` with ties."""
+    """Return the log p-values of the categories of x against the values of y.
+
+    `pairs` has the shape (n_pairs, 2), and holds a column of x and one of y. The mask
+    `heavy`, of shape (n_pairs,), marks the pairs whose y is heavily tied. With `monotone`,
+    differences of spread are not tested.
+    """
     space = _Workspace(
         x_bounds=x.scratch(),
         y_bounds=y.scratch(),
         ends=x.scratch(),
-        cuts=np.empty(3, np.int64),
-        listed=np.empty(x.n_rows + 1, np.uint32),
-        scores=np.empty(x.n_rows + 2),
+        cuts=np.empty(MAX_CUTS, np.int64),
+        y_by_category=np.empty(x.n_rows + 1, np.uint32),
+        centred_ranks=np.empty(x.n_rows + 2),
         sums=np.empty(x.n_rows + 2),
         log_factorials=log_factorial_table(x.n_rows),
     )
-    out = np.zeros((4, len(pairs)))
+    out = _Results(*np.zeros((len(_Results._fields), len(pairs))))
     _test_pairs(x, y, pairs, heavy, monotone, space, out)
-    tests = [log_chi_square_tail(out[0], out[2]), log_chi_square_tail(out[1], out[2]), out[3]]
-    return np.minimum((tests - _LOG_SHARES[:, None]).min(axis=0), 0)
-
-
-@jit_helper
-def least_class_size(bounds: np.ndarray, n_distinct: int) -> int:
-    """Return the size under which classes are pooled, since they would mostly add noise."""
-    n_rare = 0
-    for dense_rank in range(n_distinct):
-        size = bounds[dense_rank + 1] - bounds[dense_rank]
-        n_rare += size * (size < _SMALL_CLASS)
-    return _SMALL_CLASS if 2 * n_rare < bounds[n_distinct] else 2
+    weighted = [
+        log_chi_square_tail(out.location, out.degrees) - _LOG_LOCATION_SHARE,
+        log_chi_square_tail(out.spread, out.degrees) - _LOG_SPREAD_SHARE,
+        out.log_one_category - _LOG_ONE_CATEGORY_SHARE,
+    ]
+    return np.minimum(np.min(weighted, axis=0), 0)
 
 
 @jit
@@ -69,57 +89,77 @@ def _test_pairs(
     heavy: np.ndarray,
     monotone: bool,
     space: _Workspace,
-    out: np.ndarray,
+    out: _Results,
 ) -> None:
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
         n = shared_bounds(x, j, y, k, space.x_bounds)
         shared_bounds(y, k, x, j, space.y_bounds)
-        for order in range(1 if monotone else 2):
+        for folded in range(1 if monotone else 2):
+            chi_square = out.spread if folded else out.location
             moments = category_sums.rank_moments(
-                space.y_bounds, y.n_distinct[k], order == 1, space.scores
+                space.y_bounds, y.n_distinct[k], folded == 1, space.centred_ranks
             )
-            if moments[0] > 1e-9:
-                category_sums.add_by_class(x, j, y, k, space.scores, space.sums)
-                out[order, at], out[2, at] = _joint(space, x.n_distinct[j], moments)
-        sort_within_ties(x, j, y, k, space.x_bounds, space.ends, space.listed)
-        out[3, at] = _log_one_class(x.n_distinct[j], y.n_distinct[k], n, heavy[at], monotone, space)
+            if moments[0] > category_sums.ZERO_VARIANCE:
+                category_sums.sum_by_category(x, j, y, k, space.centred_ranks, space.sums)
+                chi_square[at], out.degrees[at] = _chi_square(space, x.n_distinct[j], moments)
+        sort_within_ties(x, j, y, k, space.x_bounds, space.ends, space.y_by_category)
+        out.log_one_category[at] = _log_one_category(
+            x.n_distinct[j], y.n_distinct[k], n, heavy[at], monotone, space
+        )
 
 
 @jit_helper
-def _joint(
+def _chi_square(
     space: _Workspace, n_distinct: int, moments: tuple[float, float, float]
 ) -> tuple[float, int]:
-    """Return a chi-square for the differences of all classes' mean scores, and its degrees."""
+    """Return a statistic for the differences between the categories, and its degrees of freedom.
+
+    With m rows and the sum S of centred ranks of variance v, a category has
+    z**2 = (n - 1) S**2 / (n m v). The sum of these is Kruskal and Wallis's (1952) statistic.
+    Its tail is too heavy if ties make the ranks skewed, so each z**2 is replaced by a
+    `_deviance`. The total is divided by its approximate null mean per degree of freedom,
+    since a Poisson deviance of mean E has the expectation 1 + 1 / (6 E) + O(1 / E**2).
+
+    `moments` comes from `rank_moments`, and the sums S are in `space.sums`.
+    """
     bounds, n = space.x_bounds, space.x_bounds[n_distinct]
-    skewness, kurtosis = moments[1] / moments[0] ** 1.5, moments[2] / moments[0] ** 2 - 3
+    variance, third, fourth = moments
+    skewness, kurtosis = third / variance**1.5, fourth / variance**2 - 3
     jump = max(abs(skewness), math.sqrt(max(kurtosis, 0.0)))
-    least, unit = least_class_size(bounds, n_distinct), math.sqrt((n - 1) / (n * moments[0]))
+    min_size = category_sums.pooling_threshold(bounds, n_distinct)
+    unit = math.sqrt((n - 1) / (n * variance))
     total = bias = pooled_sum = 0.0
-    n_classes = pooled = 0
-    for dense_rank in range(n_distinct + 1):
+    n_categories = pooled = 0
+    for category in range(n_distinct + 1):  # The last turn is for the pooled categories.
         size, value = pooled, pooled_sum
-        if dense_rank < n_distinct:
-            size, value = bounds[dense_rank + 1] - bounds[dense_rank], space.sums[dense_rank] * unit
-            if size < least:
+        if category < n_distinct:
+            size, value = bounds[category + 1] - bounds[category], space.sums[category] * unit
+            if size < min_size:
                 pooled, pooled_sum = pooled + size, pooled_sum + value
                 continue
         if size:
-            n_classes += 1
+            n_categories += 1
             long_tailed = value * skewness > 0 or kurtosis > skewness**2
             total += _deviance(abs(value) / math.sqrt(size), jump / math.sqrt(size), long_tailed)
-            bias += min(jump**2 / (6 * size) * (1 + 2 * jump**2 / size), 0.17)
-    return total / (1 + bias / max(n_classes - 1, 1)), n_classes - 1
+            bias += min(jump**2 / (6 * size) * (1 + 2 * jump**2 / size), _MAX_BIAS)
+    return total / (1 + bias / max(n_categories - 1, 1)), n_categories - 1
 
 
 @jit_inline
 def _deviance(z: float, jump: float, long_tailed: bool) -> float:
-    """Return z squared as the G statistic would see it, were the sum a count of such jumps.
+    """Return the counterpart of z**2 for a standardised sum that moves in steps of `jump`.
 
-    A class that holds a few of a column's rare values would otherwise look far too unlikely.
+    Such a sum is like a Poisson count of mean E = 1 / jump**2, observed at O = E (1 + r),
+    where r = z jump towards the long tail and -z jump otherwise. The deviance is
+
+        2 (O log(O / E) - (O - E)) = 2 ((1 + r) log(1 + r) - r) / jump**2,
+
+    which tends to z**2 as the jump shrinks. Without it, a category that holds a few of a
+    column's rare values would look far too significant.
     """
     ratio = z * jump if long_tailed else -z * jump
-    if abs(ratio) < 1e-3:
+    if abs(ratio) < _SERIES_BELOW:
         return z * z * (1 - ratio / 3)
     if ratio <= -1:
         return z * z + 1 / jump**2
@@ -127,23 +167,29 @@ def _deviance(z: float, jump: float, long_tailed: bool) -> float:
 
 
 @jit_helper
-def _log_one_class(
-    n_classes: int, n_distinct: int, n: int, heavy: bool, monotone: bool, space: _Workspace
+def _log_one_category(
+    n_categories: int, n_distinct: int, n: int, heavy: bool, monotone: bool, space: _Workspace
 ) -> float:
+    """Return Bonferroni's log p-value over the tests of each category against the rest.
+
+    These are two-sample tests or, if y is `heavy` with ties, Fisher's test at each cut of y.
+    """
     n_cuts = quartile_cuts(space.y_bounds, n_distinct, space.cuts) if heavy else 0
     widest, smallest, n_tests = widest_groups(space.y_bounds, n_distinct), 0.0, 0
-    for dense_rank in range(n_classes):
-        first, stop = space.x_bounds[dense_rank], space.x_bounds[dense_rank + 1]
+    for category in range(n_categories):
+        first, stop = space.x_bounds[category], space.x_bounds[category + 1]
         if stop - first < 2:
             continue
         n_tests += max(n_cuts, 1)
         if not heavy:
-            result = log_two_samples(space.listed[first:stop], space.y_bounds, n, widest, monotone)
+            result = log_two_samples(
+                space.y_by_category[first:stop], space.y_bounds, n, widest, monotone
+            )
             smallest = min(smallest, result)
         for cut in space.cuts[:n_cuts]:
             both = 0
             for at in range(first, stop):
-                both += space.listed[np.uint64(at)] < cut
+                both += space.y_by_category[np.uint64(at)] < cut
             result = log_fisher(both, stop - first, space.y_bounds[cut], n, space.log_factorials)
             smallest = min(smallest, result)
     return smallest + math.log(max(n_tests, 1))

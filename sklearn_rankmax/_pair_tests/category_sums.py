@@ -1,4 +1,7 @@
-"""Sums over the classes of an unordered column x, which coefficients and tests share."""
+"""Sums over the categories of a column x, which its coefficients and tests share.
+
+A category is numbered by its dense rank, and has ``bounds[c + 1] - bounds[c]`` rows.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,23 +11,35 @@ import numpy as np
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
 from sklearn_rankmax._utils.jit import jit_helper, jit_inline
 
-_EXACT_UP_TO = 30  # Expected rows in a cell. Beyond, the series is within 0.1 %.
+_EXACT_UP_TO = 30  # Expected rows in a cell. Beyond this, the series is within 0.1 %.
+_TAIL_REACH = 8  # A count is summed to this many standard deviations, and as many rows more.
+_WORK_PER_ROW, _WORK_PER_PAIR = 4, 200  # Rough costs for `short_calls`; they change no result.
+_MIN_UNPOOLED_ROWS = 5  # The usual rule of thumb for a chi-square approximation.
+ZERO_VARIANCE = 1e-9  # Ranks with less variance are constant, apart from rounding.
 
 
 def oriented_parts(
     x: RankedColumns, y: RankedColumns, pairs: np.ndarray, swap: np.ndarray
 ) -> Iterator[tuple[np.ndarray, RankedColumns, RankedColumns, np.ndarray]]:
-    """Yield positions in `pairs`, the two sides and those pairs, with sides swapped as told."""
+    """Split `pairs`, of shape (n_pairs, 2), into batches with the categorical column first.
+
+    Each batch is its positions in `pairs`, the first side, the second side, and its pairs.
+    The sides are exchanged for the pairs in the mask `swap`.
+    """
     for swapped, sides in enumerate([(x, y), (y, x)]):
         chosen = np.flatnonzero(swap == swapped)
-        for first, stop in short_calls(len(chosen), 4 * x.n_rows + 200):
+        for first, stop in short_calls(len(chosen), _WORK_PER_ROW * x.n_rows + _WORK_PER_PAIR):
             part = chosen[first:stop]
             yield part, *sides, np.ascontiguousarray(pairs[part, :: -1 if swapped else 1])
 
 
 @jit_inline
 def centred_rank(start: int, stop: int, n: int, folded: bool) -> float:
-    """Return a tie group's mean rank, less the mean of all; or its rank from the nearer end."""
+    """Return the centred mid-rank of the tie group at the sorted positions [start, stop) of n.
+
+    That is the mean over the group of t - n / 2, for a continuous position t. If `folded`,
+    it is the mean of 2 min(t, n - t) - n / 2: Siegel and Tukey's rank, which measures spread.
+    """
     if not folded:
         return (start + stop - n) / 2
     return (_folded_total(stop, n) - _folded_total(start, n)) / max(stop - start, 1) - n / 2
@@ -32,34 +47,38 @@ def centred_rank(start: int, stop: int, n: int, folded: bool) -> float:
 
 @jit_inline
 def _folded_total(count: int, n: int) -> float:
+    """Return the integral of 2 min(t, n - t) from 0 to `count`."""
     return float(count) ** 2 if 2 * count <= n else float(n) * n / 2 - float(n - count) ** 2
 
 
 @jit_helper
 def rank_moments(
-    bounds: np.ndarray, n_distinct: int, folded: bool, scores: np.ndarray
+    bounds: np.ndarray, n_distinct: int, folded: bool, centred_ranks: np.ndarray
 ) -> tuple[float, float, float]:
-    """Write each level's `centred_rank`; return the means of its second to fourth powers."""
+    """Return the second, third and fourth moments of `centred_rank` over the rows.
+
+    Each tie group's value is written to `centred_ranks`, followed by 0 for missing values.
+    """
     n, second, third, fourth = bounds[n_distinct], 0.0, 0.0, 0.0
     for dense_rank in range(n_distinct):
-        scores[dense_rank] = value = centred_rank(
+        centred_ranks[dense_rank] = value = centred_rank(
             bounds[dense_rank], bounds[dense_rank + 1], n, folded
         )
         square = (bounds[dense_rank + 1] - bounds[dense_rank]) * value * value
         second, third, fourth = second + square, third + square * value, fourth + square * value**2
-    scores[n_distinct] = 0
+    centred_ranks[n_distinct] = 0
     return second / n, third / n, fourth / n
 
 
 @jit_helper
-def add_by_class(
-    x: RankedColumns, j: int, y: RankedColumns, k: int, scores: np.ndarray, out: np.ndarray
+def sum_by_category(
+    x: RankedColumns, j: int, y: RankedColumns, k: int, centred_ranks: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add up the scores of y's levels in each class of x."""
-    for dense_rank in range(x.n_distinct[j] + 1):
-        out[dense_rank] = 0
+    """Write to `out` the sum of column k's centred ranks in each category of column j."""
+    for category in range(x.n_distinct[j] + 1):
+        out[category] = 0
     for row in range(x.dense_ranks.shape[1]):
-        out[x.dense_ranks[j, row]] += scores[y.dense_ranks[k, row]]
+        out[x.dense_ranks[j, row]] += centred_ranks[y.dense_ranks[k, row]]
 
 
 @jit_inline
@@ -72,7 +91,12 @@ def x_log_x(count: float) -> float:
 def expected_deviance(
     x_sizes: np.ndarray, y_sizes: np.ndarray, n: int, log_factorials: np.ndarray
 ) -> float:
-    """Return the null mean of the G statistic, given the sorted sizes of the classes."""
+    """Return the null mean of G = 2 sum(O log(O / E)), in a table with fixed margins.
+
+    `x_sizes` and `y_sizes` are the margins, which each add up to `n`. They are sorted, so
+    that cells with equal margins are computed once. The result is 2 n times the expected
+    mutual information of Vinh, Epps and Bailey (2010).
+    """
     total, first = 0.0, 0
     while first < len(x_sizes):
         n_firsts, second = _count_equal(x_sizes, first), 0
@@ -95,14 +119,19 @@ def _count_equal(values: np.ndarray, start: int) -> int:
 
 @jit_helper
 def _expected_cell(first: int, second: int, n: int, log_factorials: np.ndarray) -> float:
-    """Return the mean of count * log(count / expected), for a hypergeometric count."""
+    """Return the mean of O log(O / E) for a cell whose margins are `first` and `second`.
+
+    O is hypergeometric with the mean E. For small E the mean is summed directly. Otherwise
+    Taylor's series about E gives m2 / (2 E) - m3 / (6 E**2) + m4 / (12 E**3) in the central
+    moments, with m4 taken as 3 m2**2.
+    """
     expected = first * second / n
     if expected > _EXACT_UP_TO:
         variance = expected * (n - first) * (n - second) / (n * (n - 1.0))
         third = variance * (n - 2 * first) * (n - 2 * second) / (n * (n - 2.0))
         return (variance / 2 - third / (6 * expected) + variance**2 / (4 * expected**2)) / expected
     lowest, rest = max(1, first + second - n), n - first - second
-    highest = min(first, second, int(expected + 8 * math.sqrt(expected) + 8))
+    highest = min(first, second, int(expected + _TAIL_REACH * math.sqrt(expected) + _TAIL_REACH))
     if lowest > highest:
         return 0.0
     log_mass = log_factorials[first] + log_factorials[n - first] - log_factorials[n]
@@ -117,24 +146,40 @@ def _expected_cell(first: int, second: int, n: int, log_factorials: np.ndarray) 
 
 
 @jit_helper
-def sort_sizes(bounds: np.ndarray, n_distinct: int, least: int, out: np.ndarray) -> int:
-    """Write the sizes of the classes in order, pooling those under `least`; return how many."""
-    n_classes = pooled = 0
-    for dense_rank in range(n_distinct):
-        size = bounds[dense_rank + 1] - bounds[dense_rank]
-        if size >= least:
-            out[n_classes] = size
-            n_classes += 1
+def pooling_threshold(bounds: np.ndarray, n_distinct: int) -> int:
+    """Return the size under which categories are pooled, since they would mostly add noise.
+
+    If small categories hold half of the rows or more, only those of one row are pooled.
+    """
+    n_rare = 0
+    for category in range(n_distinct):
+        size = bounds[category + 1] - bounds[category]
+        n_rare += size * (size < _MIN_UNPOOLED_ROWS)
+    return _MIN_UNPOOLED_ROWS if 2 * n_rare < bounds[n_distinct] else 2
+
+
+@jit_helper
+def sort_sizes(bounds: np.ndarray, n_distinct: int, min_size: int, out: np.ndarray) -> int:
+    """Write the sorted sizes of the categories to `out`, and return how many there are.
+
+    Categories with under `min_size` rows are pooled into one.
+    """
+    n_categories = pooled = 0
+    for category in range(n_distinct):
+        size = bounds[category + 1] - bounds[category]
+        if size >= min_size:
+            out[n_categories] = size
+            n_categories += 1
         else:
             pooled += size
     if pooled:
-        out[n_classes] = pooled
-        n_classes += 1
-    gap = n_classes // 2
-    while gap:  # Shell's sort, since numba's own takes seconds to compile.
-        for at in range(gap, n_classes):
-            while at >= gap and out[at - gap] > out[at]:
-                out[at], out[at - gap] = out[at - gap], out[at]
-                at -= gap
-        gap //= 2
-    return n_classes
+        out[n_categories] = pooled
+        n_categories += 1
+    stride = n_categories // 2
+    while stride:  # Shell's sort, since numba's own takes seconds to compile.
+        for at in range(stride, n_categories):
+            while at >= stride and out[at - stride] > out[at]:
+                out[at], out[at - stride] = out[at - stride], out[at]
+                at -= stride
+        stride //= 2
+    return n_categories

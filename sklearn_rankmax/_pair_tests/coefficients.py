@@ -1,7 +1,7 @@
-"""The coefficients of the pairs of two blocks, with ties by one rule.
+"""The coefficients of the pairs of two blocks.
 
-A coefficient is the statistic's mean over all ways of breaking ties, divided as tau-b is by
-the geometric mean of what each column has with its own copy.
+A coefficient is the statistic's mean over all ways of breaking ties, normalised so that a
+copy has 1. For Kendall this gives tau-b, and for Spearman the correlation of mid-ranks.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from sklearn_rankmax._pair_tests import category_coefficients
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns, count_shared_rows
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # A copy must have the coefficient 1 exactly, however it was rounded.
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PairCoefficients:
     """The pairs of two blocks. Every array broadcasts to the shape of `coefficients`."""
 
     coefficients: np.ndarray  # NaN for a pair that is not asked for, or cannot be tested.
-    statistics: np.ndarray  # Before the division.
+    statistics: np.ndarray  # The mean over ways of breaking ties, before it is normalised.
     n_samples: np.ndarray
     x: Margins
     y: Margins
@@ -66,6 +66,7 @@ def measure_pairs(method: Method, left: Block, right: Block, upper_only: bool) -
 def _both_margins(
     method: Method, x: RankedColumns, y: RankedColumns, n_samples: np.ndarray, same: bool
 ) -> tuple[Margins, Margins]:
+    """Return the margins of x and of y on each pair's complete rows; `same` if x is y."""
     x_margins = pair_margins(method.weights, x, y, n_samples)
     y_margins = x_margins if same else pair_margins(method.weights, y, x, n_samples.T)
     return x_margins, y_margins.transpose()
@@ -74,6 +75,7 @@ def _both_margins(
 def _statistics(
     method: Method, x: RankedColumns, y: RankedColumns, categorical: np.ndarray, upper_only: bool
 ) -> np.ndarray:
+    """Return the statistics, skipping the columns all of whose pairs are `categorical`."""
     if not categorical.any():
         values = method.statistics(x, y, upper_only)
         return np.clip(values, -1, 1, out=values) if method.builtin else values
@@ -92,15 +94,21 @@ def _normalise(
     x_margins: Margins,
     y_margins: Margins,
 ) -> np.ndarray:
+    """Return U(x, y) / sqrt(U(x, x) U(y, y)), in the shape (n_x, n_y) of `statistics`.
+
+    Each U is a mean over the ways of breaking the ties of its two arguments independently.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         own = x_margins.own_statistic * y_margins.own_statistic
         coefficients = statistics / np.sqrt(own)
-        # D, R and tau* are 0 for any pair with a column in which only one row differs. For
-        # two flags they are near rho squared, which is still defined.
-        lone = np.broadcast_to(own == 0, coefficients.shape)
-        if lone.any():
+        # D, R and tau* are 0 for any pair with a column in which only one row differs. For two
+        # binary columns they are near rho squared, so that stands in for 0 / 0.
+        undefined = np.broadcast_to(own == 0, coefficients.shape)
+        if undefined.any():
             variances = x_margins.rank_variance * y_margins.rank_variance
-            coefficients[lone] = (mid_ranks.statistics(x, y, False) ** 2 / variances)[lone]
+            coefficients[undefined] = (mid_ranks.statistics(x, y, False) ** 2 / variances)[
+                undefined
+            ]
     perfect = np.abs(coefficients) > 1 - _ROUNDING
     coefficients[perfect] = np.sign(coefficients[perfect])
     return coefficients

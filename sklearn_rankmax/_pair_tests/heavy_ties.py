@@ -1,4 +1,15 @@
-"""The test of a heavily tied pair at the cuts of its columns, joined by weighted Bonferroni."""
+"""The test of a pair with a heavily tied column, which is cut in two near its quartiles.
+
+If one column is heavily tied, each of its cuts gives two samples of the other to compare. If
+both are, each pair of cuts gives a 2 x 2 table for Fisher's exact test. With K such tests,
+and the p-value q of the uncut pair, weighted Bonferroni gives
+
+    p = min(K min(p_k) / (2/3), q / (1/3), 1).
+
+A binary column is the same cut or uncut. So it gets the two-sample test alone against a
+lightly tied column, and Fisher's test alone against another binary one. Against any other
+heavily tied column, the two-sample test supplies q.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,82 +18,97 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._counting.margins import Margins
 from sklearn_rankmax._null.classical_tests import log_factorial_table, log_fisher
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
-from sklearn_rankmax._pair_tests.two_samples import log_two_samples, quartile_cuts, widest_groups
+from sklearn_rankmax._pair_tests.two_samples import (
+    MAX_CUTS,
+    log_two_samples,
+    quartile_cuts,
+    widest_groups,
+)
 from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW
 from sklearn_rankmax._ranking.columns import RankedColumns, count_values, shared_bounds, short_calls
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
-# The cuts get most of the level; the rest catches what lies between them.
-_LOG_CUTS_SHARE, _LOG_REST_SHARE = math.log(2 / 3), math.log(1 / 3)
-_LOG_COUNTS = np.log(np.arange(10).clip(1))
+# The cuts get most of alpha. The uncut column gets the rest, to detect dependence between cuts.
+_LOG_CUTS_SHARE, _LOG_UNCUT_SHARE = math.log(2 / 3), math.log(1 / 3)
+_LOG_N_TESTS = np.log(np.arange(MAX_CUTS**2 + 1).clip(1))  # Bonferroni's factors.
+_MAX_CACHE_BITS = 15  # At 24 bytes a slot, the cache of Fisher's tests stays under 1 MB.
+_WORK_PER_ROW = 4  # Roughly the passes over a pair's rows, for `short_calls`.
 
 
 class _Side(NamedTuple):
     """One column of a pair."""
 
     dense_ranks: np.ndarray
-    order: np.ndarray  # Without its own gaps.
-    bounds: np.ndarray  # On the shared rows.
+    order: np.ndarray  # Its observed rows, by increasing value.
+    bounds: np.ndarray  # Of the tie groups, on the pair's complete rows.
     cuts: np.ndarray
     n_distinct: int
-    n_values: int
+    n_values: int  # The distinct values on the pair's complete rows.
 
 
 class _Workspace(NamedTuple):
+    """Scratch arrays and options for the compiled loop, which cannot allocate."""
+
     x_bounds: np.ndarray
     y_bounds: np.ndarray
     x_cuts: np.ndarray
     y_cuts: np.ndarray
-    listed: np.ndarray
+    sample: np.ndarray
     log_factorials: np.ndarray
-    known_tables: np.ndarray  # Short columns repeat the same few 2 x 2 tables.
-    known_results: np.ndarray
+    cached_tables: np.ndarray  # Short columns repeat the same few 2 x 2 tables.
+    cached_log_pvalues: np.ndarray
     monotone: bool
 
 
-def applies(measured: PairCoefficients) -> np.ndarray:
+def applies(pairs: PairCoefficients) -> np.ndarray:
     """Tell which pairs have a heavily tied column."""
-    return (measured.x.cosine_variance < HEAVY_TIES_BELOW) | (
-        measured.y.cosine_variance < HEAVY_TIES_BELOW
-    )
+    return _is_heavy(pairs.x) | _is_heavy(pairs.y)
+
+
+def _is_heavy(margins: Margins) -> np.ndarray:
+    return margins.cosine_variance < HEAVY_TIES_BELOW
 
 
 def join(
     x: RankedColumns,
     y: RankedColumns,
-    measured: PairCoefficients,
+    pairs: PairCoefficients,
     chosen: np.ndarray,
     log_p: np.ndarray,
     monotone: bool,
 ) -> None:
-    """Test the chosen pairs, and overwrite their log p-values by the common law."""
-    n_known = 1 << min(15, chosen.size.bit_length() + 2)
+    """Join the tests at the cuts to the p-values of the uncut pairs, in place.
+
+    `log_p` and the mask `chosen` have the shape (n_x, n_y). With `monotone`, as for Kendall
+    and Spearman, two samples are compared only for a shift.
+    """
+    n_slots = 1 << min(_MAX_CACHE_BITS, chosen.size.bit_length() + 2)
     space = _Workspace(
         x_bounds=max(x.scratch(), y.scratch(), key=len),
         y_bounds=max(x.scratch(), y.scratch(), key=len),
-        x_cuts=np.empty(3, np.int64),
-        y_cuts=np.empty(3, np.int64),
-        listed=np.empty(x.n_rows + 1, np.uint32),
+        x_cuts=np.empty(MAX_CUTS, np.int64),
+        y_cuts=np.empty(MAX_CUTS, np.int64),
+        sample=np.empty(x.n_rows + 1, np.uint32),
         log_factorials=log_factorial_table(x.n_rows),
-        known_tables=np.full((n_known, 2), -1),
-        known_results=np.empty(n_known),
+        cached_tables=np.full((n_slots, 2), -1),
+        cached_log_pvalues=np.empty(n_slots),
         monotone=monotone,
     )
-    heavy = np.array(
-        [chosen & (side.cosine_variance < HEAVY_TIES_BELOW) for side in (measured.x, measured.y)]
-    )
-    perfect = np.ascontiguousarray(np.abs(measured.coefficients) == 1)
-    one_binary = (measured.x.n_values == 2) ^ (measured.y.n_values == 2)
-    test_pairs = _compile_loop(bool((heavy[0] ^ heavy[1] | chosen & one_binary).any()))
-    for rows in short_calls(len(chosen), 4 * y.dense_ranks.size):
+    x_heavy, y_heavy = chosen & _is_heavy(pairs.x), chosen & _is_heavy(pairs.y)
+    heavy = np.array([x_heavy, y_heavy])
+    perfect = np.ascontiguousarray(np.abs(pairs.coefficients) == 1)
+    one_binary = (pairs.x.n_values == 2) ^ (pairs.y.n_values == 2)
+    test_pairs = _compile_loop(bool(((x_heavy ^ y_heavy) | (chosen & one_binary)).any()))
+    for rows in short_calls(len(chosen), _WORK_PER_ROW * y.dense_ranks.size):
         test_pairs(x, y, rows, heavy, perfect, space, log_p)
 
 
 @cache
 def _compile_loop(with_two_samples: bool) -> Callable[..., None]:
-    """Return the loop over pairs, without the tests that are slow to compile if none needs them."""
+    """Return the loop over pairs. The two-sample tests are slow to compile, so are optional."""
 
     @jit
     def test_pairs(
@@ -105,22 +131,23 @@ def _compile_loop(with_two_samples: bool) -> Callable[..., None]:
                 right = _side(y, k, space.y_bounds, space.y_cuts)
                 if not x_heavy or (y_heavy and right.n_values < left.n_values):
                     left, right = right, left  # The column to cut goes first.
-                is_binary, alike = (
-                    min(left.n_values, right.n_values) == 2,
-                    left.n_values == right.n_values,
-                )
-                # The cut of a flag carries all of it, so the common law has nothing to add.
-                at_cuts = rest = log_p[j, k]
-                if with_two_samples and (not (x_heavy and y_heavy) or (is_binary and not alike)):
+                both_heavy = x_heavy and y_heavy
+                has_binary = min(left.n_values, right.n_values) == 2
+                equal_counts = left.n_values == right.n_values
+                at_cuts = uncut = log_p[j, k]
+                if with_two_samples and (not both_heavy or (has_binary and not equal_counts)):
                     at_cuts = _log_two_samples_at_cuts(left, right, n, space)
-                    rest = at_cuts if is_binary else rest
-                if x_heavy and y_heavy:
+                    # A binary column loses nothing by being split in two, so this test takes
+                    # the place of the one for continuous data.
+                    uncut = at_cuts if has_binary else uncut
+                if both_heavy:
                     at_cuts = _log_fisher_at_cuts(left, right, n, space)
-                if not is_binary or (x_heavy and y_heavy and not alike):
-                    at_cuts = min(at_cuts - _LOG_CUTS_SHARE, rest - _LOG_REST_SHARE, 0.0)
-                if perfect[j, k] and alike and not is_binary:
-                    at_cuts = min(at_cuts, _log_copy(left, right, space.log_factorials))
-                log_p[j, k] = min(at_cuts, 0.0)
+                result = at_cuts
+                if not has_binary or (both_heavy and not equal_counts):
+                    result = min(at_cuts - _LOG_CUTS_SHARE, uncut - _LOG_UNCUT_SHARE, 0.0)
+                if perfect[j, k] and equal_counts and not has_binary:
+                    result = min(result, _log_copy(left, right, space.log_factorials))
+                log_p[j, k] = min(result, 0.0)
 
     return test_pairs
 
@@ -135,20 +162,21 @@ def _side(columns: RankedColumns, j: int, bounds: np.ndarray, cuts: np.ndarray) 
 
 @jit_inline
 def _log_fisher_at_cuts(x: _Side, y: _Side, n: int, space: _Workspace) -> float:
+    """Return Bonferroni's log p-value over Fisher's tests at all pairs of cuts."""
     n_x_cuts = quartile_cuts(x.bounds, x.n_distinct, x.cuts)
     n_y_cuts, smallest = quartile_cuts(y.bounds, y.n_distinct, y.cuts), 0.0
     for x_cut in x.cuts[:n_x_cuts]:
         for y_cut in y.cuts[:n_y_cuts]:
             both = _count_below(x.dense_ranks, x_cut, y.dense_ranks, y_cut)
-            result = _log_known_fisher(both, x.bounds[x_cut], y.bounds[y_cut], n, space)
+            result = _log_cached_fisher(both, x.bounds[x_cut], y.bounds[y_cut], n, space)
             smallest = min(smallest, result)
-    return smallest + _LOG_COUNTS[n_x_cuts * n_y_cuts]
+    return smallest + _LOG_N_TESTS[n_x_cuts * n_y_cuts]
 
 
 @jit_inline
 def _count_below(x: np.ndarray, x_cut: int, y: np.ndarray, y_cut: int) -> int:
-    """Count the rows below both cuts; a gap lies above every cut."""
-    # Narrow integers, so that a vector holds many.
+    """Count the rows below both cuts. A missing value lies above every cut."""
+    # Narrow integers let one vector instruction handle many rows.
     x_bound, y_bound, both = x.dtype.type(x_cut), y.dtype.type(y_cut), x.dtype.type(0)
     for row in range(len(x)):
         both = x.dtype.type(both + ((x[row] < x_bound) & (y[row] < y_bound)))
@@ -156,8 +184,9 @@ def _count_below(x: np.ndarray, x_cut: int, y: np.ndarray, y_cut: int) -> int:
 
 
 @jit_inline
-def _log_known_fisher(both: int, first: int, second: int, n: int, space: _Workspace) -> float:
-    # One form for all ways of turning the table, so that all give the same bits.
+def _log_cached_fisher(both: int, first: int, second: int, n: int, space: _Workspace) -> float:
+    """Return `log_fisher`, through a hash table of recent results."""
+    # Flip and transpose the table into one standard form, so that all forms round alike.
     if 2 * first > n:
         both, first = second - both, n - first
     if 2 * second > n:
@@ -166,34 +195,42 @@ def _log_known_fisher(both: int, first: int, second: int, n: int, space: _Worksp
     if 2 * second == n:
         both = min(both, first - both)
     counts, sizes = n << 32 | both, first << 32 | second
+    # The multipliers are arbitrary primes. A collision only costs computing a test again.
     slot = np.uint64(
-        (n * 7919 + first * 1543 + second * 29 + both) & (len(space.known_results) - 1)
+        (n * 7919 + first * 1543 + second * 29 + both) & (len(space.cached_log_pvalues) - 1)
     )
-    if space.known_tables[slot, 0] != counts or space.known_tables[slot, 1] != sizes:
-        space.known_tables[slot, 0], space.known_tables[slot, 1] = counts, sizes
-        space.known_results[slot] = log_fisher(both, first, second, n, space.log_factorials)
-    return space.known_results[slot]
+    if space.cached_tables[slot, 0] != counts or space.cached_tables[slot, 1] != sizes:
+        space.cached_tables[slot, 0], space.cached_tables[slot, 1] = counts, sizes
+        space.cached_log_pvalues[slot] = log_fisher(both, first, second, n, space.log_factorials)
+    return space.cached_log_pvalues[slot]
 
 
 @jit_inline
 def _log_two_samples_at_cuts(x: _Side, y: _Side, n: int, space: _Workspace) -> float:
+    """Return Bonferroni's log p-value over the two-sample tests of y at the cuts of x."""
     n_cuts, smallest = quartile_cuts(x.bounds, x.n_distinct, x.cuts), 0.0
-    widest, listed = widest_groups(y.bounds, y.n_distinct), space.listed
+    widest, sample = widest_groups(y.bounds, y.n_distinct), space.sample
     for cut in x.cuts[:n_cuts]:
         low, high = (0, cut) if 2 * x.bounds[cut] <= n else (cut, x.n_distinct)
         size = np.uint64(0)
+        # List y on the smaller side of the cut. Unsigned wrap-around tests both ends at once.
         for row in y.order:
-            listed[size] = y.dense_ranks[row]
+            sample[size] = y.dense_ranks[row]
             size += np.uint64(np.uint64(x.dense_ranks[row] - low) < np.uint64(high - low))
         smallest = min(
-            smallest, log_two_samples(listed[:size], y.bounds, n, widest, space.monotone)
+            smallest, log_two_samples(sample[:size], y.bounds, n, widest, space.monotone)
         )
-    return smallest + _LOG_COUNTS[n_cuts]
+    return smallest + _LOG_N_TESTS[n_cuts]
 
 
 @jit_helper
 def _log_copy(x: _Side, y: _Side, log_factorials: np.ndarray) -> float:
-    """Return the log chance of a copy, rising or falling, if the pair is one. None is rarer."""
+    """Return the log p-value of a pair in which y is a strictly monotone function of x, else 0.
+
+    With tie groups of sizes t_i, a random order of the n rows matches a given one with the
+    probability prod(t_i!) / n!. That is doubled for the two directions. No outcome is more
+    extreme, so this is a p-value.
+    """
     x_rank = y_rank = np.int64(-1)
     n_rises = n_falls = 0
     for row in x.order:
@@ -204,7 +241,7 @@ def _log_copy(x: _Side, y: _Side, log_factorials: np.ndarray) -> float:
             return 0.0
         n_rises, n_falls = n_rises + int(0 <= y_rank < other), n_falls + int(other < y_rank)
         x_rank, y_rank = own, other
-    log_chance = math.log(2) - log_factorials[x.bounds[x.n_distinct]]
+    log_probability = math.log(2) - log_factorials[x.bounds[x.n_distinct]]
     for dense_rank in range(x.n_distinct):
-        log_chance += log_factorials[x.bounds[dense_rank + 1] - x.bounds[dense_rank]]
-    return 0.0 if n_rises and n_falls else log_chance
+        log_probability += log_factorials[x.bounds[dense_rank + 1] - x.bounds[dense_rank]]
+    return 0.0 if n_rises and n_falls else log_probability

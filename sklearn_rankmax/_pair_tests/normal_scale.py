@@ -1,4 +1,4 @@
-"""The value of each method on a normal pair: the scale on which other measures are reported."""
+"""Each method's value on a bivariate normal pair, which puts other measures on its scale."""
 
 import math
 from functools import cache
@@ -10,29 +10,43 @@ from sklearn_rankmax._counting.formulas import HOEFFDING, KENDALL, SPEARMAN, TAU
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._null.interpolation import LinearInterpolator
 
+# The curves are tabulated at the correlations sin(angle), which lie densest near 1, where D and
+# tau* are steepest.
 _ANGLES = np.linspace(0, math.pi / 2, 129)
-_N_NODES = 48
+_N_NODES = 48  # Of Gauss-Hermite quadrature on each axis. An even number puts no node at 0.
+_ROUNDING = 1e-12  # A copy must have the coefficient 1 exactly, however rho was rounded.
 
 
 def on_normal_pair(method: Method, correlations: np.ndarray) -> np.ndarray:
-    """Return the coefficients of normal pairs with these correlations."""
+    """Return the coefficients of normal pairs with an array of Pearson correlations r.
+
+    Such a pair has Spearman's rho = (6 / pi) arcsin(r / 2).
+    """
     return at_rho(method, 6 / math.pi * np.arcsin(np.clip(correlations, -1, 1) / 2))
 
 
 def at_rho(method: Method, rho: np.ndarray) -> np.ndarray:
     """Return the coefficients of normal pairs with these values of Spearman's rho."""
     sizes, curve = np.abs(rho), np.dot(method.weights, _curves())
-    sizes[sizes > 1 - 1e-12] = 1
+    sizes[sizes > 1 - _ROUNDING] = 1
+    # The interpolator needs a decreasing function, so the curves are negated.
     if method.signed:
         return np.copysign(LinearInterpolator(_curves()[SPEARMAN], -curve)(sizes), rho)
-    return (
-        LinearInterpolator(_curves()[SPEARMAN], -np.sqrt(curve))(sizes) ** 2
-    )  # Roots are nearly straight.
+    # D, R and tau* grow as rho squared near 0, so their square roots interpolate better.
+    return LinearInterpolator(_curves()[SPEARMAN], -np.sqrt(curve))(sizes) ** 2
 
 
 @cache
 def _curves() -> np.ndarray:
-    """Return the four statistics at the correlations sin(angle), by quadrature."""
+    """Return the four statistics at r = sin(angle), as an array of shape (4, n_angles).
+
+    With F the joint distribution function, and G and H its margins:
+
+        D = 30 * integral of (F - G H)**2 dF        tau = (2 / pi) arcsin(r)
+        R = 90 * integral of (F - G H)**2 dG dH     rho = (6 / pi) arcsin(r / 2)
+
+    and tau* = (3 D + 2 R) / 5 (Drton, Han and Shi, 2020).
+    """
     nodes, weights = special.roots_hermitenorm(_N_NODES)
     first, second = (values.ravel() for values in np.meshgrid(nodes, nodes))
     masses = np.outer(weights, weights).ravel() / (2 * math.pi)
@@ -40,8 +54,8 @@ def _curves() -> np.ndarray:
     for at, angle in enumerate(_ANGLES[1:-1], 1):
         correlation, rest = math.sin(angle), math.cos(angle)
         dependent = correlation * first + rest * second
-        hoeffding = 30 * masses @ _excess(first, dependent, correlation) ** 2
-        bkr = 90 * masses @ _excess(first, second, correlation) ** 2
+        hoeffding = 30 * masses @ _cdf_difference(first, dependent, correlation) ** 2
+        bkr = 90 * masses @ _cdf_difference(first, second, correlation) ** 2
         curves[[HOEFFDING, TAU_STAR], at] = hoeffding, (3 * hoeffding + 2 * min(bkr, 1)) / 5
     curves[KENDALL] = 2 / math.pi * _ANGLES
     curves[SPEARMAN] = 6 / math.pi * np.arcsin(np.sin(_ANGLES) / 2)
@@ -49,8 +63,11 @@ def _curves() -> np.ndarray:
     return curves
 
 
-def _excess(x: np.ndarray, y: np.ndarray, correlation: float) -> np.ndarray:
-    """Return F(x, y) - F(x) F(y) for a normal pair, by Owen's formula."""
+def _cdf_difference(x: np.ndarray, y: np.ndarray, correlation: float) -> np.ndarray:
+    """Return F(x, y) - Phi(x) Phi(y) for a standard normal pair, at nonzero x and y.
+
+    F is written with Owen's T function, as in Owen (1956).
+    """
     rest = math.sqrt(1 - correlation**2)
     joint = (special.ndtr(x) + special.ndtr(y) - (x * y < 0)) / 2
     with np.errstate(divide="ignore"):  # Owen's T takes an infinite slope.

@@ -1,6 +1,8 @@
 """The graph whose edges are the significant pairs, built without storing the edges.
 
-Its nodes are the targets, if any, and then the features in an order of priority.
+Its nodes are the targets, if any, and then the features in an order of priority. A feature
+*repeats* its strongest neighbour among the earlier nodes that are not repeats themselves.
+So the features that repeat none form a greedy maximal independent set.
 """
 
 from collections.abc import Iterable, Iterator
@@ -20,16 +22,17 @@ from sklearn_rankmax._utils.jit import jit, jit_inline
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, and weights.
 
-_STEPS = 254  # An edge's weight is its strength in a byte, with 0 for no edge.
+# An edge's weight is one byte: 0 for no edge, and 1 to 255 for strengths from 0 to the largest.
+_STEPS = 254
 
 
 @dataclass(frozen=True)
 class Graph:
-    """The arrays are by feature."""
+    """The number of edges, and arrays of shape (n_features,)."""
 
     n_edges: int
     groups: np.ndarray  # The connected component, or -1.
-    repeats: np.ndarray  # Its strongest neighbour among earlier ones that repeat none, or -1.
+    repeats: np.ndarray  # The earlier feature that this one repeats, or -1.
     repeat_strengths: np.ndarray  # The strength of that pair, to two digits.
 
 
@@ -37,6 +40,7 @@ def listed_edges(
     method: Method, pairs: Pairs, priority: np.ndarray, n_targets: int
 ) -> Iterator[Edges]:
     """Yield the edges of a complete list of pairs."""
+    # The targets go last and in reverse, where their negative indices find them.
     nodes = np.append(np.argsort(priority) + n_targets, np.arange(n_targets)[::-1])
     ends = nodes[pairs.first], nodes[pairs.second]
     first, second = np.minimum(*ends), np.maximum(*ends)
@@ -50,22 +54,26 @@ def streamed_edges(
     """Find the edges by measuring again, with the features in order of priority."""
     reduce, offset = partial(_weight_matrices, threshold), targets.n_columns if targets else 0
     left, right = (targets, features) if targets else (features, None)
-    for place, weights in chain.from_iterable(
+    for area, weights in chain.from_iterable(
         reduce_tiles(left, right, lambda: reduce, bytes_per_pair=1)
     ):
         at = np.flatnonzero(weights)
         first, second = np.divmod(at, weights.shape[1])
-        yield first + place.rows.start, second + place.columns.start + offset, weights.ravel()[at]
+        yield first + area.rows.start, second + area.columns.start + offset, weights.ravel()[at]
 
 
 def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) -> Graph:
-    """Take in edges, of which those that end in a node come before those that start in it."""
+    """Build the graph from batches of edges; `priority` lists the features in node order.
+
+    A node's edges to earlier nodes must arrive before its edges to later ones, so that it
+    is known by then whether the node is a repeat.
+    """
     size = n_targets + len(priority)
     parents, repeats, n_edges = np.arange(size), np.full(size, -1), 0
     weights = np.zeros(size, np.uint8)
     for edges in batches:
         if len(edges[0]):
-            _absorb(*edges, parents, repeats, weights)
+            _add_edges(*edges, parents, repeats, weights)
             n_edges += len(edges[0])
     while (parents != parents[parents]).any():
         parents = parents[parents]
@@ -75,6 +83,7 @@ def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) 
     _, first_member, labels = np.unique(
         parents[nodes][linked], return_index=True, return_inverse=True
     )
+    # Number the groups in the order of their first features.
     groups = np.full(len(priority), -1)
     groups[linked] = np.argsort(np.argsort(first_member))[labels]
     features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
@@ -82,6 +91,7 @@ def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) 
 
 
 def _weights(method: Method, coefficients: np.ndarray) -> np.ndarray:
+    """Round each strength to the nearest of the weights 1 to 255."""
     shares = np.fmax(method.strength(coefficients) / method.max_strength, 0)
     return (1.5 + _STEPS * shares).astype(np.uint8)
 
@@ -100,7 +110,7 @@ def _weight_matrices(
 
 
 @jit
-def _absorb(
+def _add_edges(
     first: np.ndarray,
     second: np.ndarray,
     weights: np.ndarray,
@@ -108,6 +118,7 @@ def _absorb(
     repeats: np.ndarray,
     repeat_weights: np.ndarray,
 ) -> None:
+    """Update the repeats, and the union-find forest `parents`, in place."""
     for at in range(len(first)):
         earlier, later = first[at], second[at]
         if repeats[earlier] < 0 and weights[at] > repeat_weights[later]:
@@ -118,6 +129,7 @@ def _absorb(
 
 @jit_inline
 def _root(parents: np.ndarray, node: int) -> int:
+    """Return the root of a node's tree, halving the path on the way."""
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]

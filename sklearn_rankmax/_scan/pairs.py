@@ -4,6 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+# A list may outgrow its capacity by this factor, so that pruning is rare and its cost amortised.
+OVERFILL = 1.5
+
+
+class Cutoff(NamedTuple):
+    """The weakest pair that a pruned list kept. Any pair that ranks after it can be dropped."""
+
+    score: float = -np.inf
+    first: int = 0  # Its first column, which decides among equal scores.
+
+
+_NO_CUTOFF = Cutoff()
+
 
 class Pairs(NamedTuple):
     """A list of pairs, one array for each field. Target t has the index -1 - t."""
@@ -17,7 +30,7 @@ class Pairs(NamedTuple):
 
     @classmethod
     def join(cls, parts: list["Pairs"]) -> "Pairs":
-        """Return one list for several."""
+        """Concatenate several lists."""
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: np.ndarray | slice) -> "Pairs":
@@ -25,7 +38,7 @@ class Pairs(NamedTuple):
         return Pairs(*(values[index] for values in self))
 
     def leading(self, count: int) -> "Pairs":
-        """Return the pairs of `strongest` in no order, which is much faster."""
+        """Return the same pairs as `strongest`, but unsorted, which is much faster."""
         if not 0 < count < len(self.score):
             return self.take(slice(count))
         weakest = np.partition(self.score, -count)[-count]
@@ -41,27 +54,26 @@ class Pairs(NamedTuple):
 
 
 class TopPairs:
-    """At least the `capacity` strongest pairs so far."""
+    """At least the `capacity` pairs with the highest scores so far."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity, self._size = capacity, 0
         self._parts: list[Pairs] = []
-        # The score and the first column of the last pair kept, once any was let go.
-        self.last_kept = -np.inf, 0
+        self.cutoff = _NO_CUTOFF
 
-    def add(self, pairs: Pairs, last_kept: tuple[float, int] = (-np.inf, 0)) -> None:
-        """Take in some pairs, which may be the leaders of a longer list."""
+    def add(self, pairs: Pairs, cutoff: Cutoff = _NO_CUTOFF) -> None:
+        """Add some pairs, with the cutoff at which they were pruned, if they were."""
         self._parts.append(pairs)
         self._size += len(pairs.score)
-        bounds = [self.last_kept, last_kept]
-        if self._size > 1.5 * self._capacity:
+        cutoffs = [self.cutoff, cutoff]
+        if self._size > OVERFILL * self._capacity:
             kept = self.pairs().leading(self._capacity)
             self._parts, self._size = [kept], self._capacity
             weakest = kept.score.min()
-            bounds.append((weakest, kept.first[kept.score == weakest].max()))
-        self.last_kept = max(bounds, key=lambda bound: (bound[0], -bound[1]))
+            cutoffs.append(Cutoff(weakest, kept.first[kept.score == weakest].max()))
+        self.cutoff = max(cutoffs, key=lambda one: (one.score, -one.first))
 
     def pairs(self) -> Pairs:
-        """Return them in no order."""
+        """Return the pairs that were kept, unsorted."""
         self._parts = [Pairs.join(self._parts)]
         return self._parts[0]

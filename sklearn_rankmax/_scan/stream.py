@@ -1,4 +1,4 @@
-"""Cut the pairs of a table into tasks of tiles, and reduce each where it is computed."""
+"""Group the tiles of a table into tasks, and reduce each task where it is computed."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,13 +17,14 @@ from sklearn_rankmax._utils.parallel import one_blas_thread
 Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # At least, so that the last ones do not leave most workers idle.
-_MAX_TASK_COST = 2e10  # Some tens of seconds.
-_MAX_SIDE_CELLS = 4_500_000  # Dask warns of anything over 10 MB.
-_MAX_RESULT_BYTES = 2**27
+_MAX_TASK_COST = 2e10  # In the units of `Method.pair_cost`: some tens of seconds.
+_MAX_SIDE_CELLS = 4_500_000  # At two bytes a cell, this avoids Dask's warning at 10 MB.
+_MAX_RESULT_BYTES = 2**27  # Several results for each worker wait in memory at once.
+_MAX_BYTES_PER_PAIR = 64  # No reduction returns more than eight numbers for a pair.
 
 
 class Area(NamedTuple):
-    """The pairs of one task."""
+    """A rectangle of pairs: the columns in `rows`, each with the columns in `columns`."""
 
     rows: slice
     columns: slice
@@ -32,9 +33,17 @@ class Area(NamedTuple):
 Reduce = Callable[[Area, Iterator[Tile]], Result]
 
 
+class _TaskBlocks(NamedTuple):
+    """The block numbers of one task."""
+
+    panel: range  # The left blocks that stay in memory while the right ones pass by.
+    left: range
+    right: range
+
+
 @dataclass(frozen=True)
 class _Task:
-    """What a worker is to do with its blocks. As one object, Dask does not scatter it."""
+    """What a worker is to do with its blocks. It is one object so that Dask does not scatter it."""
 
     settings: Settings
     reduce: Reduce
@@ -44,28 +53,31 @@ class _Task:
 def reduce_tiles(
     left: RankedTable,
     right: RankedTable | None,
-    reducer: Callable[[], Reduce[Result]],
+    make_reduce: Callable[[], Reduce[Result]],
     *,
     with_pvalues: bool = True,
     bytes_per_pair: float = 0,
     max_bytes: int = 0,
 ) -> Iterator[Result]:
-    """Reduce the tiles of `left` by `right`, or of the pairs j < k of `left` alone.
+    """Yield one result for each task, over `left` by `right` or the pairs j < k of `left`.
 
-    `reducer` is asked for the reduction just before a task is sent off. Its result may grow
-    by `bytes_per_pair`, or take up to `max_bytes`. In one table, the tiles that end in a
-    block all come before any that start in it.
+    `make_reduce` is called just before a task is sent off, so the reduction can use earlier
+    results. To bound the memory, say how large a result is: `bytes_per_pair` if it grows
+    with the task, or else `max_bytes`.
+
+    Within one table, all tiles that have a block on the right come before those that pair
+    it with a later block. The graph of repeats relies on this order.
     """
     side = _blocks_per_side(left, right, bytes_per_pair)
-    areas = list(_areas(left, right, side))
+    plan = list(_plan_tasks(left, right, side))
     tasks = (
-        (_Task(left.settings, reducer(), with_pvalues), *blocks)
-        for blocks in _load(left, right, areas, left.settings.runner.sharer())
+        (_Task(left.settings, make_reduce(), with_pvalues), *blocks)
+        for blocks in _load_blocks(left, right, plan, left.settings.runner.sharer())
     )
     n_pairs = side**2 * left.width * (right or left).width
-    max_bytes = max(min(max_bytes, 64 * n_pairs), int(bytes_per_pair * n_pairs), 1)
+    max_bytes = max(min(max_bytes, _MAX_BYTES_PER_PAIR * n_pairs), int(bytes_per_pair * n_pairs), 1)
     run = left.settings.runner.map
-    return run(reduce_task, tasks, len(areas), "Tiles", max_bytes=max_bytes)  # type: ignore[arg-type]
+    return run(reduce_task, tasks, len(plan), "Tiles", max_bytes=max_bytes)  # type: ignore[arg-type]
 
 
 @one_blas_thread
@@ -85,8 +97,9 @@ def task_width(
 ) -> float:
     """Return the most columns that a task for another process takes from each side.
 
-    Each such task has a price, so they grow with the job: twice the bytes carry four times
-    the work.
+    Wide tasks are cheaper to send, since twice the columns carry four times the pairs. The
+    width is bounded by four things in turn: enough tasks for all workers, the time of a
+    task, the size of its input, and the size of its result.
     """
     return min(
         shape[1] / math.sqrt(2 * _TASKS_PER_WORKER * n_workers),
@@ -104,10 +117,8 @@ def _blocks_per_side(left: RankedTable, right: RankedTable | None, bytes_per_pai
     return max(1, min(int(width / left.width), left.panel_size))
 
 
-def _areas(
-    left: RankedTable, right: RankedTable | None, side: int
-) -> Iterator[tuple[range, range, range]]:
-    """Yield each task's panel of left blocks, which is held in memory, and its own blocks."""
+def _plan_tasks(left: RankedTable, right: RankedTable | None, side: int) -> Iterator[_TaskBlocks]:
+    """Yield the blocks of each task, panel by panel, with up to `side` blocks on each side."""
 
     def parts(blocks: range, size: int) -> list[range]:
         return [blocks[at : at + size] for at in range(0, len(blocks), size)]
@@ -117,27 +128,32 @@ def _areas(
         for second in parts(others, side):
             for first in parts(panel, side):
                 if right is not None or first.start <= second.start:
-                    yield panel, first, second
+                    yield _TaskBlocks(panel, first, second)
 
 
-def _load(
+def _load_blocks(
     left: RankedTable,
     right: RankedTable | None,
-    areas: list[tuple[range, range, range]],
+    plan: list[_TaskBlocks],
     share: Callable[[list[Block]], list[Block]],
 ) -> Iterator[tuple[list[Block], list[Block] | None]]:
+    """Yield the ranked blocks of each task; None on the right if both sides are the same."""
+
     @cache
-    def held(blocks: range) -> list[Block]:
+    def load_panel_blocks(blocks: range) -> list[Block]:
         return share(list(left.blocks(blocks.start, blocks.stop)))
 
     @lru_cache(maxsize=1)
-    def passing(blocks: range) -> list[Block]:
+    def load_other_blocks(blocks: range) -> list[Block]:
         return share(list((right or left).blocks(blocks.start, blocks.stop)))
 
-    for panel, in_panel in groupby(areas, key=lambda area: area[0]):
-        held.cache_clear()
+    for panel, in_panel in groupby(plan, key=lambda blocks: blocks.panel):
+        load_panel_blocks.cache_clear()
         for _, first, second in in_panel:
             if right is not None or second.start not in panel:
-                yield held(first), passing(second)
+                yield load_panel_blocks(first), load_other_blocks(second)
             else:
-                yield held(first), None if first == second else held(second)
+                yield (
+                    load_panel_blocks(first),
+                    None if first == second else load_panel_blocks(second),
+                )

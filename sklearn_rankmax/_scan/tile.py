@@ -1,4 +1,15 @@
-"""A tile: every pair of two blocks of columns, as a pure function of those blocks."""
+"""A tile: every pair of two blocks of columns, as a pure function of those blocks.
+
+Pairs are ranked by their **score**, which users see in `scores_`. It is the equivalent
+coefficient (defined in `_null/pair_distribution.py`), so the smaller p-value comes first.
+
+The exception lies beyond the end of the null table, at p-values below about 1e-18. There the
+tests for different kinds of pair are conservative by different amounts, and their p-values
+cannot be compared. So the score of such a pair is the strength of its coefficient, raised if
+need be to just above the table's end, and at most 1.
+
+For a tie-free, complete pair both rules give the strength of its coefficient.
+"""
 
 from dataclasses import dataclass
 
@@ -10,15 +21,17 @@ from sklearn_rankmax._pair_tests.routing import PairResults, measure_and_test
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._settings import Settings
 
+# Orders the pairs whose score is raised to the table's end, and is too small to pass any other.
 _TIE_BREAK = 1e-9
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The results for the pairs of `rows` and `columns`.
+    """The results for the pairs of `rows` and `columns`, which are ranges of a table's columns.
 
-    A pair that cannot be tested, or that lies on or below the diagonal, has the coefficient
-    NaN, and -inf as its evidence and score.
+    Each array has an entry for each pair, and `n_pairs` counts those that were tested. A pair
+    that cannot be tested, or that lies on or below the diagonal, has the coefficient NaN,
+    and -inf as its equivalent coefficient and score.
     """
 
     rows: slice
@@ -31,8 +44,8 @@ class Tile:
 
     @property
     def most_samples(self) -> int:
-        """The rows of the longest pair that was tested."""
-        if not any(self.n_samples.strides):
+        """The most complete rows of any pair that was tested."""
+        if not any(self.n_samples.strides):  # One number, broadcast to all pairs.
             return int(self.n_samples[0, 0]) * (self.n_pairs > 0)
         return int(self.n_samples.max(where=self.equivalent_coefficient > -np.inf, initial=0))
 
@@ -42,29 +55,26 @@ def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = 
 
     Without `with_pvalues`, only its coefficients mean anything.
     """
-    coefficients, equivalent_coefficient, n_samples = _of_usable(
-        settings, left, right, with_pvalues
-    )
+    results = _measure_usable(settings, left, right, with_pvalues)
+    coefficients, equivalent_coefficient, n_samples = results
     if not with_pvalues:
         return Tile(left.span, right.span, 0, coefficients, coefficients, coefficients, n_samples)
     untested = np.isnan(coefficients)
     n_pairs = untested.size - int(np.count_nonzero(untested))
     if n_pairs < untested.size:
         equivalent_coefficient = np.where(untested, -np.inf, equivalent_coefficient)
-    scores = _scores(settings.method, left.columns.n_rows, equivalent_coefficient, coefficients)
+    scores = _ranking_scores(
+        settings.method, left.columns.n_rows, equivalent_coefficient, coefficients
+    )
     return Tile(
         left.span, right.span, n_pairs, coefficients, equivalent_coefficient, scores, n_samples
     )
 
 
-def _scores(
+def _ranking_scores(
     method: Method, n_rows: int, equivalent_coefficient: np.ndarray, coefficients: np.ndarray
 ) -> np.ndarray:
-    """Return what pairs are ranked by: the evidence, and past the law's table the strength.
-
-    Out there the tests err on the large side by different amounts, so their p-values no longer
-    compare. For a tie-free, complete pair the score is its strength throughout.
-    """
+    """Return each pair's score, as defined at the top of this module."""
     if not method.builtin or equivalent_coefficient is coefficients:
         return equivalent_coefficient
     end = pair_null_distribution(method, n_rows).table_end
@@ -76,7 +86,10 @@ def _scores(
     return scores
 
 
-def _of_usable(settings: Settings, left: Block, right: Block, with_pvalues: bool) -> PairResults:
+def _measure_usable(
+    settings: Settings, left: Block, right: Block, with_pvalues: bool
+) -> PairResults:
+    """Measure the pairs of usable columns, and give the others the coefficient NaN."""
     rows, columns = np.flatnonzero(left.usable), np.flatnonzero(right.usable)
     if len(rows) == len(left) and len(columns) == len(right):
         return measure_and_test(settings, left, right, with_pvalues)

@@ -18,15 +18,15 @@ from sklearn_rankmax._scan.tile import Tile
 
 
 class BestPair(NamedTuple):
-    """The strongest pair of some."""
+    """The pair with the highest score so far."""
 
     score: float = -math.inf
     pair: tuple[int, int] = (0, 0)
     equivalent_coefficient: float = -math.inf
     coefficient: float = math.nan
 
-    def place(self) -> tuple[float, float, tuple[int, int]]:
-        """Sort by score, then by evidence, which differs among copies, and last by columns."""
+    def sort_key(self) -> tuple[float, float, tuple[int, int]]:
+        """Sort by score, then by significance, which differs among copies, then by columns."""
         return -self.score, -self.equivalent_coefficient, self.pair
 
 
@@ -37,7 +37,7 @@ class Totals:
     n_pairs: int = 0
     most_samples: int = 0
     best: BestPair = field(default_factory=BestPair)
-    # Each square is in units of its own null variance, which differs where there are gaps.
+    # Each square is in units of its own null variance, which depends on its complete rows.
     square_sums: list[float] = field(default_factory=list)
     pairs_by_samples: Counter[int] = field(default_factory=Counter)
     coefficients: np.ndarray | None = None
@@ -49,10 +49,10 @@ class Totals:
         return round(self.n_pairs / math.fsum(k / n for n, k in self.pairs_by_samples.items()))
 
     def merge(self, other: "Totals") -> None:
-        """Take in the results of other pairs."""
+        """Add the results of other pairs to these."""
         self.n_pairs += other.n_pairs
         self.most_samples = max(self.most_samples, other.most_samples)
-        self.best = min(self.best, other.best, key=BestPair.place)
+        self.best = min(self.best, other.best, key=BestPair.sort_key)
         self.square_sums += other.square_sums
         self.pairs_by_samples += other.pairs_by_samples
 
@@ -65,15 +65,14 @@ def compute_totals(ranked: RankedTable, *, with_squares: bool, with_matrices: bo
         totals.coefficients = np.empty(shape)
         totals.pvalues = np.empty(shape) if method.builtin else None
     reduce = partial(_area_totals, method, ranked.n_rows, with_squares, with_matrices)
-    for part, pieces in reduce_tiles(
-        ranked, None, lambda: reduce, bytes_per_pair=16 * with_matrices
-    ):
+    per_pair = 16 if with_matrices else 0  # A coefficient and a p-value.
+    for part, pieces in reduce_tiles(ranked, None, lambda: reduce, bytes_per_pair=per_pair):
         totals.merge(part)
-        for place, coefficients, pvalues in pieces:
+        for area, coefficients, pvalues in pieces:
             if totals.coefficients is not None:
-                put_symmetric(totals.coefficients, place, coefficients, 1.0)
+                put_symmetric(totals.coefficients, area, coefficients, 1.0)
             if totals.pvalues is not None:
-                put_symmetric(totals.pvalues, place, pvalues, math.nan)
+                put_symmetric(totals.pvalues, area, pvalues, math.nan)
     return totals
 
 
@@ -99,6 +98,7 @@ def _area_totals(
 
 
 def _best_pair(tile: Tile) -> BestPair:
+    """Return the pair of a tile that comes first by `BestPair.sort_key`."""
     highest = tile.scores.max(axis=1)
     rows = np.flatnonzero(highest == highest.max())
     equivalent_coefficient = np.where(
@@ -112,6 +112,7 @@ def _best_pair(tile: Tile) -> BestPair:
 
 
 def _square_sums(method: Method, tile: Tile) -> tuple[list[float], Counter[int]]:
+    """Return the sum of U**2 / Var U over a tile, and its pairs counted by complete rows."""
     tested = ~np.isnan(tile.coefficients)
     squares, sizes = np.square(tile.coefficients[tested]), tile.n_samples[tested]
     smallest, variance = int(sizes.min()), NULL_VARIANCES[method.name]

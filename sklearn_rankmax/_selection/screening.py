@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._null.corrections import FDR_FACTORS, Adjust, false_discovery_rate
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.maximum import MaxNullDistribution
@@ -17,12 +19,14 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._settings import ErrorControl, Settings
 from sklearn_rankmax._utils.memory import working_memory
 
-_SLACK = 10_000  # How many times too few pairs the first threshold may allow for.
+# The first cutoff is this much looser than Bonferroni's, since some pairs may prove untestable.
+_SLACK = 10_000
+_LOG_ROUNDING = 1e-6  # Keeps a pair whose p-value equals the first cutoff, however it was rounded.
 
 
 @dataclass(frozen=True)
 class ScreeningResult:
-    """A survey of the pairs, and the threshold that the correction sets for it."""
+    """A scan of the pairs, and the threshold that the correction sets for it."""
 
     features: RankedTable
     targets: RankedTable | None
@@ -30,18 +34,18 @@ class ScreeningResult:
     scan: PairScan
     pvalue_counts: PValueCounts | None
     threshold: Threshold
-    adjust: Adjust  # From evidence to adjusted p-values.
-    least_pvalue: float  # That any sample of this shape could get.
+    adjust: Adjust  # From equivalent coefficients to adjusted p-values.
+    least_pvalue: float  # The smallest that any table of this shape could get.
     null_sample: np.ndarray | None
 
     def significant_pairs(self) -> Pairs:
-        """Return the significant ones among the pairs that the survey lists."""
+        """Return the significant ones among the pairs that the scan kept."""
         pairs = self.scan.pairs
         return pairs.take(self.threshold.passed(pairs.equivalent_coefficient, pairs.coefficient))
 
     @property
     def lists_all(self) -> bool:
-        """Whether the survey lists every significant pair."""
+        """Whether the scan kept every significant pair."""
         return self.scan.complete_above < min(
             self.threshold.equivalent_coefficient, _table_end(self.family)
         )
@@ -57,54 +61,63 @@ def find_significant(
     with_pvalue_counts: bool = False,
     null_sample: np.ndarray | None = None,
 ) -> ScreeningResult:
-    """Judge all pairs, and list at least the `capacity` strongest significant ones.
+    """Test all pairs, and list at least the `capacity` strongest significant ones.
 
-    `null_sample` is an earlier simulation for the same table.
+    With `list_weak_pairs`, the strongest pairs are listed whether significant or not.
+    `null_sample` is an earlier simulation for the same table, to be used again.
     """
-    method, n_rows, n_usable = (
-        features.settings.method,
-        features.n_rows,
-        features.facts.usable.sum(),
-    )
+    method, n_rows = features.settings.method, features.n_rows
+    n_usable = features.facts.usable.sum()
     n_pairs = int(n_usable * targets.n_columns if targets else math.comb(n_usable, 2))
     pvalue_counts = None
     if with_pvalue_counts or control.correction in FDR_FACTORS:
         pvalue_counts = PValueCounts.within(working_memory(), method, n_rows, n_pairs)
-    # The threshold is known only afterwards. This one is lower unless nearly all pairs prove
-    # untestable or a calibration rejects very readily, which then costs a second pass.
-    first = Threshold(method, -math.inf, None if list_weak_pairs else control.min_strength)
-    if method.builtin and not list_weak_pairs:
-        n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
-        log_alpha = np.log([control.alpha / n_tests]) + 1e-6
-        first = first._replace(
-            equivalent_coefficient=float(
-                pair_null_distribution(method, n_rows).equivalent_coefficient(log_alpha)[0]
-            )
-        )
+    first = Threshold(method, -math.inf)
+    if not list_weak_pairs:
+        cutoff = _first_cutoff(method, n_rows, n_pairs, control)
+        first = Threshold(method, cutoff, control.min_strength)
     scan = scan_pairs(features, targets, first, capacity, pvalue_counts)
 
     regular = features.regular and (targets is None or targets.regular)
     family = Family(method, n_rows, scan.n_pairs, bool(targets), regular, scan.most_samples)
     correction = _correct(family, pvalue_counts, control, null_sample, features.settings)
-    equivalent_coefficient = first_significant(correction[0], control.alpha)
-    threshold = Threshold(method, equivalent_coefficient, control.min_strength)
+    cutoff = first_significant(correction.adjust, control.alpha)
+    threshold = Threshold(method, cutoff, control.min_strength)
     screening = ScreeningResult(
         features, targets, family, scan, pvalue_counts, threshold, *correction
     )
-    # Past the table's end, pairs with high scores may crowd out the significant ones.
-    crowded = math.inf > equivalent_coefficient > _table_end(family) and not screening.lists_all
-    if not list_weak_pairs and (equivalent_coefficient < first.equivalent_coefficient or crowded):
+    # Beyond the null table scores no longer follow p-values, so pairs that are not significant
+    # may have crowded significant ones out of the list.
+    crowded = math.inf > cutoff > _table_end(family) and not screening.lists_all
+    if not list_weak_pairs and (cutoff < first.equivalent_coefficient or crowded):
         return replace(screening, scan=scan_pairs(features, targets, threshold, capacity, None))
     return screening
 
 
+def _first_cutoff(method: Method, n_rows: int, n_pairs: int, control: ErrorControl) -> float:
+    """Return the equivalent coefficient below which the first scan lists no pair.
+
+    The true cutoff is known only after the scan. This one is lower, unless nearly all pairs
+    prove untestable or a calibration rejects very readily. Then the pairs are scanned again.
+    """
+    if not method.builtin:
+        return -math.inf
+    n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
+    log_alpha = np.log([control.alpha / n_tests]) + _LOG_ROUNDING
+    return float(pair_null_distribution(method, n_rows).equivalent_coefficient(log_alpha)[0])
+
+
 def _table_end(family: Family) -> float:
-    """Return the evidence up to which a pair's score equals it."""
-    return (
-        pair_null_distribution(family.method, family.n_rows).table_end
-        if family.method.builtin
-        else math.inf
-    )
+    """Return the value up to which a pair's score is its equivalent coefficient."""
+    if not family.method.builtin:
+        return math.inf
+    return pair_null_distribution(family.method, family.n_rows).table_end
+
+
+class _Correction(NamedTuple):
+    adjust: Adjust
+    least_pvalue: float
+    null_sample: np.ndarray | None = None
 
 
 def _correct(
@@ -113,24 +126,21 @@ def _correct(
     control: ErrorControl,
     null_sample: np.ndarray | None,
     settings: Settings,
-) -> tuple[Adjust, float, np.ndarray | None]:
+) -> _Correction:
     """Return the adjustment, the least p-value that it can give, and any simulated maxima."""
     if family.n_pairs == 0:
-        return np.ones_like, 0.0, None
+        return _Correction(np.ones_like, 0.0)
     if control.correction == "fwer":
-        null = MaxNullDistribution(family, control.calibration, null_sample)
+        maximum = MaxNullDistribution(family, control.calibration, null_sample)
         if null_sample is None:
-            null = MaxNullDistribution.make(
+            maximum = MaxNullDistribution.make(
                 family, control.calibration, control.n_resamples, settings.seed, settings.runner
             )
-        return null.adjust, null.least_pvalue, null.null_sample
+        return _Correction(maximum.adjust, maximum.least_pvalue, maximum.null_sample)
     one_pair = pair_null_distribution(family.method, family.n_rows)
     least_pvalue = float(one_pair.pvalue(family.largest_equivalent_coefficient)[0])
     if pvalue_counts is None or control.correction is None:
-        return one_pair.pvalue, least_pvalue, None
+        return _Correction(one_pair.pvalue, least_pvalue)
     factor = FDR_FACTORS[control.correction](family.n_pairs)
-    return (
-        false_discovery_rate(one_pair, pvalue_counts, factor),
-        min(least_pvalue * factor, 1.0),
-        None,
-    )
+    adjust = false_discovery_rate(one_pair, pvalue_counts, factor)
+    return _Correction(adjust, min(least_pvalue * factor, 1.0))

@@ -88,7 +88,7 @@ def _types(value: Any) -> Any:
 def _variant(function: FunctionType, types: Any) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(
-            "sklearn_rankmax cannot run with NUMBA_DISABLE_JIT set, since its kernels are vector "
+            "sklearn_rankmax cannot run with NUMBA_DISABLE_JIT set, since its loops use vector "
             "instructions that Python cannot interpret. Unset it."
         )
     # numba files its cache by qualified name, writes it without a lock, and misses changes

@@ -17,7 +17,7 @@ def check_fits_in_memory(shape: tuple[int, ...], alternative: str) -> None:
     try:
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):  # Windows, where the allocation itself fails at once.
-        available = 2**40
+        available = 2**40  # So refuse only what no ordinary machine could hold.
     if needed > available:
         raise ValueError(
             f"A {shape[-2]:,} x {shape[-1]:,} result needs {needed / 2**30:,.0f} GiB, more than "

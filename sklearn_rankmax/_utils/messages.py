@@ -1,10 +1,10 @@
-"""Words that errors and warnings share."""
+"""Phrases that errors, warnings and summaries share."""
 
 import inspect
 import warnings
 from collections.abc import Sequence
 
-_MAX_LISTED = 8
+_MAX_LISTED = 8  # About one line of names.
 
 
 def list_columns(labels: Sequence[str]) -> str:
@@ -17,12 +17,12 @@ def list_columns(labels: Sequence[str]) -> str:
 
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame, stacklevel = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(
         ("sklearn_rankmax", "contextlib")
     ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+        frame, stacklevel = frame.f_back, stacklevel + 1
+    warnings.warn(message, UserWarning, stacklevel=stacklevel)
 
 
 def format_pvalue(pvalue: float) -> str:

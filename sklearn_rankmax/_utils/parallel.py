@@ -17,10 +17,10 @@ from tqdm import tqdm
 
 Result = TypeVar("Result")
 
-# joblib keeps results until they are taken, however slowly. So tasks go in waves, as long
-# as the size of the last results allows: each pause between waves idles the workers.
+# joblib keeps results until they are taken, however slow the consumer. So tasks are sent in
+# waves. Workers idle between waves, so a wave is as long as the size of its results allows.
 _MIN_WAVE, _MAX_WAVE = 6, 64  # Tasks for each worker.
-_WAVE_BYTES = 2**26  # For each worker.
+_WAVE_BYTES = 2**26  # The memory for each worker's waiting results.
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Runner:
         return not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False)
 
     def sharer(self) -> Callable[[list[Any]], Any]:
-        """Return a function that makes of a list, which many tasks need, an argument for `map`.
+        """Return a function that turns a list, which many tasks need, into an argument for `map`.
 
-        A Dask cluster gets the list once, and its workers then fetch it from each other. It goes
-        as a task, which is run again if its worker is lost; scattered data would be gone.
+        A Dask cluster gets the list once, and its workers then fetch it from each other. It is
+        sent as a task, which Dask runs again if its worker is lost. Scattered data would be gone.
         """
-        # Asked for now: tasks may be drawn in a thread that does not see the active backend.
+        # Look the client up now, since tasks may be created in a thread with another backend.
         client = getattr(get_active_backend(prefer="threads")[0], "client", None)
         return lambda items: client.submit(partial(list, items), pure=False) if client else items
 

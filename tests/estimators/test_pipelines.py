@@ -44,7 +44,7 @@ def test_sparse_frames(frame, fill):
     assert_array_equal(selected.toarray() if fill == 0 else selected, frame[["a", "b"]])
 
 
-def test_gaps_beside_a_categorical_become_nan(frame):
+def test_missing_values_beside_a_categorical_become_nan(frame):
     frame = frame.convert_dtypes().assign(b=pd.qcut(frame.a, 3, labels=[1, 2, 3]))
     frame.loc[0, "a"] = pd.NA
     imputed = make_pipeline(DependenceScreener(nan_policy="omit"), SimpleImputer()).fit_transform(

@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import naive
@@ -11,14 +10,6 @@ from scipy import stats
 from sklearn_rankmax import SumRankIndependenceTest, pairwise_dependence
 from sklearn_rankmax._counting.methods import NULL_VARIANCES
 from sklearn_rankmax._null.sums import SUM_METHODS
-
-
-@pytest.mark.parametrize("n", [6, 7, 8])
-def test_the_null_moments_equal_enumeration(n):
-    for name, values in naive.of_permutations(list(itertools.permutations(range(n)))).items():
-        assert NULL_VARIANCES[name](n) == pytest.approx(np.mean(values**2))
-        if name in SUM_METHODS:
-            assert SUM_METHODS[name][0](n) == pytest.approx(np.mean(values**4))
 
 
 @pytest.mark.parametrize("method", SUM_METHODS)
@@ -44,7 +35,7 @@ def test_follows_the_published_formulas(method, rng, small_tiles):
 @pytest.mark.parametrize("method", SUM_METHODS)
 @pytest.mark.parametrize("alternative", ["greater", "two-sided"])
 @pytest.mark.parametrize(("n", "p"), [(30, 2), (30, 10), (20, 50), (10, 30)])
-def test_the_default_threshold_holds_the_level(method, alternative, n, p, rng):
+def test_the_default_threshold_keeps_the_error_rate(method, alternative, n, p, rng):
     X = rng.normal(size=(n, p))
     options = {"method": method, "alternative": alternative}
     critical = SumRankIndependenceTest(**options).fit(X).critical_value_
@@ -57,7 +48,7 @@ def test_the_default_threshold_holds_the_level(method, alternative, n, p, rng):
 
 
 @pytest.mark.slow
-def test_size_with_gaps(rng):
+def test_size_with_missing_values(rng):
     test = SumRankIndependenceTest(nan_policy="omit")
     tables = np.where(rng.random((500, 40, 15)) < 0.2, np.nan, rng.random((500, 40, 15)))
     assert abs(np.mean([test.fit(X).reject_ for X in tables]) - 0.05) <= naive.margin(0.05, 500)

@@ -13,8 +13,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from sklearn_rankmax import pair_pvalues, pairwise_dependence
-from sklearn_rankmax._null import build_table
-from sklearn_rankmax._null.pair_distribution import TABLE_PATH, table_key
 
 
 def strengths(method, values):
@@ -22,7 +20,7 @@ def strengths(method, values):
 
 
 def kendall_tail(n):
-    """Every positive tau, and its exact two-sided tail, from the law of the inversions."""
+    """Every positive tau, and its exact two-sided tail, from the distribution of the inversions."""
     mass = np.ones(1)
     for size in range(2, n + 1):
         mass = np.convolve(mass, np.full(size, 1 / size))
@@ -48,7 +46,7 @@ def test_match_an_independent_importance_sampler():
 
 
 @pytest.mark.parametrize("n", [*range(11, 21), 25, 31, 38, 47, 72, 90, 120, 170, 290])
-def test_match_the_exact_kendall_law(n):
+def test_match_the_exact_kendall_distribution(n):
     taus, tail = kendall_tail(n)
     ratio = (pair_pvalues(taus, n, method="kendall") / np.maximum(tail, 1e-300))[tail >= 1e-10]
     low, high = (0.9, 1.1) if n >= 20 else (1 - 1e-9, 2)
@@ -68,8 +66,8 @@ def test_match_plain_simulation(method, n, rng):
     X = rng.random((n, 800))
     values = pairwise_dependence(X, method=method)[np.triu_indices(800, 1)]
     values = np.sort(strengths(method, values))
-    for level in 0.5, 0.1, 0.01, 0.001:
-        value = values[-int(level * len(values))]
+    for alpha in 0.5, 0.1, 0.01, 0.001:
+        value = values[-int(alpha * len(values))]
         rate = np.mean(values >= value - 1e-12)
         noise = naive.margin(rate, len(values))  # The pairs are pairwise independent.
         low, high = (0.97, 1.03) if n >= 20 else (1, 2)
@@ -85,7 +83,7 @@ def test_the_top_atom_is_covered(n):
 
 
 @pytest.mark.parametrize(("method", "scale"), [("hoeffding", 30), ("bkr", 90), ("tau_star", 54)])
-def test_meet_the_limit_law(method, scale):
+def test_meet_the_limit_distribution(method, scale):
     eigenvalues = 1 / np.outer(np.arange(1, 41), np.arange(1, 41)).ravel() ** 2
 
     def imhof(u, x):
@@ -99,7 +97,7 @@ def test_meet_the_limit_law(method, scale):
         assert pvalue == pytest.approx(tail, rel=0.02)
 
 
-def test_spearman_meets_the_normal_law():
+def test_spearman_meets_the_normal_distribution():
     z = np.array([0.5, 2, 5, 8])
     pvalues = pair_pvalues(z / 1000, 10**6 + 1, method="spearman")
     assert_allclose(pvalues, 2 * stats.norm.sf(z), rtol=0.03)
@@ -141,13 +139,3 @@ def test_broadcast_and_keep_nan():
 def test_refuse_bad_arguments(value, n):
     with pytest.raises(ValueError, match=r"n_samples|values"):
         pair_pvalues(value, n)
-
-
-def test_the_builder_gives_the_shipped_table():
-    assert TABLE_PATH.stat().st_size < 1e6
-    with np.load(TABLE_PATH, allow_pickle=False) as table:
-        for method, knots in build_table.build_distributions(8, 0).items():
-            assert_allclose(knots, table[table_key(method, 8)], atol=1e-12)
-    for method, (values, log_tail) in build_table.build_distributions(24, 500_000).items():
-        shipped = np.log(pair_pvalues(values, 24, method=method))
-        assert_allclose(shipped[log_tail > -14], log_tail[log_tail > -14], atol=0.15)

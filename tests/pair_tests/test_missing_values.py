@@ -34,9 +34,9 @@ def test_ties_are_judged_on_the_complete_rows(rng):
     assert not naive.is_heavy(x) and naive.is_heavy(x[:70])
     value = pairwise_dependence(np.column_stack([x, y]), nan_policy="omit")[0, 1]
     assert value == pytest.approx(naive.coefficients(x[:70], y[:70])["hoeffding"], abs=1e-12)
-    gapped = MaxRankIndependenceTest(nan_policy="omit").fit(np.column_stack([x, y]))
+    incomplete = MaxRankIndependenceTest(nan_policy="omit").fit(np.column_stack([x, y]))
     alone = MaxRankIndependenceTest().fit(np.column_stack([x, y])[:70])
-    assert gapped.pvalue_ == pytest.approx(alone.pvalue_, rel=1e-9)
+    assert incomplete.pvalue_ == pytest.approx(alone.pvalue_, rel=1e-9)
 
 
 def test_untestable_pairs_are_left_out(planted):
@@ -99,7 +99,7 @@ def test_empty_rows_do_not_change_the_sum_test(method, rng):
 
 @pytest.mark.filterwarnings("ignore:No feature")
 @pytest.mark.parametrize("estimator", [MaxRankIndependenceTest, DependenceScreener])
-def test_gaps_that_leave_too_few_rows_warn(estimator, rng):
+def test_missing_values_that_leave_too_few_rows_warn(estimator, rng):
     X = np.vstack([rng.normal(size=(6, 40)), np.full((94, 40), np.nan)])
     with pytest.warns(UserWarning, match="No sample"):
         estimator(nan_policy="omit").fit(X)
@@ -107,14 +107,14 @@ def test_gaps_that_leave_too_few_rows_warn(estimator, rng):
 
 @pytest.mark.filterwarnings("ignore:No feature")
 @pytest.mark.parametrize("correction", ["fwer", "fdr_bh"])
-def test_gaps_that_leave_too_few_rows_against_a_target_warn(correction, rng):
+def test_missing_values_that_leave_too_few_rows_against_a_target_warn(correction, rng):
     X = np.vstack([rng.normal(size=(6, 200)), np.full((94, 200), np.nan)])
     screener = DependenceScreener("kendall", pairs="target", correction=correction, alpha=0.001)
     with pytest.warns(UserWarning, match="No sample of 6 rows"):
         screener.set_params(nan_policy="omit").fit(X, rng.normal(size=100))
 
 
-def test_gaps_can_be_allowed_after_the_fit(planted):
+def test_missing_values_can_be_allowed_after_the_fit(planted):
     test = MaxRankIndependenceTest().fit(planted)
     planted[0, 0] = np.nan
     assert test.set_params(nan_policy="omit").score(planted) == pytest.approx(test.statistic_)

@@ -1,5 +1,6 @@
 """Compiling, its cache, and unusual ways of importing."""
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -45,9 +46,10 @@ assert "matplotlib" not in sys.modules and "distributed" not in sys.modules
 print(*compiled(fit))
 """
     first = run(code, NUMBA_CACHE_DIR=str(tmp_path))
-    assert "lanes" in first and not any(
-        name in first for name in ("tree", "cells", "cuts", "classes", "terms")
-    )
+    assert "lanes" in first
+    # A table without ties or categories needs none of their loops.
+    for name in "_counting.cells", "_pair_tests.heavy_ties", "_pair_tests.category_ranks":
+        assert importlib.import_module(f"sklearn_rankmax.{name}").__name__ not in first.split()
     assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ""
 
 
@@ -92,7 +94,7 @@ for method in os.environ["METHODS"].split():
     assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.nbc"))) > 0
 
 
-def test_the_digest_covers_every_module_that_a_kernel_imports(tmp_path):
+def test_the_digest_covers_every_module_that_a_compiled_loop_imports(tmp_path):
     code = """
 from sklearn_rankmax._utils.jit import source_digest
 for name in "_counting.lanes", "_pair_tests.category_coefficients":

@@ -129,7 +129,7 @@ def test_large_results_do_not_pile_up_before_a_slow_consumer():
 @pytest.mark.parametrize("rows", ["independent", "strata", "serial"])
 def test_labels_and_several_targets_with_any_workers(backend, n_jobs, rows, rng):
     X = pd.concat(
-        [mixed_frame(rng, 150, gaps, link=1) for gaps in (0, 0.1)], axis=1, ignore_index=True
+        [mixed_frame(rng, 150, missing, link=1) for missing in (0, 0.1)], axis=1, ignore_index=True
     )
     strata = np.arange(150) % 4 if rows == "strata" else None
     for pairs in "features", "target":
