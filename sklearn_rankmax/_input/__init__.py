@@ -5,7 +5,7 @@
 1. `containers` brings whatever was passed into the form of a frame, an array or a sparse matrix.
 2. `read_matrix` turns its columns into one matrix of sort keys, in the form that `columns`
    defines. `read_blocks` takes plain numbers, many columns at a time. Each other column goes to
-   `read_series`, which knows the dtypes and leaves Python objects to `read_objects`.
+   `read_series`, which knows the dtypes, with the help of `categoricals` and `read_objects`.
 3. The checks refuse or warn about what was read: `check_header` for a misread file,
    `check_columns` for values that cannot be ranked, with the rules for text in `check_text`,
    and `check_finite` for infinity and missing values.

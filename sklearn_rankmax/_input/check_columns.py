@@ -17,6 +17,10 @@ _MIXED_TIMES = Remark(
     "dates or times that cannot be compared, such as some with a time zone and some without",
     "Convert them to one type, as with pandas.to_datetime(..., utc=True)",
 )
+UNCLEAR_ORDER = Remark(
+    "ordered categories whose Arrow chunks disagree on the order, or leave it open",
+    "Give all chunks the same dictionary",
+)
 # These keep a message to a few lines, however wide the table or long its text.
 _MAX_EXAMPLES = 8
 _MAX_EXAMPLE_LENGTH = 80
@@ -45,6 +49,8 @@ def check_columns(
                     f"number, not {coding.labels[0]!r}."
                 )
             errors.append((index, _NOT_RANKABLE))
+        elif coding.kind is Kind.UNCLEAR_ORDER and guard_text:
+            errors.append((index, UNCLEAR_ORDER))
         elif coding.kind in UNORDERED:
             column = Column(get_column(values, index), coding)
             if is_identifier := _holds_identifiers(column):

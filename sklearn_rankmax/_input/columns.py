@@ -16,6 +16,7 @@ class Kind(enum.Enum):
     DATES = enum.auto()
     DURATIONS = enum.auto()  # Also times of day, as the time since midnight.
     ORDERED_CATEGORIES = enum.auto()
+    UNCLEAR_ORDER = enum.auto()  # Ordered Arrow chunks that do not add up to one order.
     CATEGORIES = enum.auto()
     TEXT = enum.auto()
     IDENTIFIERS = enum.auto()  # Labels of which most occur once.

@@ -98,6 +98,8 @@ def as_matrix(X: Any, title: str, sparse_format: str, allow_vector: bool = False
             X = _from_lists(X)
         elif allow_vector:
             X = np.asanyarray(X)
+    elif X.dtype == np.float16:  # SciPy can store it, but cannot compute with it.
+        X = X.astype(np.float32)
     if allow_vector and X.ndim == 1:
         X = X.reshape(-1, 1)
     _check_rows(getattr(X, "shape", ()), title)
@@ -122,6 +124,13 @@ def get_column(X: Any, index: int) -> Any:
     if is_frame(X):
         return X.to_series(index)
     return X[:, [index]].toarray().ravel() if sparse.issparse(X) else X[:, index]
+
+
+def as_arrow(column: Any) -> Any:
+    """Return the ChunkedArray that a column is, or that pandas wraps; otherwise None."""
+    if hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):
+        return column.array.__arrow_array__()
+    return column if is_instance(column, "pyarrow", "ChunkedArray") else None
 
 
 def as_narwhals(frame: Any) -> nw.DataFrame[Any]:

@@ -87,6 +87,19 @@ def is_zero_filled(dtype: Any) -> bool:
     return isinstance(fill, int | float | np.number | np.bool_) and fill == 0
 
 
+def to_scipy(frame: Any) -> Any:
+    """Convert a pandas frame of sparse columns that are filled with zeros."""
+    # SciPy has no float16, and float32 holds each of its values.
+    wider = {
+        index: type(dtype)(np.float32, 0)
+        for index, dtype in enumerate(frame.dtypes.tolist())
+        if dtype.subtype == np.float16
+    }
+    if wider:
+        frame = frame.set_axis(range(frame.shape[1]), axis=1).astype(wider)
+    return frame.sparse.to_coo()
+
+
 def _group(dtypes: list[Any], key: Callable[[Any], Any]) -> Iterator[tuple[Any, np.ndarray]]:
     if len(set(map(id, dtypes))) == 1:  # The usual wide frame.
         yield dtypes[0], np.arange(len(dtypes))
@@ -105,7 +118,7 @@ def _pandas_name(dtype: Any) -> Any:
 
 def _pandas_numbers(frame: Any, dtype: Any) -> Any:
     if is_zero_filled(dtype):
-        return frame.sparse.to_coo().tocsc()
+        return to_scipy(frame).tocsc()
     if isinstance(dtype, np.dtype):
         return frame.to_numpy()
     return frame.to_numpy(np.float64, na_value=np.nan)

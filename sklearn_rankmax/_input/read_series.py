@@ -5,6 +5,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from sklearn_rankmax._input.categoricals import as_categorical
 from sklearn_rankmax._input.columns import (
     BOOLEANS,
     NUMBERS,
@@ -12,22 +13,23 @@ from sklearn_rankmax._input.columns import (
     Column,
     Kind,
     from_codes,
-    look_up,
     with_missing,
 )
-from sklearn_rankmax._input.containers import MAX_EXACT_INTEGER
+from sklearn_rankmax._input.containers import MAX_EXACT_INTEGER, as_arrow
 from sklearn_rankmax._input.read_blocks import PLAIN
-from sklearn_rankmax._input.read_objects import exact_keys, factorize, read_objects
+from sklearn_rankmax._input.read_objects import exact_keys, read_objects
 
 
 def read_column(native: Any) -> Column:
     """Read a Series, a pyarrow ChunkedArray or a NumPy vector."""
     if isinstance(native, np.ndarray):
         return read_vector(native)
-    if nw.dependencies.is_pandas_series(native):
-        if not hasattr(native.dtype, "pyarrow_dtype"):
-            return _read_pandas(native)
-        native = native.array.__arrow_array__()
+    if (categorical := as_categorical(native)) is not None:
+        return from_codes(*categorical)
+    if (arrow := as_arrow(native)) is not None:
+        native = arrow
+    elif nw.dependencies.is_pandas_series(native):
+        return _read_pandas(native)
     return _read_series(nw.from_native(native, series_only=True))
 
 
@@ -61,10 +63,6 @@ def _read_pandas(native: Any) -> Column:
     dtype = native.dtype
     if isinstance(dtype, np.dtype) or hasattr(dtype, "fill_value"):  # The latter is sparse.
         return read_vector(np.asarray(native))
-    if dtype.name == "category":
-        codes = native.array.codes
-        kind = Kind.ORDERED_CATEGORIES if dtype.ordered else Kind.CATEGORIES
-        return from_codes(np.where(codes < 0, np.nan, codes), dtype.categories.tolist(), kind)
     if dtype.name.startswith("period"):
         codes, periods = native.factorize(sort=True)
         starts = periods.asfreq("s", how="start").asi8.view("M8[s]")
@@ -76,9 +74,7 @@ def _read_series(series: nw.Series[Any]) -> Column:
     dtype = series.dtype
     if dtype == nw.String:
         return read_vector(series.to_numpy())
-    if dtype in (nw.Categorical, nw.Enum):
-        read = _read_categories
-    elif dtype == nw.Time:
+    if dtype == nw.Time:
         read = _read_times_of_day
     elif dtype in (*PLAIN, nw.Datetime, nw.Date, nw.Duration):
         read = _read_plain
@@ -91,20 +87,6 @@ def _read_series(series: nw.Series[Any]) -> Column:
 
 def _read_plain(series: nw.Series[Any]) -> Column:
     return read_vector(series.to_numpy())
-
-
-def _read_categories(series: nw.Series[Any]) -> Column:
-    codes, labels = factorize(list(series.to_numpy()))
-    if isinstance(series.dtype, nw.Enum):
-        order = list(series.dtype.categories)
-    # Old polars calls every Categorical ordered, by the accident of first appearance.
-    elif labels and series.implementation.is_pyarrow() and nw.is_ordered_categorical(series):
-        order = list(series.cat.get_categories().drop_nulls().to_numpy())
-    else:
-        return Column(codes, Coding(Kind.CATEGORIES, labels))
-    place = {label: index for index, label in enumerate(order)}
-    places = np.array([place[label] for label in labels], dtype=np.float64)
-    return from_codes(look_up(places, codes), order, Kind.ORDERED_CATEGORIES)
 
 
 def _read_times_of_day(series: nw.Series[Any]) -> Column:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sklearn_rankmax._input.check_columns import UNCLEAR_ORDER
 from sklearn_rankmax._input.columns import (
     NUMBERS,
     UNORDERED,
@@ -127,6 +128,8 @@ def _read_single(y: Any, target_type: str) -> Table:
     if column.coding.kind is Kind.NESTED:
         raise ValueError("y holds lists or other containers. Pass one number or label a row.")
     keys, coding = column.keys, column.coding
+    if coding.kind is Kind.UNCLEAR_ORDER and target_type != "classes":
+        raise ValueError(f"Cannot rank y: found {UNCLEAR_ORDER.finding}. {UNCLEAR_ORDER.remedy}.")
     if n_missing := np.count_nonzero(np.isnan(keys)):
         raise ValueError(
             f"y contains NaN (missing values) in {n_missing} of {len(keys)} rows. "

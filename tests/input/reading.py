@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import stats
 
 from sklearn_rankmax import (
@@ -20,6 +21,16 @@ FEATURES = read_table(pd.DataFrame({"x": ROWS}), allow_missing=False)
 
 def read(X):
     return read_table(X, allow_missing=True, allow_vector=True)
+
+
+def chunks(*dictionaries, ordered=True):
+    """Return an Arrow column in which each chunk lists its own dictionary once."""
+    return pa.chunked_array(
+        pa.DictionaryArray.from_arrays(
+            np.arange(len(labels), dtype=np.int8), pa.array(labels, pa.string()), ordered=ordered
+        )
+        for labels in dictionaries
+    )
 
 
 def keys(table):
