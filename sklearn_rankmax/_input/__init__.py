@@ -12,5 +12,5 @@
 
 The result is a `table.Table`. `target` and `strata` read the other arguments of a fit with the same
 steps, and `rows` compares their row labels with those of X. After the fit, `fitted` holds new data
-to the same columns, and `output` builds what ``transform`` returns.
+to the same columns, and `output` builds what ``transform`` returns, using `convert`.
 """
