@@ -1,11 +1,15 @@
 import copy
 
 import pandas as pd
+import pyarrow as pa
 import pytest
+import sklearn
 from numpy.testing import assert_equal
 from reading import ESTIMATORS
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
+
+from sklearn_rankmax import DependenceScreener
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -23,3 +27,16 @@ def test_an_interrupted_fit_leaves_what_was_there(estimator, planted, monkeypatc
     with pytest.raises(NotFittedError):
         check_is_fitted(fresh)
     assert_equal(vars(fitted), before)
+
+
+@pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9), reason="accepts repeated names"
+)
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_repeated_names_are_named(estimator, planted):
+    names, values = list("abaccd"), planted[:, :6]
+    fitted = DependenceScreener().fit(pd.DataFrame(values, columns=list("abcdef")))
+    for X in pd.DataFrame(values, columns=names), pa.table(list(values.T), names=names):
+        for call in estimator().fit, fitted.transform:
+            with pytest.raises(ValueError, match=r"repeated names.*columns 'a', 'c' of X.*its own"):
+                call(X)
