@@ -57,6 +57,12 @@ def row_index(X: Any) -> Any:
     return X.index if is_instance(X, "pandas", "DataFrame", "Series") else None
 
 
+def is_time_index(index: Any) -> bool:
+    """Tell whether row labels are dates, periods or durations, even as Python objects."""
+    times = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+    return index is not None and (index.dtype.kind in "mM" or index.inferred_type in times)
+
+
 def as_container(X: Any, title: str, allow_vector: bool = False) -> tuple[Any, list[Any] | None]:
     """Return a frame, a 2-D array or a CSC matrix, and the labels of its columns."""
     X = unwrap(X)

@@ -2,20 +2,35 @@
 
 from typing import Any
 
+from sklearn_rankmax._input.containers import is_time_index
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.messages import warn
 
 
 def warn_if_reordered(features: Table, index: Any, title: str) -> None:
-    """Warn if a pandas index holds the row labels of the features in another order."""
+    """Warn if a pandas index says that its rows are not those of the features, in order."""
     own = features.index
     if own is None or index is None or len(own) != len(index) or own.nlevels != index.nlevels:
         return
     if own.equals(index) or own.tolist() == index.tolist():
         return
-    if own.isin(index).all() and index.isin(own).all():
+    shared = own.isin(index)
+    if shared.all() and index.isin(own).all():
         warn(
             f"{features.title} and {title} have the same index in another order, but rows are "
             f"matched by position. To match them by label, pass {title}.loc[{features.title}.index]"
             "; if the positions are right, reset both indexes."
         )
+    # A default index, or labels of another kind, say nothing about which rows belong together.
+    elif (is_time_index(own) and is_time_index(index)) or (
+        shared.any() and not _is_default(own) and not _is_default(index)
+    ):
+        warn(
+            f"{features.title} and {title} have different indexes, but rows are matched by "
+            f"position. To match them by label, use {features.title}.align({title}, join='inner', "
+            "axis=0); if the positions are right, as for a deliberate lag, reset both indexes."
+        )
+
+
+def _is_default(index: Any) -> bool:
+    return index.tolist() == list(range(len(index)))

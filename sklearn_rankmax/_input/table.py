@@ -13,13 +13,16 @@ from sklearn_rankmax._input.check_columns import check_columns
 from sklearn_rankmax._input.check_finite import find_nonfinite, refuse_nonfinite
 from sklearn_rankmax._input.check_header import check_header
 from sklearn_rankmax._input.columns import NUMBERS, UNORDERED, Coding, Kind, as_text, look_up
-from sklearn_rankmax._input.containers import as_container, is_frame, is_pandas, row_index
+from sklearn_rankmax._input.containers import (
+    as_container,
+    is_frame,
+    is_pandas,
+    is_time_index,
+    row_index,
+)
 from sklearn_rankmax._input.read_matrix import read_matrix
 from sklearn_rankmax._input.read_series import loses_order, read_vector
 from sklearn_rankmax._utils.messages import list_columns
-
-# What pandas infers for an index of times, even one of Python objects.
-_TIME_INDEXES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
 @dataclass(frozen=True)
@@ -56,21 +59,15 @@ class Table:
     @cached_property
     def in_time_order(self) -> bool:
         """Whether there is a time index, or a column of dates that is sorted either way."""
-        return self._has_time_index or any(self._dates_are_sorted())
+        return is_time_index(self.index) or any(self._dates_are_sorted())
 
     @property
     def out_of_time_order(self) -> bool:
         """Whether there are times, in the index or else in columns, and none of them are sorted."""
-        if self._has_time_index:
+        if is_time_index(self.index):
             return not (self.index.is_monotonic_increasing or self.index.is_monotonic_decreasing)
         are_sorted = self._dates_are_sorted()
         return bool(are_sorted) and not any(are_sorted)
-
-    @property
-    def _has_time_index(self) -> bool:
-        return self.index is not None and (
-            self.index.dtype.kind in "mM" or self.index.inferred_type in _TIME_INDEXES
-        )
 
     def _dates_are_sorted(self) -> list[bool]:
         """Tell it of each column of dates that varies."""
