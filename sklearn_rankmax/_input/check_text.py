@@ -12,8 +12,8 @@ from sklearn_rankmax._input.columns import Column, as_text
 
 # Only a majority is sought, so an evenly spread sample of this many labels is enough.
 _MAX_INSPECTED = 500
-# A few values with units, such as "36 months" and "60 months", make good labels.
-_MAX_LABELS_WITH_UNITS = 10
+# A few values such as "36 months", "<18" or "1:100" make good labels; many are measurements.
+_MAX_NUMERIC_LABELS = 10
 
 _SIGN = r"[-+\u2212\u2013]"
 _MONEY = r"(?:[A-Z]{0,2}[$£¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|kr\.?|zł)"
@@ -21,6 +21,10 @@ _DIGITS = r"(?:(?:\d{1,3}(?:[,.'\u2019_\s]\d{2,3})*[,.'\u2019_\s]\d{3}|\d+)(?:[.
 _AMOUNT = rf"[(<>≤≥~]?=?\s*{_SIGN}?\s*{_MONEY}?\s*{_SIGN}?{_DIGITS}(?:[eEdD]{_SIGN}?\d+)?"
 _NUMBER = re.compile(rf"{_AMOUNT}\s*(?:[%‰*]|{_MONEY})?\s*[-)]?")
 _MEASURE = re.compile(rf"{_AMOUNT}\s*(?:[^\W\d]|[°/]){{1,7}}\.?")
+_BOUND = re.compile(r"[<>≤≥]")
+_RANGE = re.compile(rf"{_AMOUNT}\s*%?\s*(?:[-\u2013\u2014]|to)\s*{_AMOUNT}\s*(?:%|{_MONEY})?")
+_RATIO = re.compile(r"(\d+):(\d+(?:,\d{3})*)")
+_SIXTIETHS = re.compile(r"[0-5]\d")
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\s*")
 
 _MONTH = (
@@ -86,10 +90,10 @@ def find_misread(column: Column) -> Remark | None:
         by_label, by_row = hits.sum() > counted.sum() / 2, counts @ hits > counts @ counted / 2
         return hits if by_label or by_row else None
 
-    if (dates := mostly(_DATE)) is not None:
+    if (dates := mostly(_DATE)) is not None and not _are_ratios(sample):
         return Remark(*_DATES, repr(as_text(labels[step * int(dates.argmax())])))
-    with_units = [_MEASURE] if len(labels) > _MAX_LABELS_WITH_UNITS else []
-    if mostly(_NUMBER, *with_units) is not None:
+    with_units = [_MEASURE] if len(labels) > _MAX_NUMERIC_LABELS else []
+    if mostly(_NUMBER, *with_units) is not None and not _are_bands(sample):
         at_fault = (text for text in map(as_text, labels) if not _PLAIN_NUMBER.fullmatch(text))
         return Remark(*_NUMBERS, repr(next(at_fault, as_text(labels[0]))))
     return None
@@ -133,6 +137,27 @@ def find_total(column: Column) -> Remark | None:
         return None
     remedy = "It counts as a row like any other. If it sums up the others, drop it"
     return Remark("a last row that looks like a total", remedy, repr(last))
+
+
+def _are_bands(texts: list[str]) -> bool:
+    """Tell bands such as "<18", "18-65" and ">65" from measurements such as "<0.5" and "0.7"."""
+    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
+    n_bounds = sum(bool(_BOUND.match(text)) for text in numbers)
+    n_exact = len(numbers) - n_bounds
+    if n_ranges := sum(bool(_RANGE.fullmatch(text)) for text in texts):
+        return n_exact < n_ranges + n_bounds  # As in "0", "1-5" and ">5".
+    return n_bounds > 0 and n_exact == 0 and len(texts) <= _MAX_NUMERIC_LABELS
+
+
+def _are_ratios(texts: list[str]) -> bool:
+    """Tell whether what looks like a time, as "1:10" does, stands among ratios such as "1:100"."""
+    if not all(_RATIO.fullmatch(text) for text in texts if _DATE.fullmatch(text)):
+        return False
+    ratios = [match for match in map(_RATIO.fullmatch, texts) if match]
+    if all(_SIXTIETHS.fullmatch(ratio[2]) for ratio in ratios):
+        return False
+    # One mistyped time among many must not turn them into labels.
+    return len(ratios) <= _MAX_NUMERIC_LABELS or len({ratio[1] for ratio in ratios}) == 1
 
 
 def _composed(text: str) -> str:

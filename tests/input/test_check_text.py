@@ -81,3 +81,38 @@ def test_a_marker_among_labels_warns():
 def test_a_row_of_totals_warns():
     with pytest.warns(UserWarning, match=r"'region'.*last row.*'Total'"):
         read(pd.read_csv(io.StringIO(CSV + "Total,72,506\n")))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["<18", "18-65", ">65"],
+        ["< 18", "18 to 65", "≥ 66"],
+        ["<=50", ">50"],
+        ["0", "1-5", ">5"],
+        ["<$10,000", "$10,000 - $50,000", ">$50,000"],
+        ["<5%", "5%-10%", ">10%", "unknown"],
+        ["1:10", "1:100"],
+        ["1:10", "1:20", "1:40", "1:80", "negative"],
+        ["16:10", "16:9", "4:3"],
+        [f"1:{10 * 2**step}" for step in range(12)],
+    ],
+)
+def test_bands_and_ratios_are_labels_whichever_is_most_common(labels):
+    for common in labels:
+        table = read(pd.DataFrame({"v": labels * 2 + [common] * 50}))
+        assert table.unordered[0] and table.axis(0)[1] == sorted(labels)
+
+
+@pytest.mark.parametrize(
+    ("values", "finding"),
+    [
+        (["<0.5"] * 20 + ["0.7"], "mostly numbers"),
+        (["1", "2", "3", "4-5"], "mostly numbers"),
+        (["1:10", "1:20", "1:40"], "dates or times"),
+        ([f"{hour}:30" for hour in range(24)] + ["9:5"], "dates or times"),
+    ],
+)
+def test_measurements_and_times_are_not_taken_for_bands_or_ratios(values, finding):
+    with pytest.raises(ValueError, match=finding):
+        read(pd.DataFrame({"v": values * 2}))
