@@ -12,6 +12,7 @@ from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
 from sklearn_rankmax._input.strata import read_strata
 from sklearn_rankmax._input.table import Table, read_table
+from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
 from sklearn_rankmax._utils.parallel import Runner
@@ -118,6 +119,27 @@ def check_input(
     table = read_table(X, allow_missing=settings.allow_missing)
     table.require_shape(settings.method.min_rows, min_columns)
     return table, with_strata(settings, strata, table)
+
+
+def check_target(
+    y: Any, target_type: str, table: Table, settings: Settings
+) -> tuple[Target, Table, Settings]:
+    """Read y, and leave the rows that have no target out of it, the table and the settings.
+
+    To omit them pair by pair would not do, as forward selection fits all features together.
+    """
+    target = read_target(y, table, target_type, allow_missing=settings.allow_missing)
+    rows = target.observed_rows()
+    if len(rows) == table.shape[0]:
+        return target, table, settings
+    if len(rows) < settings.method.min_rows:
+        raise ValueError(
+            f"y is missing in all but {len(rows)} of {table.shape[0]} rows, and the statistics "
+            f"need at least {settings.method.min_rows}. Pass more rows that have a target."
+        )
+    target, table = replace(target, table=target.table.take_rows(rows)), table.take_rows(rows)
+    strata = settings.strata.codes()[rows] if settings.strata else None
+    return target, table, with_strata(settings, strata, table)
 
 
 def with_strata(settings: Settings, strata: Any, table: Table) -> Settings:

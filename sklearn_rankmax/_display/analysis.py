@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
-from sklearn_rankmax._input.target import Target, read_target
+from sklearn_rankmax._estimators.base import FitContext, RankEstimator
+from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.column_checks import rank_and_check
@@ -16,7 +16,7 @@ from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._scan.tile import measure
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._settings import check_error_control
+from sklearn_rankmax._settings import check_error_control, check_target
 
 Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
@@ -24,27 +24,16 @@ Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 class Analysis:
     """A fit and some rows. What the fit found is reused only if these rows bear it out."""
 
-    def __init__(self, estimator: RankEstimator, X: Any, y: Any, strata: Any) -> None:
-        self.fit = read_with_fit(estimator, X, strata)
-        self.table, self.settings = self.fit.table, self.fit.settings
+    def __init__(self, estimator: RankEstimator, fit: FitContext, y: Any) -> None:
+        self.fit, self.table, self.settings = fit, fit.table, fit.settings
+        self.target: Target | None = None
+        if fit.options.get("pairs") == "target":
+            self.target, self.table, self.settings = check_target(
+                y, fit.options["target_type"], self.table, self.settings
+            )
         self.method, self.source = self.settings.method, Source(self.table)
         self.control = check_error_control(self.fit.options, self.settings)
-        self._estimator, self._y = estimator, y
-
-    @property
-    def against_target(self) -> bool:
-        """Whether each pair is a feature and a target."""
-        return self.fit.options.get("pairs") == "target"
-
-    @cached_property
-    def target(self) -> Target | None:
-        """The targets, if the fit had any."""
-        if not self.against_target:
-            return None
-        target_type = self.fit.options["target_type"]
-        return read_target(
-            self._y, self.table, target_type, allow_missing=self.settings.allow_missing
-        )
+        self._estimator = estimator
 
     @cached_property
     def names(self) -> np.ndarray:

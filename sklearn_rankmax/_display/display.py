@@ -6,7 +6,7 @@ from typing import Any
 from sklearn_rankmax._display import chosen_pairs, drawing, panels, request, views
 from sklearn_rankmax._display.analysis import Analysis, Listing
 from sklearn_rankmax._display.pair_views import pair_views
-from sklearn_rankmax._estimators.base import RankEstimator
+from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
 
 # For each kind, the size of a new figure and how to draw.
 _KINDS: dict[str, tuple[Any, Any]] = {
@@ -106,8 +106,9 @@ class DependenceDisplay:
                 f"{type(estimator).__name__}. Of a Pipeline, pass that step and the data that "
                 "reaches it."
             )
-        analysis = Analysis(estimator, X, y, strata)
-        kind = request.choose_kind(kind, pairs, columns, analysis.against_target)
+        fit = read_with_fit(estimator, X, strata)
+        kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
+        analysis = Analysis(estimator, fit, y)
         view: Any
         if kind == "pairs":
             view = pair_views(analysis, _choose_pairs(analysis, pairs))

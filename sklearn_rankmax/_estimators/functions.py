@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._input.rows import warn_if_reordered
 from sklearn_rankmax._input.table import labelled_matrix, read_table
-from sklearn_rankmax._input.target import read_target
 from sklearn_rankmax._null.pair_distribution import log_pvalues, unadjusted_pvalues
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._scan.column_checks import rank_and_check
@@ -18,7 +17,13 @@ from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.row_order import check_row_order
 from sklearn_rankmax._scan.targets import rank_target
-from sklearn_rankmax._settings import check_input, check_method, check_settings, require_builtin
+from sklearn_rankmax._settings import (
+    check_input,
+    check_method,
+    check_settings,
+    check_target,
+    require_builtin,
+)
 from sklearn_rankmax._utils.memory import check_fits_in_memory
 from sklearn_rankmax._utils.validation import RandomState, check_choice
 
@@ -177,7 +182,7 @@ def dependence_regression(
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         At least 6 rows. Columns may hold numbers, dates, durations, categories or text labels.
     y : array-like of shape (n_samples,)
-        The target, without gaps.
+        The target. With ``nan_policy="omit"``, rows in which it is missing are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
     serial, strata
@@ -224,7 +229,7 @@ def dependence_classif(
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         At least 6 rows. Columns may hold numbers, dates, durations, categories or text labels.
     y : array-like of shape (n_samples,)
-        Labels of any type, without gaps.
+        Labels of any type. With ``nan_policy="omit"``, rows without one are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
     serial, strata
@@ -257,7 +262,7 @@ def _score_features(
     alternative = "DependenceScreener(pairs='target', calibration='monte_carlo')"
     require_builtin(settings.method, "A score function", alternative)
     table, settings = check_input(X, strata, settings, min_columns=1)
-    target = read_target(y, table, target_type, allow_missing=False)
+    target, table, settings = check_target(y, target_type, table, settings)
     if len(target.names) > 1:
         raise ValueError(
             f"y should be a 1d array, but has {len(target.names)} columns. Score one target at a "

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
-from sklearn_rankmax._input.target import Target, read_target
+from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import Source
@@ -19,7 +19,7 @@ from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._selection.report import screening_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._settings import check_error_control, check_input
+from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
 
@@ -206,11 +206,10 @@ RankKernel, default="hoeffding"
             needs_a_pair = self.pairs == "features" and self.keep == "dependent"
             table, settings = check_input(X, strata, settings, 2 if needs_a_pair else 1)
             control = check_error_control(options, settings)
-            target, (n_rows, n_columns) = None, table.shape
+            target = None
             if self.pairs == "target":
-                target = read_target(
-                    y, table, self.target_type, allow_missing=settings.allow_missing
-                )
+                target, table, settings = check_target(y, self.target_type, table, settings)
+            n_rows, n_columns = table.shape
             n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
             check_enumerable(settings.method, n_rows, n_pairs * control.n_tables)
             features = rank_and_check(Source(table), settings)

@@ -73,7 +73,7 @@ def numeric_blocks(X: Any) -> Iterator[NumericBlock]:
                     columns, values.astype(float) if values.dtype == "O" else values, kind
                 )
     elif X.dtype.kind in "biuf" and not np.ma.is_masked(X):
-        yield NumericBlock(np.arange(X.shape[1]), X, X.dtype.kind)
+        yield NumericBlock(np.arange(X.shape[1], dtype=np.intp), X, X.dtype.kind)
 
 
 def is_plain_pandas(dtype: Any) -> bool:
@@ -102,13 +102,13 @@ def to_scipy(frame: Any) -> Any:
 
 def _group(dtypes: list[Any], key: Callable[[Any], Any]) -> Iterator[tuple[Any, np.ndarray]]:
     if len(set(map(id, dtypes))) == 1:  # The usual wide frame.
-        yield dtypes[0], np.arange(len(dtypes))
+        yield dtypes[0], np.arange(len(dtypes), dtype=np.intp)
         return
     groups = defaultdict(list)
     for index, dtype in enumerate(dtypes):
         groups[key(dtype)].append(index)
     for columns in groups.values():
-        yield dtypes[columns[0]], np.array(columns)
+        yield dtypes[columns[0]], np.array(columns, dtype=np.intp)
 
 
 def _pandas_name(dtype: Any) -> Any:

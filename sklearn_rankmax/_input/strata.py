@@ -11,8 +11,11 @@ from sklearn_rankmax._input.rows import warn_if_reordered
 from sklearn_rankmax._input.table import Table
 
 
-def read_strata(strata: Any, features: Table) -> np.ndarray:
-    """Number the strata as they first appear. Several columns of labels are crossed."""
+def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
+    """Number the strata as they first appear. Several columns of labels are crossed.
+
+    With `allow_missing`, a row that lacks any of its labels gets the code -1.
+    """
     labels, _ = as_labels(strata, "strata")
     n_rows = features.shape[0]
     if labels.shape[0] != n_rows:
@@ -30,21 +33,32 @@ def read_strata(strata: Any, features: Table) -> np.ndarray:
             "of labels to cross."
         )
     keys = np.array([column.keys for column in columns])
-    if n_missing := np.count_nonzero(np.isnan(keys).any(axis=0)):
+    complete = ~np.isnan(keys).any(axis=0)
+    n_complete = np.count_nonzero(complete)
+    if n_complete < n_rows and not allow_missing:
         raise ValueError(
-            f"strata contains NaN (missing values) in {n_missing} of {n_rows} rows. Drop those "
-            "rows, or give them a label of their own."
+            f"strata contains NaN (missing values) in {n_rows - n_complete} of {n_rows} rows. "
+            "Drop those rows, or give them a label of their own."
         )
-    codes = np.zeros(n_rows, np.intp)
-    for column in keys:
-        distinct, own_codes = np.unique(column, return_inverse=True)
-        _, first_rows, codes = np.unique(
-            codes * len(distinct) + own_codes, return_index=True, return_inverse=True
-        )
-    if len(first_rows) == n_rows:
+    if n_complete == 0:
+        raise ValueError("strata is missing in every row. Pass labels, or strata=None.")
+    codes = np.full(n_rows, -1, np.intp)
+    codes[complete] = _number_combinations(keys[:, complete])
+    if codes.max() + 1 == n_complete:
         raise ValueError(
             "Every row is a stratum of its own, so no two rows can be compared. Pass labels that "
             "rows share, such as the batch or the subject; cut a measurement into a few bins."
         )
     warn_if_reordered(features, row_index(labels), "strata")
+    return codes
+
+
+def _number_combinations(keys: np.ndarray) -> np.ndarray:
+    """Number the distinct columns of `keys`, of shape (n_labels, n_rows), as they first appear."""
+    codes = np.zeros(keys.shape[1], np.intp)
+    for column in keys:
+        distinct, own_codes = np.unique(column, return_inverse=True)
+        # The product can reach the square of the number of rows, so it needs 64 bits.
+        combined = codes.astype(np.int64) * len(distinct) + own_codes
+        _, first_rows, codes = np.unique(combined, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first_rows))[codes]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,9 +12,18 @@ from scipy import sparse
 from sklearn_rankmax._input.check_columns import check_columns
 from sklearn_rankmax._input.check_finite import find_nonfinite, refuse_nonfinite
 from sklearn_rankmax._input.check_header import check_header
-from sklearn_rankmax._input.columns import NUMBERS, UNORDERED, Coding, Kind, as_text, look_up
+from sklearn_rankmax._input.columns import (
+    NUMBERS,
+    UNORDERED,
+    Coding,
+    Kind,
+    as_text,
+    from_codes,
+    look_up,
+)
 from sklearn_rankmax._input.containers import (
     as_container,
+    get_column,
     is_frame,
     is_pandas,
     is_time_index,
@@ -86,6 +95,17 @@ class Table:
         if block.size and loses_order(block):
             return np.array([read_vector(column).keys for column in block])
         return np.array(block, dtype=np.float64, order="C")
+
+    def take_rows(self, rows: np.ndarray) -> "Table":
+        """Return a copy of some rows, in which categories that no longer occur are dropped."""
+        values, codings = self.values[rows], dict(self.codings)
+        for column, coding in self.codings.items():
+            if isinstance(coding.labels, list):
+                kept = from_codes(get_column(values, column), coding.labels, coding.kind)
+                codings[column] = kept.coding
+                values = _replace_column(values, column, kept.keys)
+        index = None if self.index is None else self.index[rows]
+        return replace(self, values=values, codings=codings, index=index)
 
     def labels(self) -> np.ndarray:
         """Return the names of the columns, for summaries and pictures."""
@@ -159,8 +179,9 @@ def convert_table(
         values, codings, name_columns, from_frame=is_frame(X), guard_text=guard_text
     )
     # Identifiers are left out of every test, so their missing values do not matter.
-    _set_to_zero(values, identifiers)
-    codings.update(dict.fromkeys(identifiers, Coding(Kind.IDENTIFIERS)))
+    for column in identifiers:
+        values = _replace_column(values, column, np.zeros(X.shape[0]))
+        codings[column] = Coding(Kind.IDENTIFIERS)
     infinite, incomplete = find_nonfinite(values)
     refuse_nonfinite(name_columns, infinite, [] if allow_missing else incomplete)
     return Table(values, title, names, codings, row_index(X))
@@ -197,10 +218,10 @@ def describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) ->
     return f"{list_columns(list(dict.fromkeys(labels)))} of {title}"
 
 
-def _set_to_zero(values: Any, columns: list[int]) -> None:
-    for column in columns:
-        if sparse.issparse(values):
-            values.data[values.indptr[column] : values.indptr[column + 1]] = 0
-            values.eliminate_zeros()
-        else:
-            values[:, column] = 0
+def _replace_column(values: Any, column: int, keys: np.ndarray) -> Any:
+    """Return the matrix with other keys in one column. A dense one is changed in place."""
+    if sparse.issparse(values):
+        parts = values[:, :column], sparse.csc_array(keys[:, None]), values[:, column + 1 :]
+        return sparse.hstack(parts, format="csc")
+    values[:, column] = keys
+    return values

@@ -45,6 +45,15 @@ class Target:
     names: list[str]  # For each target.
     keeps_ties: np.ndarray  # For each reading, whether to break its ties would erase its meaning.
 
+    def observed_rows(self) -> np.ndarray:
+        """Return the rows in which at least one target is not missing."""
+        observed = np.zeros(self.table.shape[0], bool)
+        for column in range(self.table.shape[1]):
+            observed |= ~np.isnan(self.table.read(np.array([column]))[0])
+            if observed.all():
+                break
+        return np.flatnonzero(observed)
+
 
 def read_target(y: Any, features: Table, target_type: str, *, allow_missing: bool) -> Target:
     """Validate y, and decide how each of its columns is read."""
@@ -62,7 +71,7 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
     if n_targets == 0:
         raise ValueError("y has no columns. Pass at least one target.")
     if n_targets == 1:
-        names, source = ["y"], _read_single(y, target_type)
+        names, source = ["y"], _read_single(y, target_type, allow_missing)
     else:
         names = list(map(label_text, given_names or [f"y{number}" for number in range(n_targets)]))
         source = convert_table(
@@ -122,7 +131,7 @@ def _as_classes(target: Column) -> Column:
     return from_codes(codes, labels, Kind.CATEGORIES)
 
 
-def _read_single(y: Any, target_type: str) -> Table:
+def _read_single(y: Any, target_type: str, allow_missing: bool) -> Table:
     """Read a lone target, whose labels may be anything and which must be testable."""
     column = read_column(get_column(y, 0))
     if column.coding.kind is Kind.NESTED:
@@ -130,20 +139,23 @@ def _read_single(y: Any, target_type: str) -> Table:
     keys, coding = column.keys, column.coding
     if coding.kind is Kind.UNCLEAR_ORDER and target_type != "classes":
         raise ValueError(f"Cannot rank y: found {UNCLEAR_ORDER.finding}. {UNCLEAR_ORDER.remedy}.")
-    if n_missing := np.count_nonzero(np.isnan(keys)):
+    present = keys[~np.isnan(keys)]
+    if len(present) < len(keys) and not allow_missing:
         raise ValueError(
-            f"y contains NaN (missing values) in {n_missing} of {len(keys)} rows. "
-            "Drop the rows that have no target."
+            f"y contains NaN (missing values) in {len(keys) - len(present)} of {len(keys)} rows. "
+            "Pass nan_policy='omit' to leave those rows out."
         )
+    if len(present) == 0:
+        raise ValueError("y is missing in every row. Pass a y with at least two distinct values.")
     if np.isinf(keys).any() or _has_infinite_label(coding):
         raise ValueError("y contains infinity. Replace it with a finite value, or drop those rows.")
-    if (keys == keys[:1]).all():
+    if (present == present[0]).all():
         raise ValueError(
             "y is constant (one class or value), so nothing can depend on it. "
             "Pass a y with at least two distinct values."
         )
     if target_type == "classes" or (target_type == "auto" and coding.kind in UNORDERED):
-        _check_classes(np.unique(keys, return_counts=True)[1])
+        _check_classes(np.unique(present, return_counts=True)[1])
     return Table(keys[:, None], "y", None, {0: coding}, is_vector=True)
 
 

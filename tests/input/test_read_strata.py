@@ -4,7 +4,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
-from reading import FEATURES, ROWS
+from reading import FEATURES, ROWS, read
 
 from sklearn_rankmax._input.strata import read_strata
 
@@ -36,3 +36,20 @@ def test_several_columns_of_strata_are_crossed():
 def test_bad_strata(strata, message):
     with pytest.raises(ValueError, match=message):
         read_strata(strata, FEATURES)
+
+
+def test_rows_with_a_missing_label_get_the_code_minus_one():
+    frame = pd.DataFrame({"site": [None, "b", "a", "a"] * 30, "year": [1, 2, np.nan, 1] * 30})
+    assert_array_equal(read_strata(frame, FEATURES, allow_missing=True), [-1, 0, -1, 1] * 30)
+    with pytest.raises(ValueError, match="missing in every row"):
+        read_strata([None] * 120, FEATURES, allow_missing=True)
+    with pytest.raises(ValueError, match="stratum of its own"):
+        read_strata([None] * 117 + [1, 2, 3], FEATURES, allow_missing=True)
+
+
+def test_more_combinations_than_32_bits_hold_stay_apart():
+    # In 32 bits, the combination (2**16, 0) of 2**16 labels would wrap around to (0, 0).
+    labels = np.arange(2**16 + 1, dtype=np.int32).repeat(2)
+    codes = read_strata(np.column_stack([labels, labels % 2**16]), read(labels))
+    assert codes.dtype == np.intp
+    assert_array_equal(codes, labels)

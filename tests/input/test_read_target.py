@@ -80,8 +80,8 @@ def test_several_targets():
         read_y(y)
     with pytest.raises(ValueError, match="column 'kind' of y: found text"):
         read_y(y, "continuous", allow_missing=True)
-    with pytest.raises(ValueError, match="y contains NaN"):
-        read_y(y[["kind"]], allow_missing=True)
+    assert_array_equal(target.observed_rows(), ROWS)
+    assert_array_equal(read_y(y[["kind"]], allow_missing=True).observed_rows(), ROWS[ROWS % 3 != 1])
 
 
 @pytest.mark.parametrize("target_type", ["auto", "classes", "continuous"])

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from reading import read
+from numpy.testing import assert_array_equal
+from reading import keys, read
 
 from sklearn_rankmax import (
     pairwise_dependence,
@@ -54,3 +55,15 @@ def test_a_labelled_matrix_keeps_the_names_of_both_axes(planted):
     Y = pd.DataFrame(planted[:, 3:5]).rename_axis(columns="trait")
     matrix = pairwise_dependence(X, Y, as_frame=True)
     assert (matrix.index.name, matrix.columns.name) == ("gene", "trait")
+
+
+@pytest.mark.parametrize("dtype", [float, pd.SparseDtype(float, 0)])
+def test_taking_rows_equals_reading_only_those(dtype):
+    frame = pd.DataFrame(np.eye(8)[:, :4]).astype(dtype).set_axis(list("stuvwxyz"))
+    frame.insert(0, "label", list("abcbcbca"))
+    frame["grade"] = pd.Categorical(list("lmhmhmhl"), list("lmh"), ordered=True)
+    rows, whole = np.arange(2, 7), read(frame)
+    taken, expected = whole.take_rows(rows), read(frame.iloc[rows])
+    assert_array_equal(keys(taken), keys(expected))
+    assert taken.codings == expected.codings and list(taken.index) == list("uvwxy")
+    assert_array_equal(keys(whole), keys(read(frame)))

@@ -19,6 +19,7 @@ from sklearn.feature_selection import (
 from tables import labels, levels
 
 from sklearn_rankmax import (
+    DependenceDisplay,
     DependenceScreener,
     MaxRankIndependenceTest,
     dependence_classif,
@@ -236,11 +237,9 @@ def test_one_feature_with_gaps(planted):
     ("y", "message"),
     [
         (None, "requires y to be passed"),
-        ([np.nan, *range(119)], "y contains NaN.*Drop"),
-        ([np.nan, "a", "b"] * 40, "y contains NaN"),
-        ([None, "a", "b"] * 40, "y contains NaN"),
-        (pd.Series([pd.NA, True, False] * 40, dtype="boolean"), "y contains NaN"),
-        (pl.Series([None, "a", "b"] * 40), "y contains NaN"),
+        ([np.nan] * 120, "y is missing in every row"),
+        ([np.nan] * 117 + [1, 2, 3], "y is missing in all but 3 of 120 rows"),
+        ([np.nan, 1] * 60, "y is constant"),
         ([np.inf, *range(119)], "infinity"),
         (np.ones(120), "y is constant"),
         (np.arange(119), "X has 120 rows and y has 119"),
@@ -251,6 +250,65 @@ def test_one_feature_with_gaps(planted):
 def test_bad_targets(y, message, planted):
     with pytest.raises(ValueError, match=message):
         screen(planted, y, nan_policy="omit")
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [np.nan, 1, 2] * 40,
+        [np.nan, "a", "b"] * 40,
+        [None, "a", "b"] * 40,
+        pd.Series([pd.NA, True, False] * 40, dtype="boolean"),
+        pl.Series([None, "a", "b"] * 40),
+    ],
+)
+def test_missing_targets_need_nan_policy(y, planted):
+    for call in screen, dependence_classif:
+        with pytest.raises(ValueError, match=r"y contains NaN.* 40 of 120.*nan_policy='omit'"):
+            call(planted, y)
+    rows = np.arange(120) % 3 > 0
+    assert_array_equal(
+        dependence_classif(planted, y, nan_policy="omit"),
+        dependence_classif(planted[rows], [0, 1] * 40),
+    )
+
+
+@pytest.fixture
+def partly_labelled(rng):
+    """y is the sum of two correlated features, and a third decides where it is missing."""
+    X = rng.normal(size=(600, 1)) + rng.normal(size=(600, 6))
+    y = X[:, 0] + X[:, 1] + rng.normal(size=600) / 2
+    rows = X[:, 2] < 0.3
+    return X, np.where(rows, y, np.nan), rows
+
+
+@pytest.mark.parametrize("n_strata", [0, 3])
+def test_rows_without_a_target_are_left_out(n_strata, partly_labelled):
+    X, y, rows = partly_labelled
+    every = {"strata": np.arange(600) % n_strata} if n_strata else {}
+    kept = {name: values[rows] for name, values in every.items()}
+    options = {"pairs": "target", "keep": "nonredundant"}
+    actual = DependenceScreener(nan_policy="omit", **options).fit(X, y, **every)
+    expected = DependenceScreener(**options).fit(X[rows], y[rows], **kept)
+    assert_array_equal(actual.pvalues_, expected.pvalues_)
+    assert_array_equal(actual.transform(X), X[:, :2])
+    assert_array_equal(
+        dependence_regression(X, y, nan_policy="omit", **every),
+        dependence_regression(X[rows], y[rows], **kept),
+    )
+
+
+def test_rows_without_a_target_are_not_drawn(partly_labelled):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    X, y, rows = partly_labelled
+    screener = screen(X, y, nan_policy="omit")
+    pictures = []
+    for data in (X, y), (X[rows], y[rows]):
+        figure = DependenceDisplay.from_estimator(screener, *data, pairs=[(0, "y")]).figure_
+        figure.canvas.draw()
+        pictures.append(np.array(figure.canvas.buffer_rgba()))
+        plt.close(figure)
+    assert_array_equal(*pictures)
 
 
 def test_text_is_no_continuous_target(planted):
