@@ -15,6 +15,7 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
 from sklearn_rankmax._settings import Settings, check_settings, with_strata
+from sklearn_rankmax._utils.parallel import one_blas_thread
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
 FORMAT_VERSION = 2
@@ -39,7 +40,7 @@ class RankEstimator(BaseEstimator):
         try:
             options = self._current_options()
             settings = check_settings(options | {name: before[name] for name in _RUN_OPTIONS})
-            with settings.runner.announce_compiling():
+            with settings.runner.announce_compiling(), one_blas_thread:
                 yield options, settings
             self._options, self._seed = options, settings.seed
             self._format_version = FORMAT_VERSION

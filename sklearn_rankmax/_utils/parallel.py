@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ContextDecorator, contextmanager
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from dataclasses import dataclass, is_dataclass
 from functools import cache, partial
 from itertools import chain, islice, starmap
@@ -99,28 +99,60 @@ class _Announcer(event.Listener):
 
 
 class _OneBlasThread(ContextDecorator):
-    """Limit BLAS, so that `n_jobs` means what it says and results do not depend on it.
+    """Limit BLAS to one thread, so that `n_jobs` means what it says and changes no result.
 
-    The limit holds for the whole process, so the last thread to leave lifts it.
+    A library's limit applies either to the whole process (OpenBLAS with its own threads) or
+    to the calling thread (MKL, OpenMP). Our threads enter and leave in any order, so there
+    are two steps:
+
+    - The first to enter sets the limit of the process, and the last to leave restores it.
+      Both act through a short-lived thread, because threadpoolctl 3.8 ignores other threads
+      while the one that set such a limit is alive. This leaves limits by thread untouched.
+    - A thread that still sees more than one BLAS thread then sets, and later restores, a
+      limit itself. This also serves a caller who is inside a `threadpool_limits` of their own.
     """
 
     def __init__(self) -> None:
-        self._lock, self._n_inside = threading.Lock(), 0
+        self._lock, self._local = threading.Lock(), threading.local()
+        self._n_inside = 0
+        self._process_limits: list[Any] = []  # Empty if BLAS had one thread already.
 
     def __enter__(self) -> None:
-        with self._lock:
-            if self._n_inside == 0:
-                self._limit = _thread_pools().limit(limits=1, user_api="blas")
-            self._n_inside += 1
+        with ExitStack() as undo:
+            with self._lock:
+                self._n_inside += 1
+                undo.callback(self._leave)
+                if self._n_inside == 1 and _blas_is_threaded():
+                    _in_new_thread(lambda: self._process_limits.append(_blas().limit(limits=1)))
+            if _blas_is_threaded():
+                undo.enter_context(_blas().limit(limits=1))
+            vars(self._local).setdefault("undo", []).append(undo.pop_all())
 
     def __exit__(self, *error: object) -> None:
+        self._local.undo.pop().close()
+
+    def _leave(self) -> None:
         with self._lock:
             self._n_inside -= 1
-            if self._n_inside == 0:
-                self._limit.restore_original_limits()
+            if self._n_inside == 0 and self._process_limits:
+                _in_new_thread(self._process_limits.pop().restore_original_limits)
 
 
-_thread_pools = cache(ThreadpoolController)
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_is_threaded() -> bool:
+    return any(library["num_threads"] != 1 for library in _blas().info())
+
+
+def _in_new_thread(action: Callable[[], None]) -> None:
+    thread = threading.Thread(target=action)
+    thread.start()
+    thread.join()
+
+
 one_blas_thread = _OneBlasThread()
 
 

@@ -3,6 +3,8 @@ import pickle
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import joblib
 import numpy as np
@@ -12,6 +14,7 @@ from joblib.parallel import ThreadingBackend
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.base import clone
 from tables import mixed_frame
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -20,7 +23,8 @@ from sklearn_rankmax import (
     pairwise_dependence,
 )
 from sklearn_rankmax._scan import stream
-from sklearn_rankmax._utils.parallel import Runner
+from sklearn_rankmax._utils import parallel
+from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -176,3 +180,87 @@ def count_threads():
 def test_threads_inside_a_worker_of_a_pool():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert pool.apply(count_threads) == 2
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def in_a_thread(function):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
+
+
+@pytest.fixture
+def three_blas_threads():
+    """Give BLAS three threads for the whole process, with no thread in control of the limit."""
+    with threadpool_limits(1, user_api="blas"):  # This thread gives up any control that it had.
+        pass
+    limit = in_a_thread(lambda: threadpool_limits(3, user_api="blas"))
+    try:
+        if blas_threads() != {3}:
+            pytest.skip("This BLAS has no limit for the whole process.")
+        yield
+    finally:
+        in_a_thread(limit.restore_original_limits)
+
+
+@pytest.mark.usefixtures("three_blas_threads")
+def test_fits_limit_blas_and_then_restore_it(planted, monkeypatch):
+    seen, measure = set(), stream.measure
+    pools = ThreadpoolController().select(user_api="blas")
+
+    def watched(*args):
+        seen.update(pool["num_threads"] for pool in pools.info())
+        return measure(*args)
+
+    def fit(n_jobs):
+        DependenceScreener(n_jobs=n_jobs).fit(planted)
+
+    monkeypatch.setattr(stream, "measure", watched)
+    for n_jobs in 2, 2, 1, 2:
+        fit(n_jobs)
+        assert blas_threads() == in_a_thread(blas_threads) == {3}
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(fit, [2, 1, 2, 1, 2, 2]))
+        assert blas_threads() == {3}
+        with threadpool_limits(2, user_api="blas"):  # The user can still set a limit.
+            fit(2)
+            assert blas_threads() == {2}
+    assert seen == {1} and blas_threads() == {3}
+
+
+def overlap(read_limit):
+    """Enter from two live threads, the first leaving first; return the limits that they see."""
+    with ThreadPoolExecutor(1) as other:
+        with one_blas_thread:
+            other.submit(one_blas_thread.__enter__).result()
+            seen = [read_limit()]
+        seen.append(other.submit(read_limit).result())
+        other.submit(one_blas_thread.__exit__).result()
+        return [*seen, read_limit(), other.submit(read_limit).result()]
+
+
+@pytest.mark.usefixtures("three_blas_threads")
+def test_the_last_thread_to_leave_restores_the_limit_of_the_process():
+    assert overlap(blas_threads) == [{1}, {1}, {3}, {3}]
+
+
+def test_each_thread_restores_a_limit_of_its_own(monkeypatch):
+    class LimitByThread(threading.local):
+        """Stands in for threadpoolctl's controller of MKL."""
+
+        n_threads = 3
+
+        def info(self):
+            return [{"num_threads": self.n_threads}]
+
+        def limit(self, limits):
+            undo = ExitStack()
+            undo.callback(setattr, self, "n_threads", self.n_threads)
+            undo.restore_original_limits, self.n_threads = undo.close, limits
+            return undo
+
+    library = LimitByThread()
+    monkeypatch.setattr(parallel, "_blas", lambda: library)
+    assert overlap(lambda: library.n_threads) == [1, 1, 3, 3]
