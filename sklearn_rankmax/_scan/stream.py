@@ -12,7 +12,7 @@ from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Tile, measure
 from sklearn_rankmax._settings import Settings
-from sklearn_rankmax._utils.parallel import one_blas_thread
+from sklearn_rankmax._utils.parallel import fetch_shared, one_blas_thread
 
 Result = TypeVar("Result")
 
@@ -83,6 +83,7 @@ def reduce_tiles(
 @one_blas_thread
 def reduce_task(task: _Task, left: list[Block], right: list[Block] | None) -> object:
     """Do one task: the pairs of `left` by `right`, or those within `left`."""
+    left, right = fetch_shared(left), None if right is None else fetch_shared(right)
     area = Area(*(slice(side[0].start, side[-1].span.stop) for side in (left, right or left)))
     tiles = (
         measure(task.settings, first, second, task.with_pvalues)

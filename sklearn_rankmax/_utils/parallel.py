@@ -45,6 +45,7 @@ class Runner:
 
         A Dask cluster gets the list once, and its workers then fetch it from each other. It is
         sent as a task, which Dask runs again if its worker is lost. Scattered data would be gone.
+        The task must pass the argument through `fetch_shared`.
         """
         # Look the client up now, since tasks may be created in a thread with another backend.
         client = getattr(get_active_backend(prefer="threads")[0], "client", None)
@@ -84,6 +85,15 @@ class Runner:
         if self.verbose:
             return iter(tqdm(results, desc=label, total=n_tasks))
         return results
+
+
+def fetch_shared(shared: Any) -> list[Any]:
+    """Return the list behind an argument from `Runner.sharer`.
+
+    Dask does this itself for the tasks that it runs. But whenever a cluster has only one
+    thread, from the start or after losing workers, joblib runs the tasks in this process.
+    """
+    return shared if isinstance(shared, list) else shared.result()
 
 
 class _Announcer(event.Listener):

@@ -18,12 +18,15 @@ from sklearn_rankmax._scan import stream
 from sklearn_rankmax._utils.parallel import Runner
 
 pytestmark = pytest.mark.slow
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture
 def client():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -102,11 +105,22 @@ def test_a_large_cluster_does_not_multiply_the_local_threads():
         return threading.get_ident()
 
     n_cores = joblib.cpu_count()
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=1, threads_per_worker=n_cores + 50, **options) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=n_cores + 50, **LOOPBACK) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
         for n_jobs in 2, -1:
             assert len(set(Runner(n_jobs).map(task, [()] * 60, 60, "", local=True))) <= n_cores
+
+
+@pytest.mark.parametrize("pairs", ["features", "target"])
+def test_a_cluster_with_one_thread(pairs, planted, small_tiles):
+    screener = DependenceScreener(pairs=pairs, keep="nonredundant")
+    expected = vars(clone(screener).fit(planted, planted[:, 2]))
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert_equal(vars(screener.fit(planted, planted[:, 2])), expected)
