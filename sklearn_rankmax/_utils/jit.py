@@ -4,6 +4,7 @@ import re
 import threading
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from importlib import resources
 from types import FunctionType
@@ -28,9 +29,10 @@ def jit(function: Any) -> Callable[..., Any]:
     @wraps(function)
     def call(*args: Any) -> Any:
         types = _types(args)
-        with _LOCK:
-            if types not in variants:
-                variants[types] = _variant(function, types)
+        if types not in variants:
+            with _LOCK:
+                if types not in variants:
+                    variants[types] = _compile(_named_copy(function, types), args)
         return variants[types](*args)
 
     return call
@@ -80,25 +82,47 @@ def _source(module: str) -> str:
 
 
 def _types(value: Any) -> Any:
+    """Return a key that differs when numba's types do, and is much faster to compute."""
     if isinstance(value, np.ndarray):
-        return value.dtype.str, value.ndim, value.flags.c_contiguous, value.flags.writeable
+        flags = value.flags
+        return value.dtype.str, value.ndim, flags.c_contiguous, flags.fnc, flags.writeable
     return tuple(map(_types, value)) if isinstance(value, tuple) else type(value).__name__
 
 
-def _variant(function: FunctionType, types: Any) -> Callable[..., Any]:
-    if numba.config.DISABLE_JIT:
-        raise RuntimeError(
-            "sklearn_rankmax cannot run with NUMBA_DISABLE_JIT set, since its loops use vector "
-            "instructions that Python cannot interpret. Unset it."
-        )
-    # numba files its cache by qualified name, writes it without a lock, and misses changes
-    # to callees in other files. So whatever changes the machine code goes into the name.
+def _named_copy(function: FunctionType, types: Any) -> FunctionType:
+    """Return a copy of the function, whose name identifies its machine code.
+
+    numba files its cache by qualified name, writes it without a lock, and misses changes to
+    callees in other files. So whatever changes the machine code goes into the name.
+    """
     constants = [cell.cell_contents for cell in function.__closure__ or ()]
     cpu = numba.config.CPU_NAME, sorted(cpu_features())
     identity = repr((source_digest(function.__module__), types, constants, cpu))
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     copy.__qualname__ = f"{function.__name__}_{zlib.crc32(identity.encode()):08x}"
-    try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(copy)
-    except (RuntimeError, OSError):  # No folder is writable.
-        return numba.njit(nogil=True, **_OPTIONS)(copy)
+    return copy
+
+
+def _compile(function: FunctionType, args: tuple[Any, ...]) -> Callable[..., Any]:
+    """Compile for these arguments, through the cache on disk if that works.
+
+    A damaged file can raise almost any error when it is unpickled, so all are caught. An error
+    in the function itself is raised by the last attempt, which does not use the cache.
+    """
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError(
+            "sklearn_rankmax cannot run with NUMBA_DISABLE_JIT set, since its loops use vector "
+            "instructions that Python cannot interpret. Unset it."
+        )
+    signature = tuple(map(numba.typeof, args))
+    with suppress(Exception):
+        cached = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        with suppress(Exception):
+            cached.compile(signature)
+        if not cached.signatures:  # Otherwise it is compiled, even if it could not be saved.
+            cached.recompile()  # This empties the cache's index, so the entry is written anew.
+            cached.compile(signature)
+        return cached
+    uncached = numba.njit(nogil=True, **_OPTIONS)(function)
+    uncached.compile(signature)
+    return uncached

@@ -1,5 +1,6 @@
 """Compiling, its cache, and unusual ways of importing."""
 
+import errno
 import importlib
 import os
 import shutil
@@ -8,11 +9,14 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
+from numba.core import event
 
 import sklearn_rankmax
+from sklearn_rankmax._utils.jit import jit
 
-pytestmark = pytest.mark.slow
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 
 LIST_COMPILED = """
@@ -39,6 +43,7 @@ def run(code, cwd=None, **environment):
     ).strip()
 
 
+@pytest.mark.slow
 def test_only_a_first_fit_compiles_and_only_what_it_needs(tmp_path):
     code = """
 assert not compiled(lambda: __import__("sklearn_rankmax"))
@@ -53,6 +58,7 @@ print(*compiled(fit))
     assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ""
 
 
+@pytest.mark.slow
 def test_no_writable_cache_folder():
     # numba tries each folder with a temporary file. Permissions would not stop root.
     code = """
@@ -71,6 +77,7 @@ def copy_package(folder):
     )
 
 
+@pytest.mark.slow
 def test_cold_processes_at_once_never_share_a_cache_entry(tmp_path):
     code = """
 import os
@@ -94,6 +101,7 @@ for method in os.environ["METHODS"].split():
     assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.nbc"))) > 0
 
 
+@pytest.mark.slow
 def test_the_digest_covers_every_module_that_a_compiled_loop_imports(tmp_path):
     code = """
 from sklearn_rankmax._utils.jit import source_digest
@@ -112,6 +120,7 @@ for name in "_counting.lanes", "_pair_tests.category_coefficients":
         before = after
 
 
+@pytest.mark.slow
 def test_import_from_a_zip_file(tmp_path):
     archive = shutil.make_archive(
         tmp_path / "package", "zip", copy_package(tmp_path / "source").parent
@@ -121,6 +130,7 @@ def test_import_from_a_zip_file(tmp_path):
     assert run(code, tmp_path, PYTHONPATH=archive, **folders).startswith(archive)
 
 
+@pytest.mark.slow
 def test_without_the_compiler_it_says_why_not():
     code = """
 try:
@@ -129,3 +139,53 @@ except RuntimeError as error:
     print(error)
 """
     assert "NUMBA_DISABLE_JIT" in run(code, NUMBA_DISABLE_JIT="1")
+
+
+def add_one(values):
+    values[0] += 1
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def first_call_compiles():
+    """Call a function as a new process would, and check that it ran exactly once."""
+    values = np.zeros(1)
+    with event.install_recorder("numba:compile") as recorder:
+        jit(add_one)(values)
+    assert values[0] == 1
+    return bool(recorder.buffer)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))],
+    ids=["empty", "cut short", "zeros"],
+)
+def test_a_damaged_cache_file_is_replaced(suffix, damage, cache):
+    assert first_call_compiles()
+    [path] = cache.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert first_call_compiles()
+    assert not first_call_compiles()
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_full_disk(damaged, cache, monkeypatch):
+    def refuse(*args):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if damaged:
+        first_call_compiles()
+        next(cache.rglob("*.nbi")).write_bytes(b"")
+    monkeypatch.setattr(os, "replace", refuse)  # numba's last step in writing a file.
+    assert first_call_compiles() and first_call_compiles()
+
+
+def test_an_error_in_the_function_is_not_hidden(cache):
+    with pytest.raises(numba.TypingError):
+        jit(add_one)(1.0)
