@@ -93,7 +93,7 @@ def join(
         y_cuts=np.empty(MAX_CUTS, np.int64),
         sample=np.empty(x.n_rows + 1, np.uint32),
         log_factorials=log_factorial_table(x.n_rows),
-        cached_tables=np.full((n_slots, 2), -1),
+        cached_tables=np.full((n_slots, 2), -1, np.int64),
         cached_log_pvalues=np.empty(n_slots),
         monotone=monotone,
     )

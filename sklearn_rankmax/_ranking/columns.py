@@ -39,6 +39,8 @@ class RankedColumns(NamedTuple):
     @classmethod
     def from_dense_ranks(cls, dense_ranks: np.ndarray, n_distinct: np.ndarray) -> "RankedColumns":
         """Derive the other fields from these two."""
+        # NumPy 1 on Windows defaults to 32 bits, and compiled code needs one type for all columns.
+        n_distinct = n_distinct.astype(np.int64, copy=False)
         orders = np.empty_like(dense_ranks)
         bounds = np.zeros((len(dense_ranks), n_distinct.max(initial=0) + 2), dense_ranks.dtype)
         _sort_by_dense_rank(dense_ranks, bounds, np.empty_like(bounds[0]), orders)

@@ -67,8 +67,8 @@ def find_significant(
     `null_sample` is an earlier simulation for the same table, to be used again.
     """
     method, n_rows = features.settings.method, features.n_rows
-    n_usable = features.facts.usable.sum()
-    n_pairs = int(n_usable * targets.n_columns if targets else math.comb(n_usable, 2))
+    n_usable = int(features.facts.usable.sum())
+    n_pairs = n_usable * targets.n_columns if targets else math.comb(n_usable, 2)
     pvalue_counts = None
     if with_pvalue_counts or control.correction in FDR_FACTORS:
         pvalue_counts = PValueCounts.within(working_memory(), method, n_rows, n_pairs)
