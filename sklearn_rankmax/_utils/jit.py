@@ -15,6 +15,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from sklearn_rankmax._utils.compile_notice import compile_notice, person_is_waiting
+
 # Compiled code allocates nothing. So it can do without numba's runtime, whose counting of
 # references would slow both the compiler and the loops.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -30,7 +32,7 @@ def jit(function: Any) -> Callable[..., Any]:
     def call(*args: Any) -> Any:
         types = _types(args)
         if types not in variants:
-            with _LOCK:
+            with _LOCK, compile_notice(person_is_waiting()):
                 if types not in variants:
                     variants[types] = _compile(_named_copy(function, types), args)
         return variants[types](*args)

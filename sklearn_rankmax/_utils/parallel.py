@@ -1,9 +1,8 @@
 """Run a stream of tasks under joblib, in order and in bounded memory."""
 
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ContextDecorator, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack
 from dataclasses import dataclass, is_dataclass
 from functools import cache, partial
 from itertools import chain, islice, starmap
@@ -11,9 +10,10 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
-from numba.core import event
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from sklearn_rankmax._utils.compile_notice import compile_notice
 
 Result = TypeVar("Result")
 
@@ -51,14 +51,9 @@ class Runner:
         client = getattr(get_active_backend(prefer="threads")[0], "client", None)
         return lambda items: client.submit(partial(list, items), pure=False) if client else items
 
-    @contextmanager
-    def announce_compiling(self) -> Iterator[None]:
-        """If verbose, explain the silence of a first run."""
-        if self.verbose:
-            with event.install_listener("numba:compile", _Announcer()):
-                yield
-        else:
-            yield
+    def announce_compiling(self) -> AbstractContextManager[None]:
+        """If verbose, explain the wait of a first run, even when stderr is not a terminal."""
+        return compile_notice(self.verbose)
 
     def map(
         self,
@@ -94,18 +89,6 @@ def fetch_shared(shared: Any) -> list[Any]:
     thread, from the start or after losing workers, joblib runs the tasks in this process.
     """
     return shared if isinstance(shared, list) else shared.result()
-
-
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, event: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            print("Compiling for this machine; later runs will not need to.", file=sys.stderr)
-
-    def on_end(self, event: Any) -> None:
-        pass
 
 
 class _OneBlasThread(ContextDecorator):
