@@ -1,4 +1,4 @@
-"""The kernel for wide tables and statistics of counts alone: intersect sets of rows.
+"""The counting loop for D and Kendall's tau on wide tables with AVX-512: intersect sets of rows.
 
 For one row, each column has the set of rows that are lower, and with ties the set of
 those that are equal. A pair's joint counts are the sizes of their intersections. The sets
@@ -30,7 +30,7 @@ from sklearn_rankmax._counting.simd import (
 from sklearn_rankmax._ranking.columns import RankedColumns, count_shared_rows, short_calls
 from sklearn_rankmax._utils.jit import jit
 
-MAX_ROWS = 3000  # Up to here the terms of a batch of rows add up exactly in float64.
+MAX_ROWS = 3000  # Up to here the summands of a batch of rows add up exactly in float64.
 LANES = 16
 _BATCH_WORDS = 256  # Of a lane. The sets of all lanes then stay in the first-level cache.
 _MAX_BATCH = 32
@@ -108,7 +108,7 @@ def _compile_loop(statistic: int, ties: bool, any_missing: bool, depth: int) -> 
 
         def shared_sizes(j: int, k: int, row: int, x_word: int, y_word: int) -> Any:
             in_y = count(x.observed, j * n_words, y.sets, y_word)
-            if statistic == KENDALL:  # Its term does not vanish by itself at a gap of x.
+            if statistic == KENDALL:  # Its summand is not zero by itself where x is missing.
                 in_y = in_y * (of_x(x.observed, j * n_words + row // WORD) >> row % WORD & 1)
             return count(x.sets, x_word, y.observed, k * n_words), in_y
 

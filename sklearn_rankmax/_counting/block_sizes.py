@@ -2,7 +2,7 @@
 
 import math
 
-from sklearn_rankmax._counting import lanes
+from sklearn_rankmax._counting.lane_ranks import LANES
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._utils.memory import working_memory
 
@@ -27,7 +27,7 @@ def block_width(method: Method, n_rows: int, n_columns: int) -> int:
     wanted = max(n_columns / _MIN_BLOCKS, math.sqrt(_MIN_TILE_COST / cost))
     widest = min(_MAX_WIDTH, math.sqrt(_MAX_TILE_COST / cost), _MAX_BLOCK_CELLS / n_rows, wanted)
     width = math.ceil(n_columns / math.ceil(n_columns / max(int(widest), 1)))
-    return width + -width % lanes.LANES if width > 2 * lanes.LANES else width
+    return width + -width % LANES if width > 2 * LANES else width
 
 
 def blocks_in_memory(table_bytes: int, n_rows: int, width: int) -> int:

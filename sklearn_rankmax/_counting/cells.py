@@ -1,8 +1,8 @@
-"""The kernel for any ties and gaps: one term for each filled cell of a pair's cross table.
+"""The counting loop for any pair: one summand for each filled cell of its cross table.
 
-The cells come in the order of x. Those passed lie in a prefix-sum tree over the levels of
-y, in which each of a node's 32 slots holds the total of the children to its left; in the
-lowest nodes, with its own.
+The cells come in the order of x. Those passed lie in a prefix-sum tree over the dense ranks of y.
+Each of a node's 32 slots holds the total of the children to its left; in the lowest nodes, that
+includes its own.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,9 @@ _SLOTS = 1 << _NODE_BITS
 # A tree starts with its update patterns: slots from number c on have all bits set.
 _FIRST_NODE = (_SLOTS + 1) * _SLOTS
 _LANES = 8
+# The cells are taken in chunks that fit in the first-level cache. For each cell a chunk holds:
+# where its tie groups start and end in x and in y; the rows in earlier cells, and in this one;
+# LL + EL and LE; and twice wL + wE and twice wE, in the letters of docs/theory.md.
 _CHUNK = 256
 _A, _A_END, _B, _B_END, _BEFORE, _SIZE, _LOWER, _LE, _SUM, _EQUAL_SUM = range(
     0, 10 * _CHUNK, _CHUNK
@@ -31,7 +34,7 @@ _A, _A_END, _B, _B_END, _BEFORE, _SIZE, _LOWER, _LE, _SUM, _EQUAL_SUM = range(
 
 
 class _Workspace(NamedTuple):
-    passed: np.ndarray  # The rows so far; their last level of x, and the sum of its ranks.
+    passed: np.ndarray  # The rows so far; their last tie group of x, and its sum of ranks.
     counts: np.ndarray
     sums: np.ndarray
     chunk: np.ndarray
@@ -44,7 +47,7 @@ def statistics(
 ) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
     if y.n_distinct.sum() * len(x.dense_ranks) > x.n_distinct.sum() * len(y.dense_ranks):
-        return statistics(weights, y, x, upper_only).T  # Fewer levels make a lower tree.
+        return statistics(weights, y, x, upper_only).T  # Fewer values make a lower tree.
     shape = (_FIRST_NODE + _n_slots(int(y.n_distinct.max())),)
     counts = aligned_zeros(shape, rank_dtype(x.n_rows))
     sums = aligned_zeros(shape, np.uint32 if x.n_rows <= MAX_NARROW_ROWS else np.uint64)
@@ -82,7 +85,7 @@ def _compile_loop(with_sums: bool, long: bool) -> Callable[..., None]:
         out: np.ndarray,
     ) -> None:
         def add_summands(n: Any, size: int, totals: np.ndarray) -> None:
-            """Add the chunk's terms to the totals, in their type."""
+            """Add the chunk's summands to the totals, in their type."""
 
             def read(at: int) -> Any:
                 return convert(load(space.chunk, at, _LANES), totals.dtype.type)
@@ -175,7 +178,7 @@ def _sum_ranks(
 
 @jit_inline
 def _pass_lowest(tree: np.ndarray, dense_rank: Any, amount: Any) -> tuple[Any, Any]:
-    """Add an amount; return what its node held below its level, and up to it."""
+    """Add an amount; return what its node held below the dense rank, and up to it."""
     slot, child = _FIRST_NODE + dense_rank, dense_rank & (_SLOTS - 1)
     lower, through = np.int64(tree[slot - 1]) * (child > 0), np.int64(tree[slot])
     added = load(tree, child * _SLOTS, _SLOTS) & amount
@@ -192,6 +195,7 @@ def _pass_upper(
     chunk: np.ndarray,
     part: int,
 ) -> None:
+    """Query and update the nodes above the lowest, and add the answers to `part` of the chunk."""
     first_slot, shift = _FIRST_NODE, 0
     while (n_distinct - 1) >> shift >= _SLOTS:
         first_slot, shift = (

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._counting.simd import widen
+from sklearn_rankmax._counting.simd import product, widen
 from sklearn_rankmax._utils.jit import jit_inline
 
 # A method is a weighted sum of the four statistics, in the order of the line after this type.
@@ -17,9 +17,6 @@ Weights = tuple[float, float, float, float]
 
 KENDALL, HOEFFDING, TAU_STAR, SPEARMAN = range(4)
 N_COUNTED = 3  # Spearman's rho needs no counts, and so has no summand here.
-# Up to here a summand with ties, at most about 18 n**4, is exact in float64, and its factors
-# fit in int32.
-MAX_INT32_ROWS = 3000
 # Up to here the largest total, 18 n**5 / 30 for D with ties, fits in int64.
 MAX_INT64_ROWS = 6000
 
@@ -35,16 +32,22 @@ def row_summand(statistic: int, n: Any, i: Any, s: Any, c: Any, w: Any) -> Any:
     """Return the summand of a row of a pair without ties.
 
     Of the `n` rows, `i` lie below this one in x, `s` in y, and `c` in both. The 0-based ranks in y
-    of those `c` rows add up to `w`. For Kendall's tau and D see `count_summand`. For tau* it is
+    of those `c` rows add up to `w`. The summands of Kendall's tau, D (Hoeffding 1948) and tau* are
 
+        2 c - s
+        i (i - 1) s (s - 1) - 2 (n - 2) (i - 1) (s - 1) c + (n - 2) (n - 3) c (c - 1)
         c [18 (i + 1) s + 9 (n - 3) c + 18 i - 9 (n - 1)] - 36 i w + s [4 n (n - 2) - 18 i (i + 1)]
 
-    (docs/theory.md, "tau* in one pass"). Every summand is zero where s = c = w = 0.
+    Each is zero where s = c = w = 0. They are arranged as products of factors of about 2 n**2 at
+    most, so that the counts may be int32 vectors for up to 32,000 rows.
     """
-    if statistic != TAU_STAR:
-        return count_summand(statistic, n, row_factors(i), row_factors(s), c)
-    joint = 18 * (i + 1) * s + 9 * (n - 3) * c + (18 * i - 9 * (n - 1))
-    return c * joint - 36 * i * w + s * (4 * n * (n - 2) - 18 * i * (i + 1))
+    if statistic == KENDALL:
+        return product(2 * c - s, 1)
+    if statistic == HOEFFDING:
+        joint = (n - 3) * (c - 1) - 2 * (i - 1) * (s - 1)
+        return product(i * (i - 1), s * (s - 1)) + product((n - 2) * c, joint)
+    total = product(18 * i, s * (c - i - 1) + c - 2 * w) + product(9 * c, (n - 3) * c - (n - 1))
+    return total + product(2 * s, 2 * n * (n - 2) + 9 * c)
 
 
 @jit_inline
@@ -55,12 +58,9 @@ def row_factors(rank: Any) -> tuple[Any, Any]:
 
 @jit_inline
 def count_summand(statistic: int, n: Any, x: Any, y: Any, c: Any) -> Any:
-    """Return `row_summand` for Kendall's tau or D, which need no sum of ranks.
+    """Return `row_summand` for Kendall's tau or D, arranged for the fewest steps in float64.
 
-    `x` and `y` are the `row_factors` of i and s. Kendall's summand is 2 c - s: of the rows below
-    this one in y, the concordant less the discordant. That of D is (Hoeffding 1948)
-
-        i (i - 1) s (s - 1) - 2 (n - 2) (i - 1) (s - 1) c + (n - 2) (n - 3) c (c - 1)
+    `x` and `y` are the `row_factors` of i and s.
     """
     if statistic == KENDALL:
         return c + c - (y[0] + 1)
@@ -82,20 +82,28 @@ def tied_summand(statistic: int, n: Any, x: Any, y: Any, joint: Any, sums: Any) 
     joint : (LL, EL, LE, EE), the rows that are Lower or Equal in x and then in y
     sums : (2 wL, 2 wE), twice the sums of the 0-based mid-ranks in y of the LL and the EL rows
 
-    Up to `MAX_INT32_ROWS` the counts may be 32-bit vectors, which are faster than wider ones.
+    No factor of a product exceeds 8 n**2, so the counts may be int32 vectors for up to 16,383 rows.
     """
     (b, b0), (ll, el, le, ee) = y, joint
     of_x, of_y = tied_factors(x[0], x[1]), tied_factors(b, b0)
-    if statistic != TAU_STAR:
-        return tied_count_summand(statistic, n, of_x, of_y, joint)
+    four_c = 4 * ll + 2 * (el + le) + ee
+    if statistic == KENDALL:
+        return product(3 * four_c - (of_y[0] + 6), 1)
+    ninths, rest = _joint_pairs(joint)
+    if statistic == HOEFFDING:
+        total = product(3 * (n - 2) * (n - 3), 3 * ninths) + product((n - 2) * (n - 3), rest)
+        total -= product((n - 2) * of_x[0], ll * of_y[0] + le * of_y[2])
+        total -= product((n - 2) * of_x[2], el * of_y[0] + ee * of_y[2])
+        return total + product(2 * of_x[1], of_y[1])
     # These are 6 i, 6 (i0 + 1/2), 6 s and 6 (s0 + 1/2) in the page's letters.
     i, i_tied, s, s_tied = of_x[0] + 6, of_x[2] + 3, of_y[0] + 6, of_y[2] + 3
     lower, equal, shift = ll * s + le * s_tied, el * s + ee * s_tied, 5 - 6 * b - 2 * b0
-    total = widen(6 * lower + 3 * equal - 9 * (4 * ll + 2 * (el + le) + ee))
-    total += (n - 3) * widen(_joint_pairs(joint))
-    total += widen(i) * widen(lower + 6 * (ll - sums[0]) + le * shift)
-    total += widen(i_tied) * widen(equal + 6 * (el - sums[1]) + ee * shift)
-    return total + widen(4 * b + 2 * b0) * (2 * n * (n - 2) - widen(3 * (of_x[1] + i)))
+    total = product(9 * (n - 3), ninths) + product(n - 3, rest)
+    total += product(i + 6, lower) + product(i, 6 * (ll - sums[0]) + le * shift)
+    total += product(i_tied, equal + 6 * (el - sums[1]) + ee * shift) + product(
+        equal - 3 * four_c, 3
+    )
+    return total + product(4 * b + 2 * b0, 2 * n * (n - 2) - 3 * (of_x[1] + i))
 
 
 @jit_inline
@@ -111,25 +119,30 @@ def tied_factors(lower: Any, equal: Any) -> tuple[Any, Any, Any]:
 
 @jit_inline
 def tied_count_summand(statistic: int, n: Any, x: Any, y: Any, joint: Any) -> Any:
-    """Return `tied_summand` for Kendall's tau or D, given the `tied_factors` of the two columns.
+    """Return `tied_summand` for Kendall's tau or D, arranged for the fewest steps in wide lanes.
 
-    They are 6 (2 c - s) and 18 [ii ss - 2 (n - 2) B(i - 1, i0, s - 1, s0) + (n - 2) (n - 3) cc].
+    `x` and `y` are the `tied_factors` of the two columns. The summands are 6 (2 c - s) and
+    18 [ii ss - 2 (n - 2) B(i - 1, i0, s - 1, s0) + (n - 2) (n - 3) cc].
     """
     ll, el, le, ee = joint
     if statistic == KENDALL:
         return widen(3 * (4 * ll + 2 * (el + le) + ee) - (y[0] + 6))
-    total = (n - 3) * widen(_joint_pairs(joint)) - widen(x[0]) * widen(ll * y[0] + le * y[2])
+    ninths, rest = _joint_pairs(joint)
+    total = (n - 3) * widen(9 * ninths + rest) - widen(x[0]) * widen(ll * y[0] + le * y[2])
     total = total - widen(x[2]) * widen(el * y[0] + ee * y[2])
     return widen(2 * x[1]) * widen(y[1]) + (n - 2) * total
 
 
 @jit_inline
 def _joint_pairs(joint: Any) -> Any:
-    """Return 18 cc, where cc is the mean of c (c - 1) given the counts (LL, EL, LE, EE)."""
+    """Return u and v with 9 u + v = 18 cc, given the counts (LL, EL, LE, EE).
+
+    cc is the mean of c (c - 1). The two parts fit in int32 where their sum might not.
+    """
     ll, el, le, ee = joint
     others = el + le - 1
-    pairs = 9 * ll * (2 * (ll + others) + ee) + 3 * (2 * (el + le) * (others + ee) - el * le)
-    return pairs + 2 * ee * (ee - 1)
+    rest = 3 * (2 * (el + le) * (others + ee) - el * le) + 2 * ee * (ee - 1)
+    return ll * (2 * (ll + others) + ee), rest
 
 
 @jit_inline
@@ -166,19 +179,19 @@ def unwrap(wrapped: int, rounded: float) -> float:
 
 
 @jit_inline
-def copy_summands(below: float, size: float, above: float) -> tuple[float, float, float]:
+def copy_summands(below: Any, size: Any, above: Any) -> tuple[Any, Any, Any]:
     """Return a tie group's part of Kendall's tau, D and tau* for a column and its copy.
 
     The group has `size` rows, with `below` rows under it and `above` rows over it. The ties of the
-    two copies are broken independently. The totals are on the scale of `monotone_total`, and are
-    derived in docs/theory.md, "A column with its own copy". No part is negative, so nothing
-    cancels, and a binary column with a rare value loses no digits.
+    two copies are broken independently. The parts are on the scale of `tied_summand`, and are
+    derived in docs/theory.md, "A column with its own copy". None is negative, so nothing cancels,
+    and a binary column with a rare value loses no digits.
     """
     equal, through = size - 1, below + size
     below_pairs, above_pairs = below * (below - 1), above * (above - 1)
-    hoeffding = below_pairs * above_pairs + equal * (
-        (below_pairs * above + below * above_pairs) / 2
-        + (equal - 1) * (2 * (below_pairs + above_pairs) + below * above) / 18
+    hoeffding = 18 * below_pairs * above_pairs + equal * (
+        9 * (below_pairs * above + below * above_pairs)
+        + (equal - 1) * (2 * (below_pairs + above_pairs) + below * above)
     )
-    split = 3 * (through * (through - 1) - below_pairs) * above_pairs
-    return size * above, size * hoeffding, split + 1.5 * below * size * equal * above
+    split = 6 * (through * (through - 1) - below_pairs) * above_pairs
+    return 6 * size * above, size * hoeffding, split + 3 * below * size * equal * above

@@ -1,124 +1,283 @@
-"""The kernel for short columns without ties or gaps: compare rows, for 32 pairs at once.
+"""The main counting loop: one column of x against 32 of y, each in a lane of a vector.
 
-It is quadratic in the rows, but nothing branches on the data. A row is compared with the
-rows on its shorter side in x; its rank in y then tells those on the other side.
+A row's summand needs the number of rows that lie below it in both columns. The rows are taken
+in the order of x, so these are the earlier rows that are lower in y. They are counted in two parts:
+
+1. The rows are cut into stretches of whole tie groups of x. At each end of a stretch a checkpoint
+   holds all rows up to there, and one look-up counts the lower ones.
+2. The row is compared with each row between it and the nearer end of its stretch. The lower ones
+   are added to the count at the start, or subtracted from the count at the end.
+
+Short columns are a single stretch, and need no checkpoint: no row comes before its start, and at
+its end the count is the row's own rank.
+
+The rows that x lacks come last in its order. They are left out, and a second checkpoint, which
+holds just them, tells by how much each rank in y falls. A row that y lacks stays in its lane, where
+it is never counted as lower and its summand is zero.
 """
 
-from typing import Any
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting import formulas
+from sklearn_rankmax._counting import checkpoints, formulas, lane_ranks, lane_totals
 from sklearn_rankmax._counting.aligned import aligned_zeros
+from sklearn_rankmax._counting.checkpoints import Checkpoint
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
-from sklearn_rankmax._counting.simd import add_if_less, convert, load, store, widen, zeros
-from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._utils.jit import cpu_features, jit, jit_inline
+from sklearn_rankmax._counting.lane_ranks import BELOW, DENSE_RANK, LANES, RANK, compare
+from sklearn_rankmax._counting.lane_totals import put
+from sklearn_rankmax._counting.simd import convert, load, store, zeros
+from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
+from sklearn_rankmax._utils.jit import jit, jit_inline
 
-MAX_ROWS = 512
-LANES = 32
-_HAS_MASKS = "avx512bw" in cpu_features()
-_SUMMAND_LANES = 16
+# Up to here a rank, or with ties twice a rank, fits in int16, and the formulas' factors in int32.
+MAX_ROWS, MAX_TIED_ROWS = 32_000, 2**14 - 1
+# At about these lengths, checkpoints began to pay on a Zen 3. Ties double the comparisons.
+ONE_STRETCH_ROWS, ONE_TIED_STRETCH_ROWS = 450, 256
+# A row's comparisons grow with the length of a stretch, and its share of the sweeps of the
+# checkpoint with buckets / length. So the best length is a multiple of the root of the buckets.
+# On a Zen 3 the best multiple lay between 3 and 9, and the time varied little in between.
+_LENGTH_PER_ROOT = 6
+
+
+class _Workspace(NamedTuple):
+    by_row: np.ndarray  # The columns in the lanes, as `lane_ranks.lay_out` writes them.
+    n_observed: np.ndarray  # By lane.
+    n_shared: np.ndarray  # By lane, with the present column of x.
+    stretch: np.ndarray  # The present stretch, as `lane_ranks.gather` writes it.
+    places: np.ndarray  # Where its rows belong in a checkpoint.
+    found: np.ndarray  # What the checkpoints at its start and at its end hold for its rows.
+    passed: Checkpoint  # The rows of the stretches so far.
+    left_out: Checkpoint  # The rows that x lacks.
+    totals: lane_totals.Totals
 
 
 def statistics(
     weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
 ) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
-    ranks, n = lay_out(y.dense_ranks), x.n_rows
-    scratch = aligned_zeros((n, LANES), np.int16), aligned_zeros((n, 2 * LANES), np.int32)
-    out = np.zeros((len(x.dense_ranks), len(ranks) * LANES))
-    _count_pairs(weights, x, ranks, count_partners(x, y, upper_only), *scratch, out)
-    return out[:, -len(y.dense_ranks) :]
+    (n_x, n), n_y = x.dense_ranks.shape, len(y.dense_ranks)
+    if lane_pairs(n_y, n_x, upper_only) < lane_pairs(n_x, n_y, upper_only):  # Fewer spare lanes.
+        return statistics(weights, y, x, upper_only).T
+    ties = bool(x.tied.any() or y.tied.any())
+    n_distinct, n_parts, n_groups = int(y.n_distinct.max()), 3 if ties else 1, -(-n_y // LANES)
+    space = _Workspace(
+        by_row=aligned_zeros((n, n_parts, LANES), np.int16),
+        n_observed=np.zeros(LANES, np.int16),
+        n_shared=np.zeros(LANES, np.int16),
+        stretch=aligned_zeros((n_parts, n, LANES), np.int16),
+        places=aligned_zeros((n, 2, LANES), np.uint32),
+        found=aligned_zeros((2, n, 2, LANES), np.int32),
+        passed=checkpoints.allocate(n_distinct, ties),
+        left_out=checkpoints.allocate(n_distinct, ties),
+        totals=lane_totals.allocate(),
+    )
+    length = n
+    if n > (ONE_TIED_STRETCH_ROWS if ties else ONE_STRETCH_ROWS):
+        length = int(_LENGTH_PER_ROOT * math.sqrt(checkpoints.n_buckets(n_distinct, ties)))
+    # The spare lanes come first, since above a diagonal the first group has the least work.
+    out, count_pairs = np.zeros((n_x, n_groups * LANES)), _compile_loop(weights, ties)
+    for groups in short_calls(n_groups, x.dense_ranks.size * LANES):
+        count_pairs(x, y, groups, upper_only, length, space, out)
+    return out[:, -n_y:]
 
 
-def lay_out(*parts: np.ndarray) -> np.ndarray:
-    """Regroup arrays of columns by group of lanes, row, part and lane.
+def lane_pairs(n_x: int, n_y: int, upper_only: bool) -> int:
+    """Return how many pairs are counted with y in the lanes, those in spare lanes included."""
+    last_columns = range(n_y - 1, -1, -LANES)
+    return LANES * (sum(last_columns) if upper_only else n_x * len(last_columns))
 
-    The empty lanes come first, since above a diagonal the first group has the least work.
+
+@cache
+def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
+    """Return the loop for one method, with or without ties. Code that is not needed is dropped.
+
+    Counts travel as triples of vectors: of some set of rows, how many are lower in y than the
+    present row, how many are equal, and the sum of the ranks of the lower.
     """
-    size, length = parts[0].shape
-    padded = np.zeros((len(parts), size + -size % LANES, length), np.int16)
-    padded[:, -size:] = parts
-    out = aligned_zeros((padded.shape[1] // LANES, length, len(parts), LANES), np.int16)
-    out[:] = padded.reshape(len(parts), -1, LANES, length).transpose(1, 3, 0, 2)
-    return out
+    with_sums = formulas.needs_sums(weights)
+    counted = tuple(statistic for statistic in range(N_COUNTED) if weights[statistic])
+    n_parts, below_part, dense_part = (3, BELOW, DENSE_RANK) if ties else (1, RANK, RANK)
 
+    @jit
+    def count_pairs(
+        x: RankedColumns,
+        y: RankedColumns,
+        groups: tuple[int, int],
+        upper_only: bool,
+        length: int,
+        space: _Workspace,
+        out: np.ndarray,
+    ) -> None:
+        by_row, n_observed, n_shared, stretch, places, found, passed, left_out, totals = space
+        ranks, below, dense_ranks = stretch[RANK], stretch[below_part], stretch[dense_part]
+        n_rows, counts, sums = len(by_row), totals.counts, totals.sums
+        has_checkpoints, run = length < n_rows, (2**15 if ties else 2**16) // n_rows
 
-def count_partners(x: RankedColumns, y: RankedColumns, upper_only: bool) -> np.ndarray:
-    """Return how many columns of x each group of lanes must meet."""
-    last_columns = np.arange((len(y.dense_ranks) - 1) % LANES, len(y.dense_ranks), LANES)
-    return last_columns if upper_only else np.full_like(last_columns, len(x.dense_ranks))
+        def read(end: int, row: int) -> Any:
+            """Return the counts that a look-up found for a row."""
+            if ties:
+                return checkpoints.read_tied(found[end], row)
+            return checkpoints.read(found[end], places, ranks, row)
 
+        def leave_out(rows: np.ndarray) -> None:
+            """Note the rows that x lacks."""
+            lane_ranks.gather(by_row, rows, len(rows), n_parts, stretch)
+            n_lost = lane_ranks.count_observed(below, 0, len(rows), n_observed)
+            store(n_shared, 0, load(n_observed, 0, LANES) - n_lost)
+            checkpoints.clear(left_out, False)
+            checkpoints.locate(dense_ranks, len(rows), ties, places)
+            checkpoints.add_rows(left_out, places, ranks, len(rows), ties, False)
 
-@jit_inline
-def compare(
-    ranks: np.ndarray, row: int, first: int, stop: int, run: int, with_sums: bool
-) -> tuple[Any, Any, Any]:
-    """Return how many of some rows are lower than `row` and equal, and the ranks of the lower.
+        def rank_among_shared_rows(size: int) -> None:
+            """Lower the ranks of the stretch by the rows that were left out."""
+            checkpoints.locate(dense_ranks, size, ties, places)
+            checkpoints.look_up(left_out, places, 0, size, False, found[0])
+            for row in range(size):
+                (lower, equal, _), at = read(0, row), row * LANES
+                store(below, at, load(below, at, LANES) - lower)
+                if ties:
+                    store(ranks, at, load(ranks, at, LANES) - (2 * lower + equal))
 
-    A `run` of ranks must add up within 16 bits.
-    """
-    # Always 1. Given the literal, LLVM splits a masked add into two instructions.
-    one, own = 1 + (stop >> 16) * _HAS_MASKS, load(ranks, row * LANES, LANES)
-    lower, through, total = zeros(np.int16, LANES), zeros(np.int16, LANES), zeros(np.int32, LANES)
-    while first < stop:
-        end, part = min(first + run, stop) if with_sums else stop, zeros(np.uint16, LANES)
-        for at in range(first * LANES, end * LANES, LANES):
-            other = load(ranks, at, LANES)
-            lower = add_if_less(lower, one, other, own)
-            through = add_if_less(through, one, other, own + 1)
+        def pass_stretch(size: int, middle: int, one_group: bool) -> None:
+            """Move the checkpoint across the stretch, and look each row up at its nearer end."""
+            checkpoints.locate(dense_ranks, size, ties, places)
+            # A tie group may be of any length, so its rows are looked up at both ends instead of
+            # being compared with each other.
+            checkpoints.look_up(
+                passed, places, 0, size if one_group else middle, with_sums, found[0]
+            )
+            checkpoints.add_rows(passed, places, ranks, size, ties, with_sums)
+            checkpoints.look_up(passed, places, middle, size, with_sums, found[1])
+
+        def own_counts(row: int) -> Any:
+            """Return b and b0: how many other shared rows are lower and equal in y."""
+            b = load(below, row * LANES, LANES)
+            return b, load(ranks, row * LANES, LANES) - 2 * b
+
+        def count_earlier(row: int, start: int, stop: int, end: int, size: int) -> Any:
+            """Return the counts of the rows before `start` if `end` is 0, else before `stop`."""
+            between = compare(ranks, row, stop * end, size if end else start, run, with_sums)
+            if has_checkpoints:
+                at_end = read(end, row)
+            elif end:
+                # Whatever their ties, the mid-ranks of the b lowest rows add up to b (b - 1) / 2.
+                b, b0 = own_counts(row)
+                doubled_sum = convert(b, np.int32) * convert(b - 1, np.int32)
+                at_end = b, b0 + 1, doubled_sum if ties else doubled_sum >> 1
+            else:
+                at_end = zeros(np.int16, LANES), zeros(np.int16, LANES), zeros(np.int32, LANES)
+            return _minus(at_end, between) if end else _plus(at_end, between)
+
+        def keep_counts(at: int, row: int, a: Any, a0: Any, lower: Any, tied: Any) -> None:
+            """Put a row in the batch, given the counts of the rows lower and tied in x."""
+            b, b0 = own_counts(row)
+            # All bits are set in the lanes where y has a value. In the others, zeros for the
+            # counts in y make the summand zero.
+            observed = (b - load(n_shared, 0, LANES)) >> 15
+            put(counts, lane_totals.A, at, a)
+            put(counts, lane_totals.B, at, b & observed)
+            put(counts, lane_totals.LL, at, lower[0] & observed)
             if with_sums:
-                part = add_if_less(part, other, other, own)
-        first, total = end, total + convert(part, np.int32)
-    return convert(lower, np.int32), convert(through - lower, np.int32), total
+                put(sums, lane_totals.W_LOWER, at, lower[2] & convert(observed, np.int32))
+            if ties:
+                put(counts, lane_totals.N, at, load(n_shared, 0, LANES))
+                put(counts, lane_totals.A0, at, a0)
+                put(counts, lane_totals.B0, at, b0 & observed)
+                put(counts, lane_totals.EL, at, tied[0] & observed)
+                put(counts, lane_totals.LE, at, lower[1] & observed)
+                put(counts, lane_totals.EE, at, (tied[1] - 1) & observed)
+                if with_sums:
+                    put(sums, lane_totals.W_EQUAL, at, tied[2] & convert(observed, np.int32))
 
+        for group in range(groups[0], groups[1]):
+            first_column = group * LANES + len(y.dense_ranks) - out.shape[1]
+            lane_ranks.lay_out(y, first_column, ties, by_row, n_observed)
+            for j in range(first_column + LANES - 1 if upper_only else len(x.dense_ranks)):
+                order, n_kept = x.orders[j], x.n_observed[j]
+                store(n_shared, 0, load(n_observed, 0, LANES))
+                if n_kept < n_rows:
+                    leave_out(order[n_kept:])
+                if has_checkpoints:
+                    checkpoints.clear(passed, with_sums)
 
-@jit
-def _count_pairs(
-    weights: Weights,
-    x: RankedColumns,
-    ranks: np.ndarray,
-    n_partners: np.ndarray,
-    y: np.ndarray,
-    counts: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    n = len(y)
-    for group in range(len(ranks)):
-        for j in range(n_partners[group]):
-            for i in range(n):
-                store(y, i * LANES, load(ranks, (group * n + x.orders[j, i]) * LANES, LANES))
-            _count(y, formulas.needs_sums(weights), counts)
-            for statistic in range(N_COUNTED):
-                for lane in range(0, LANES if weights[statistic] else 0, _SUMMAND_LANES):
-                    value = _total(statistic, y, counts, lane) / formulas.monotone_total(
-                        statistic, n
-                    )
-                    at = j * out.shape[1] + group * LANES + lane
-                    store(out, at, load(out, at, _SUMMAND_LANES) + weights[statistic] * value)
+                first, n_through = 0, zeros(np.int16, LANES)
+                while first < n_kept:
+                    size = min(length, n_kept - first)
+                    middle, one_group = size // 2, False
+                    if ties:
+                        size, middle, one_group = _fit_tie_groups(x, j, first, size)
+                    lane_ranks.gather(by_row, order[first:], size, n_parts, stretch)
+                    if n_kept < n_rows:
+                        rank_among_shared_rows(size)
+                    if has_checkpoints:
+                        pass_stretch(size, middle, one_group)
+
+                    # The present tie group of x fills the rows from `start` to `stop`. In each
+                    # lane, y has `n_tied` of its rows, and `n_through` up to its end.
+                    start, stop, n_tied = 0, 0, zeros(np.int16, LANES)
+                    for row in range(size):
+                        if not ties or row == stop:
+                            start = row
+                            stop = _tie_group(x, j, first + row)[1] - first if ties else row + 1
+                        end = int(row >= middle)
+                        lower = tied = count_earlier(row, start, stop, end, size)
+                        if ties:
+                            if one_group and has_checkpoints:
+                                tied = _minus(lower, read(0, row))
+                            else:
+                                tied = compare(ranks, row, start, stop, run, with_sums)
+                            if end:
+                                lower = _minus(lower, tied)
+
+                        if row == start:
+                            n_tied = lane_ranks.count_observed(below, start, stop, n_shared)
+                            n_through += n_tied
+                        at = (first + row) & (lane_totals.BATCH - 1)
+                        keep_counts(at, row, n_through - n_tied, n_tied - 1, lower, tied)
+                        if at == lane_totals.BATCH - 1 or first + row == n_kept - 1:
+                            for statistic in counted:
+                                if ties:
+                                    lane_totals.add_tied_batch(totals, statistic, at + 1)
+                                else:
+                                    lane_totals.add_batch(totals, statistic, at + 1, n_shared)
+                    first += size
+
+                results = out[j, group * LANES :]
+                for statistic in counted:
+                    weight = weights[statistic]
+                    lane_totals.finish(totals, statistic, weight, ties, n_shared, results)
+
+    return count_pairs
 
 
 @jit_inline
-def _count(y: np.ndarray, with_sums: bool, counts: np.ndarray) -> None:
-    n = len(y)
-    for i in range(n):
-        first, stop = (0, i) if 2 * i < n else (i, n)
-        lower, _, total = compare(y, i, first, stop, 2**16 // MAX_ROWS, with_sums)
-        if 2 * i >= n:
-            rank = convert(load(y, i * LANES, LANES), np.int32)
-            lower, total = rank - lower, (rank * (rank - 1) >> 1) - total
-        store(counts, 2 * i * LANES, lower)
-        store(counts, (2 * i + 1) * LANES, total)
+def _tie_group(x: RankedColumns, j: int, position: int) -> tuple[Any, Any]:
+    """Return where the tie group starts and stops that holds this position in the order of x."""
+    dense_rank = x.dense_ranks[j, x.orders[j, np.uint64(position)]]
+    return np.int64(x.bounds[j, dense_rank]), np.int64(x.bounds[j, dense_rank + np.uint16(1)])
 
 
 @jit_inline
-def _total(statistic: int, y: np.ndarray, counts: np.ndarray, lane: int) -> Any:
-    def read(array: np.ndarray, row: int) -> Any:
-        return widen(convert(load(array, row * LANES + lane, _SUMMAND_LANES), np.int32))
+def _fit_tie_groups(x: RankedColumns, j: int, first: int, size: int) -> tuple[int, int, bool]:
+    """Take the whole tie groups that fit in `size` rows from `first` on, or else one group.
 
-    n, total = float(len(y)), zeros(np.float64, _SUMMAND_LANES)  # Exact: it stays below 2**53.
-    for i in range(len(y)):
-        s, c, w = read(y, i), read(counts, 2 * i), read(counts, 2 * i + 1)
-        total += formulas.row_summand(statistic, n, float(i), s, c, w)
-    return total
+    Return their rows, the rows before the group in their middle, and whether they are one group.
+    """
+    first_stop = _tie_group(x, j, first)[1]
+    last_start, last_stop = _tie_group(x, j, first + size - 1)
+    stop = max(last_stop if last_stop == first + size else last_start, first_stop)
+    return stop - first, _tie_group(x, j, (first + stop) // 2)[0] - first, stop == first_stop
+
+
+@jit_inline
+def _plus(left: Any, right: Any) -> Any:
+    return left[0] + right[0], left[1] + right[1], left[2] + right[2]
+
+
+@jit_inline
+def _minus(left: Any, right: Any) -> Any:
+    return left[0] - right[0], left[1] - right[1], left[2] - right[2]

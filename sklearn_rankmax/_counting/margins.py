@@ -1,15 +1,17 @@
 """How much of a column its ties leave, on the rows that it shares with another column."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
-from sklearn_rankmax._counting.formulas import HOEFFDING, KENDALL, SPEARMAN, TAU_STAR, Weights
+from sklearn_rankmax._counting.formulas import N_COUNTED, SPEARMAN, Weights
+from sklearn_rankmax._counting.simd import add_if_less, add_lanes, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
-from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
+from sklearn_rankmax._utils.jit import jit, jit_inline
 
+_LANES = 4  # One vector of AVX2, so that the six totals stay in registers.
 # The Taylor series of cos(pi t) in t**2, highest power first. For |t| <= 1/2 the first omitted
 # power contributes less than 4e-15.
 _SINE = np.array([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(9, -1, -1)])
@@ -68,8 +70,10 @@ def _margins(
         return Margins(n_shared, *np.ones((3, 1, 1)))
     out = np.ones((4, *n_shared.shape))
     out[0] = n_shared
+    room = own.bounds.shape[1] + 2 * _LANES
+    bounds, scratch = np.empty(room, np.int64), np.empty((2, room))
     for first, stop in short_calls(len(tied), other.dense_ranks.size):
-        _measure_margins(weights, own, tied[first:stop], other, own.scratch(), out)
+        _measure_margins(weights, own, tied[first:stop], other, bounds, scratch, out)
     return Margins(*out)
 
 
@@ -80,48 +84,56 @@ def _measure_margins(
     columns: np.ndarray,
     other: RankedColumns,
     bounds: np.ndarray,
+    scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for j in columns:
-        for k in range(len(other.dense_ranks)):
-            n = shared_bounds(own, j, other, k, bounds)
-            margin = _margin(weights, bounds, own.n_distinct[j], float(n))
-            for part in range(4):
-                out[part, j, k] = margin[part]
+    """Write the four `Margins` of each of these `columns` with each of `other` to `out`.
 
-
-@jit_helper
-def _margin(
-    weights: Weights, bounds: np.ndarray, n_distinct: int, n: float
-) -> tuple[float, float, float, float]:
-    """Return the four `Margins` of a column of `n` rows whose tie groups end at `bounds[1:]`.
-
-    Some of the `n_distinct` groups may be empty. The formulas are in docs/theory.md, "A column
-    with its own copy".
+    The formulas are in docs/theory.md, "A column with its own copy". Each lane of a vector takes
+    one tie group. An empty group adds nothing, so the last vector is filled up with such groups.
     """
-    n_values = kendall = hoeffding = tau_star = spearman = between = previous_sine = 0.0
-    for dense_rank in range(n_distinct):
-        below, through = float(bounds[dense_rank]), float(bounds[dense_rank + 1])
-        size, sine = through - below, _sine_of_pi_times(through / n)
-        parts = formulas.copy_summands(below, size, n - through)
-        kendall, hoeffding, tau_star = kendall + parts[0], hoeffding + parts[1], tau_star + parts[2]
-        spearman += size * (below + through - n) ** 2
-        between += (sine - previous_sine) ** 2 / max(size, 1.0)
-        n_values, previous_sine = n_values + (size > 0), sine
-    if n_values == n:
-        return n, 1.0, 1.0, 1.0
-    spearman /= (n + 1) * n * (n - 1) / 3
-    own = weights[KENDALL] * kendall / formulas.monotone_total(KENDALL, n)
-    own += weights[HOEFFDING] * hoeffding / formulas.monotone_total(HOEFFDING, n)
-    own += weights[TAU_STAR] * tau_star / formulas.monotone_total(TAU_STAR, n)
-    cosine_variance = between / (2 * n * math.sin(math.pi / (2 * n)) ** 2)
-    return n_values, own + weights[SPEARMAN] * spearman, spearman, cosine_variance
+    ends, sines = scratch[0], scratch[1]
+    for j in columns:
+        n_groups = own.n_distinct[j]
+        for k in range(len(other.dense_ranks)):
+            n_shared = shared_bounds(own, j, other, k, bounds)
+            n, step = float(n_shared), 1 / max(n_shared, 1)
+            store(bounds, n_groups, zeros(np.int64, _LANES) + n_shared)
+            store(bounds, n_groups + _LANES, zeros(np.int64, _LANES) + n_shared)
+            for at in range(0, n_groups + _LANES, _LANES):
+                end = convert(convert(load(bounds, at, _LANES), np.int32), np.float64)
+                store(ends, at, end)
+                store(sines, at, _sine_of_pi_times(end * step))
+
+            n_values = kendall = hoeffding = tau_star = zeros(np.float64, _LANES)
+            spearman = between = zeros(np.float64, _LANES)
+            for at in range(0, n_groups, _LANES):
+                below, through = load(ends, at, _LANES), load(ends, at + 1, _LANES)
+                size, above = through - below, n - through
+                filled = add_if_less(zeros(np.float64, _LANES), 1, below, through)
+                parts = formulas.copy_summands(below, size, above)
+                kendall, hoeffding = kendall + parts[0], hoeffding + parts[1]
+                tau_star, n_values = tau_star + parts[2], n_values + filled
+                spearman += size * (below - above) * (below - above)
+                rise = load(sines, at + 1, _LANES) - load(sines, at, _LANES)
+                between += rise * rise / (size + (1 - filled))
+
+            out[0, j, k] = add_lanes(n_values)
+            if out[0, j, k] == n:  # No tie is left on the shared rows, and `out` holds ones.
+                continue
+            totals = add_lanes(kendall), add_lanes(hoeffding), add_lanes(tau_star)
+            out[2, j, k] = add_lanes(spearman) / ((n + 1) * n * (n - 1) / 3)
+            out[1, j, k] = weights[SPEARMAN] * out[2, j, k]
+            for statistic in range(N_COUNTED):
+                divisor = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
+                out[1, j, k] += weights[statistic] * totals[statistic] / divisor
+            out[3, j, k] = add_lanes(between) / (2 * n * math.sin(math.pi / (2 * n)) ** 2)
 
 
 @jit_inline
-def _sine_of_pi_times(share: float) -> float:
-    """Return sin(pi share) for a share in [0, 1], by a series that the compiler can inline."""
-    square, value = (share - 0.5) ** 2, 0.0
+def _sine_of_pi_times(share: Any) -> Any:
+    """Return sin(pi share) for a vector of shares in [0, 1], by the series about 1/2."""
+    square, value = (share - 0.5) * (share - 0.5), zeros(np.float64, _LANES)
     for at in range(len(_SINE)):
         value = value * square + _SINE[at]
     return value

@@ -1,6 +1,6 @@
 """For a row of a column, the sets of rows that are lower and equal, as bits.
 
-A gap is a bit that is never set.
+A missing value is a bit that is never set.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._utils.jit import jit_inline
 
 WORD = 32
-N_FACTORS, N_EQUAL = 4, 3  # The factors of a row's term, and last the size of its equal set.
+N_FACTORS, N_EQUAL = 4, 3  # The factors of a row's summand, and last the size of its equal set.
 _MISSING = np.iinfo(np.int16).max
 
 

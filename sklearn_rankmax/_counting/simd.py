@@ -1,6 +1,6 @@
 """Fixed-width vectors for numba, which LLVM lowers to what the CPU has.
 
-A vector supports ``+ - * / & >>`` with another of its type or with a scalar. Integer lanes
+A vector supports ``+ - * / & << >>`` with another of its type or with a scalar. Integer lanes
 wrap around. `load` and `store` address a C-contiguous array by flat offset and do not
 check bounds. Everything here can be called from compiled code only.
 """
@@ -19,7 +19,8 @@ from numba.extending import (
     type_callable,
 )
 
-# The counting kernels hold whole numbers, on which fusing and reordering change nothing.
+# The counting loops hold whole numbers, on which fusing and reordering change nothing. Elsewhere
+# they change the last digits at most.
 _FLOAT_FLAGS = ("contract", "nnan", "nsz", "reassoc")
 
 
@@ -89,9 +90,10 @@ def _define_operator(symbols: list[Callable], on_integers: str, on_floats: str) 
 
 
 _define_operator([operator.add, operator.iadd], "add", "fadd")
-_define_operator([operator.sub], "sub", "fsub")
+_define_operator([operator.sub, operator.isub], "sub", "fsub")
 _define_operator([operator.mul], "mul", "fmul")
 _define_operator([operator.truediv], "sdiv", "fdiv")
+_define_operator([operator.lshift], "shl", "shl")
 _define_operator([operator.rshift], "ashr", "ashr")
 _define_operator([operator.and_], "and_", "and_")
 
@@ -166,6 +168,8 @@ def convert(typing: Any, vector: Any, dtype: Any) -> Any:
             change = builder.fptosi
         elif isinstance(result.dtype, types.Float):
             change = builder.sitofp if vector.dtype.signed else builder.uitofp
+        elif result.dtype.bitwidth < vector.dtype.bitwidth:
+            change = builder.trunc
         else:
             change = builder.sext if vector.dtype.signed else builder.zext
         return change(args[0], context.get_value_type(result))
@@ -186,12 +190,57 @@ def widen(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def product(typing: Any, left: Any, right: Any) -> Any:
+    """Multiply a vector by a vector or a scalar. The product of int32 lanes is int64.
+
+    Such a product holds the even lanes first, and then the odd ones, since x86 multiplies every
+    other lane in one instruction. Add products up first, and then call `in_lane_order` once.
+    """
+    vector = left if isinstance(left, Vector) else right
+    result = Vector(types.int64, vector.width) if vector.dtype == types.int32 else vector
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = [
+            _broadcast(context, builder, value, kind, vector)
+            for value, kind in zip(args, signature.args, strict=True)
+        ]
+        if isinstance(vector.dtype, types.Float):
+            return builder.fmul(*factors, flags=_FLOAT_FLAGS)
+        if result is vector:
+            return builder.mul(*factors)
+        kind = ir.VectorType(ir.IntType(64), vector.width // 2)
+        half = kind([32] * kind.count)
+        # Each 64-bit lane holds an even lane in its low half, and an odd one in its high half.
+        pairs = [builder.bitcast(f, kind) for f in factors]
+        even = builder.mul(*(builder.ashr(builder.shl(p, half), half) for p in pairs))
+        odd = builder.mul(*(builder.ashr(p, half) for p in pairs))
+        return _join(builder, [even, odd])
+
+    return result(left, right), lower
+
+
+@intrinsic
+def in_lane_order(typing: Any, products: Any) -> Any:
+    """Undo the order in which `product` leaves the products of int32 lanes."""
+    order = [lane // 2 + lane % 2 * (products.width // 2) for lane in range(products.width)]
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices = ir.VectorType(ir.IntType(32), products.width)(order)
+        return builder.shuffle_vector(args[0], args[0], indices)
+
+    return products(products), lower
+
+
+@intrinsic
 def add_if_less(typing: Any, total: Any, amount: Any, left: Any, right: Any) -> Any:
     """Add `amount` to `total` in the lanes where signed `left` < `right`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        added = builder.add(args[0], _broadcast(context, builder, args[1], amount, total))
-        return builder.select(builder.icmp_signed("<", args[2], args[3]), added, args[0])
+        floats = isinstance(total.dtype, types.Float)
+        add = builder.fadd if floats else builder.add
+        compare = builder.fcmp_ordered if floats else builder.icmp_signed
+        added = add(args[0], _broadcast(context, builder, args[1], amount, total))
+        return builder.select(compare("<", args[2], args[3]), added, args[0])
 
     return total(total, amount, left, right), lower
 

@@ -1,8 +1,9 @@
-"""The kernel for long, tie-free columns: a wide prefix-sum tree over the ranks seen so far.
+"""The counting loop for tie-free columns that are too long or too few for `lanes`.
 
-A leaf is a 64-bit set of ranks. A node above has 16 slots, and each slot holds the total
-of the children to its left. So a query is one load a level, an update is one vector
-addition a level, and nothing branches on the data.
+It takes one pair at a time, and keeps the ranks seen so far in a wide prefix-sum tree. A leaf is a
+64-bit set of ranks. A node above has 16 slots, and each slot holds the total of the children to
+its left. So a query is one load for each depth, an update is one vector addition for each depth,
+and nothing branches on the data.
 """
 
 from typing import NamedTuple
@@ -102,19 +103,21 @@ def _count_pairs(
 
 
 @jit_inline
-def _rank_shared_rows(order: np.ndarray, other: np.ndarray, gap: int, out: np.ndarray) -> None:
+def _rank_shared_rows(order: np.ndarray, other: np.ndarray, missing: int, out: np.ndarray) -> None:
+    """Write each row's rank among the rows whose dense rank in `other` is not `missing`."""
     rank = 0
     for at in range(len(order)):
         out[order[at]] = rank
-        rank += other[order[at]] != gap
+        rank += other[order[at]] != missing
 
 
 @jit_inline
-def _list_shared_rows(order: np.ndarray, other: np.ndarray, gap: int, out: np.ndarray) -> int:
+def _list_shared_rows(order: np.ndarray, other: np.ndarray, missing: int, out: np.ndarray) -> int:
+    """Copy those rows of `order` that `other` has, and return their number."""
     size = 0
     for at in range(len(order)):
         out[np.uint64(size)] = order[at]
-        size += other[order[at]] != gap
+        size += other[order[at]] != missing
     return size
 
 
@@ -145,7 +148,7 @@ def _statistic(
 
 @jit_inline
 def _root_shift(n: int) -> int:
-    """Return how many low bits of a rank the levels under the root tell apart."""
+    """Return how many low bits of a rank the nodes under the root tell apart."""
     shift = _LEAF_BITS
     while (n - 1) >> shift >= _SLOTS:
         shift += 1
@@ -165,7 +168,7 @@ def _clear(space: Workspace) -> None:
 
 @jit_inline
 def _walk(n: int, size: int, with_sums: bool, space: Workspace) -> None:
-    """Query and then insert each rank of the chunk, a level at a time."""
+    """Query and then insert each rank of the chunk, one depth of the tree at a time."""
     leaves, counts, sums, chunk = space.leaves, space.counts, space.sums, space.chunk
     root_shift = _root_shift(n)
     # Every row updates the root; in memory each update would wait for the last.
@@ -203,6 +206,7 @@ def _walk(n: int, size: int, with_sums: bool, space: Workspace) -> None:
 
 @jit_inline
 def _add_summands(n: int, start: int, size: int, weights: Weights, space: Workspace) -> None:
+    """Complete the chunk's counts with the lower ranks in each leaf, and add its summands."""
     chunk = space.chunk
     for at in range(size, (size + _LANES - 1) & -_LANES):
         chunk[_S + at] = chunk[_C + at] = chunk[_W + at] = chunk[_LOWER_IN_LEAF + at] = 0

@@ -1,5 +1,3 @@
-import ast
-import inspect
 import json
 import pkgutil
 from importlib import import_module
@@ -17,7 +15,7 @@ from scipy import stats
 from tables import KINDS, levels
 
 from sklearn_rankmax import _counting, pairwise_dependence
-from sklearn_rankmax._counting import choice
+from sklearn_rankmax._counting import bits, cells, choice, lanes, tree
 from sklearn_rankmax._ranking.ranks import rank_keys
 
 
@@ -54,7 +52,7 @@ def test_kendall_and_spearman_equal_scipy(n, rng):
     assert_allclose(pairwise_dependence(X, method="kendall"), kendall, atol=1e-14)
 
 
-# Lanes to tree, a chunk, each further level of the tree, wrapped totals, wider ranks.
+# Lanes to tree, a chunk, each further depth of the tree, wrapped totals, wider ranks.
 @pytest.mark.parametrize(
     "edge", [255, 256, 512, 1024, 2048, *map(slow, [10_000, 16_384, 65_535, 65_536])]
 )
@@ -107,8 +105,7 @@ def test_only_the_ranks_matter(method, n, seed):
     assert coefficient(method, x, np.exp(x)) == 1
 
 
-KERNELS = {name: item for name, item in vars(choice).items() if hasattr(item, "statistics")}
-WIDE = 65  # Enough columns for any kernel, and one more than whole vectors hold.
+WIDE = 65  # Enough columns for any loop, and one more than whole vectors hold.
 # Each maps standard normal columns to columns with some kind of ties.
 TIES = {
     "none": lambda Z: Z,
@@ -120,18 +117,17 @@ TIES = {
 
 
 def row_limits(low, high):
-    """The lengths at which a kernel or its arithmetic may change, as the source states them."""
-    nodes = ast.walk(ast.parse(inspect.getsource(choice)))
-    limits = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    """The lengths at which a loop or its arithmetic may change, as the source states them."""
+    limits = set(choice._BITS_LIMITS.values())
     for module in pkgutil.iter_modules(_counting.__path__, f"{_counting.__name__}."):
         limits |= {v for k, v in vars(import_module(module.name)).items() if k.endswith("_ROWS")}
-    return sorted(n for n in limits | {255} if isinstance(n, int) and low <= n < high)
+    return sorted(n for n in limits if low <= n < high)
 
 
-def dependent_columns(rng, n, p, ties, gaps):
+def dependent_columns(rng, n, p, ties, missing):
     X = TIES[ties](rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) * rng.normal(size=p))
     X[:, 1] = X[:, 0]  # A copy has the largest totals.
-    X[:, 2:][rng.random((n, p - 2)) < gaps] = np.nan
+    X[:, 2:][rng.random((n, p - 2)) < missing] = np.nan
     return X
 
 
@@ -145,51 +141,73 @@ def assert_equals_the_oracle(X, pairs):
 
 @pytest.fixture
 def large_job(monkeypatch):
-    """Choose the kernels as for a table with many more columns."""
+    """Choose the loops as for a table with many more columns."""
     monkeypatch.setattr(choice, "_SMALL_JOB", 0)
 
 
-@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize("ties", TIES)
 @pytest.mark.parametrize("edge", [6, 32, *row_limits(100, 600), *map(slow, row_limits(600, 5000))])
 @pytest.mark.filterwarnings("ignore:Cannot test")
-def test_ties_and_gaps_on_both_sides_of_each_change_of_kernel(edge, ties, gaps, rng, large_job):
+def test_ties_and_missing_on_both_sides_of_each_change_of_loop(edge, ties, missing, rng, large_job):
     for n, p in product([edge, edge + 1], [4, WIDE + 2]):
         pairs = [(0, 1), (0, 2), (2, 3), (p - 2, p - 1), (1, p - 1)]
-        assert_equals_the_oracle(dependent_columns(rng, n, p, ties, gaps), pairs)
+        assert_equals_the_oracle(dependent_columns(rng, n, p, ties, missing), pairs)
 
 
-@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize("n", [160, 490, slow(2000)])
-def test_every_number_of_levels(n, gaps, rng, large_job):
+def test_every_number_of_values(n, missing, rng, large_job):
     """Somewhere on the way, the cross table stops being the short way."""
     for count in range(2, 20):
         X = levels(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
-        X[rng.random(X.shape) < gaps] = np.nan
+        X[rng.random(X.shape) < missing] = np.nan
         assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
 
 
-def assert_weighted_sum(statistics, weights, X):
+def assert_weighted_sum(statistics, weights, X, pairs=((0, 1), (0, 2), (2, 3), (1, -1))):
     """Compare a loop, called directly, with the oracle's weighted sum of the four statistics."""
     columns = rank_keys(X.T.copy())
     matrix = statistics(weights, columns, columns, True)
-    for j, k in (0, 1), (0, 2), (2, 3), (1, X.shape[1] - 1):
+    for j, k in pairs:
         means = naive.mean_statistics(*X[~np.isnan(X[:, j] + X[:, k])][:, [j, k]].T)
         parts = [float(means[name]) for name in ("kendall", "hoeffding", "tau_star", "spearman")]
-        assert matrix[j, k] == pytest.approx(np.dot(weights, parts), abs=1e-13)
+        assert matrix[j, k] == pytest.approx(np.dot(weights, parts), abs=1e-14)
 
 
+MIXED = (0.4, 0.9, -0.3, 0.0)
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize(
-    ("loop", "ties", "missing"),
-    [
-        *product(["bits", "cells"], ["none", "coarse"], [0, 0.1]),
-        *[("lanes", "none", 0), ("stretches", "light", 0), ("tree", "none", 0.1)],
-    ],
+    ("loop", "ties"), [*product([bits, cells, lanes], ["none", "coarse"]), (tree, "none")]
 )
 def test_every_loop_on_every_cpu_with_mixed_weights(loop, ties, missing, rng):
-    weights = (0.4, 0.6, 0.0, 0.0) if loop == "bits" else (0.4, 0.9, -0.3, 0.0)
     X = dependent_columns(rng, 90, WIDE, ties, missing)
-    assert_weighted_sum(KERNELS[loop].statistics, weights, X)
+    assert_weighted_sum(loop.statistics, (0.4, 0.6, 0.0, 0.0) if loop is bits else MIXED, X)
+
+
+@pytest.mark.parametrize("missing", [0, 0.1, 0.7])
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize("n", [255, 513, 1024])
+def test_lanes_equal_cells_in_every_lane(n, ties, missing, rng):
+    X = dependent_columns(rng, n, 40, ties, missing)
+    assert_weighted_sum(lanes.statistics, MIXED, X)
+    columns = rank_keys(X.T.copy())
+    few = columns.take(slice(1, 4))
+    for x, y in (columns, columns), (few, columns), (columns, few):
+        actual, expected = (loop.statistics(MIXED, x, y, False) for loop in (lanes, cells))
+        assert_allclose(actual, expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("ties", ["none", "light", "half zero", "nearly constant"])
+def test_no_count_overflows_in_the_longest_lanes(ties, rng):
+    """Monotone pairs have the largest counts and sums, and huge tie groups the largest factors."""
+    z = rng.normal(size=lanes.MAX_ROWS if ties == "none" else lanes.MAX_TIED_ROWS)
+    X = np.column_stack([z, z, -z, z * z - 1])
+    X = np.trunc(X / 3) if ties == "nearly constant" else TIES[ties](X)
+    X[:3, 3] = np.nan
+    assert_weighted_sum(lanes.statistics, MIXED, X, [(0, 1), (0, 2), (2, 3)])
 
 
 def test_spearman_can_be_mixed_with_the_counted_statistics(rng):
@@ -229,7 +247,7 @@ def test_long_wide_and_complete_tied_columns(edge, ties, rng, large_job):
 
 
 @pytest.mark.parametrize("n", [500, 2900, 7000, slow(70_000), slow(400_000)])
-def test_rare_flags_on_long_columns_lose_no_digits(n, rng, large_job):
+def test_rare_values_on_long_columns_lose_no_digits(n, rng, large_job):
     z = rng.permutation(n)
     X = np.column_stack([z < 2, z < 3, z >= 3, z > n - 4, z < 1, z % 5, z // 2]) * 1.0
     X[z == n // 2, 2] = np.nan
