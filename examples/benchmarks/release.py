@@ -1,9 +1,11 @@
 """Run an earlier commit beside the present code, in a process of its own. It needs git."""
 
 import io
+import os
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
@@ -13,18 +15,25 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
 
-RELEASE = "b4fc1db"
-ROOT = Path(__file__).parents[2]
+RELEASE = "1df1aa7"
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def with_missing(z, rng):
+    return np.where(rng.random(z.shape) < 0.05, np.nan, z)
+
 
 KINDS = {
     "plain": lambda z, rng: z,
     "5-point scales": lambda z, rng: np.digitize(z, [-1.2, -0.4, 0.4, 1.2]),
     "Poisson(2)": lambda z, rng: rng.poisson(2, z.shape),
-    "Poisson(0.3)": lambda z, rng: rng.poisson(0.3, z.shape),
     "half zeros": lambda z, rng: np.maximum(z, 0),
-    "5 % gaps": lambda z, rng: np.where(rng.random(z.shape) < 0.05, np.nan, z),
+    "5 % missing": with_missing,
     "two decimals": lambda z, rng: z.round(2),
+    "two decimals, 5 % missing": lambda z, rng: with_missing(z.round(2), rng),
 }
 
 
@@ -37,7 +46,14 @@ def table(n, p, kind="plain"):
 def matrix(method, *shape):
     from sklearn_rankmax import pairwise_dependence  # Only here, once the path is set.
 
-    pairwise_dependence(table(*shape), method=method)
+    pairwise_dependence(table(*shape), method=method, nan_policy="omit")
+
+
+def against_target(method, *shape):
+    from sklearn_rankmax import pairwise_dependence
+
+    X = table(*shape)
+    pairwise_dependence(X[:, 1:], X[:, :1], method=method, nan_policy="omit")
 
 
 def screen(method, *shape):
@@ -46,6 +62,20 @@ def screen(method, *shape):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No feature")
         DependenceScreener(method, nan_policy="omit").fit(table(*shape))
+
+
+def first_fit(n, quick):
+    """Return the seconds of a screen of related columns of every kind, or if `quick` of one."""
+    from sklearn_rankmax import DependenceScreener
+
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(len(KINDS) + 2, n)) + rng.normal(size=n)
+    frame = pd.DataFrame({name: KINDS[name](z[j], rng) for j, name in enumerate(KINDS)})
+    for j in -1, -2:
+        frame[f"labels {j}"] = pd.Categorical(np.array(list("cadb"))[np.digitize(z[j], [-1, 0, 1])])
+    start = time.perf_counter()
+    DependenceScreener(nan_policy="omit").fit(z.T if quick else frame)
+    return time.perf_counter() - start
 
 
 @contextmanager
@@ -61,18 +91,18 @@ def release_folder(quick):
 
 
 @contextmanager
-def release_runner(quick):
-    """Give a function that calls `matrix` or `screen` with the release's code."""
-    with (
-        release_folder(quick) as folder,
-        ProcessPoolExecutor(1, get_context("spawn"), _prefer, (folder,)) as pool,
-    ):
+def runner(folder, cache=None):
+    """Give a function that calls one of those above with the package in `folder`, on one thread."""
+    with ProcessPoolExecutor(1, get_context("spawn"), _prepare, (str(folder), cache)) as pool:
         yield lambda *call: pool.submit(*call).result()
 
 
-def _prefer(folder):
+def _prepare(folder, cache):
+    if cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
     sys.path.insert(0, folder)
     import sklearn_rankmax
 
     if not sklearn_rankmax.__file__.startswith(folder):
         raise RuntimeError("The script imported the present code too early.")
+    threadpool_limits(1)

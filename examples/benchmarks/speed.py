@@ -1,96 +1,120 @@
-"""Whole calls on one thread, as ratios to pandas, wdm and the first release in the same run.
+"""Whole calls on one thread, beside pandas, wdm and the previous release in the same run.
 
-Each cell says how many times as fast this package is. The first part writes speed.png to the
-current folder.
+A ratio says how many times as fast this package is, except in `peers` and `first_fits`. The part
+`pandas` writes speed.png to the current folder. To switch AVX-512 off, set NUMBA_CPU_NAME=haswell
+and NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2,+popcnt.
 """
 
 import math
+import tempfile
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 from common import best_times, options, print_header, print_row
-from release import KINDS, matrix, release_runner, screen, table
+from release import ROOT, against_target, first_fit, matrix, release_folder, runner, screen, table
+from threadpoolctl import threadpool_limits
 
-METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
-ROWS = (100, 150, 200, 260, 380, 500, 800, 1200, 2000, 3000, 5000, 20_000, 100_000)
+REPEATS = 2
 
 
-def shapes(chosen, rows, work):
+def shapes(quick, rows, work):
     """Take 1,000 columns, or as many as keep rows times columns squared within `work`."""
-    return [(200, 100)] if chosen.quick else [(n, min(1000, math.isqrt(work // n))) for n in rows]
+    return [(200, 100)] if quick else [(n, min(1000, math.isqrt(work // n))) for n in rows]
 
 
-def times_a_pair(chosen, calls, p):
-    seconds = best_times(calls, 0 if chosen.quick else 3)
-    return {name: 1e6 * value / math.comb(p, 2) for name, value in seconds.items()}
+def seconds(quick, **calls):
+    return best_times(calls, 0 if quick else REPEATS)
 
 
-def pandas(chosen, in_release):
-    print_header("n, p", "D, microseconds a pair", "D over pandas", "Spearman over pandas")
+def gain(quick, in_release, *call):
+    """Return how many times as fast as the release a call is."""
+    times = seconds(quick, ours=partial(*call), release=partial(in_release, *call))
+    return f"{times['release'] / times['ours']:.2f}"
+
+
+def pandas(quick, in_release):
+    """D on continuous columns."""
+    print_header("n x p", "D, ns a row", "over pandas", "over the release", "Spearman over pandas")
     results = {}
-    for n, p in shapes(chosen, ROWS, 10**9):
-        calls = {method: partial(matrix, method, n, p) for method in ("hoeffding", "spearman")}
-        calls["pandas"] = partial(pd.DataFrame(table(n, p)).corr, "spearman")
-        results[n] = ours, rho, theirs = list(times_a_pair(chosen, calls, p).values())
-        print_row(f"{n:,} x {p:,}", f"{ours:.3g}", f"{theirs / ours:.2f}", f"{theirs / rho:.1f}")
+    for n, p in shapes(quick, (100, 250, 500, 1000, 2000, 5000, 16_000), 4 * 10**8):
+        times = seconds(
+            quick,
+            ours=partial(matrix, "hoeffding", n, p),
+            rho=partial(matrix, "spearman", n, p),
+            pandas=partial(pd.DataFrame(table(n, p)).corr, "spearman"),
+            release=partial(in_release, matrix, "hoeffding", n, p),
+        )
+        ours, rho, theirs, release = (1e6 * value / math.comb(p, 2) for value in times.values())
+        results[n] = ours, rho, theirs
+        ratios = (f"{value:.2f}" for value in (theirs / ours, release / ours, theirs / rho))
+        print_row(f"{n:,} x {p:,}", f"{1000 * ours / n:.2f}", *ratios)
     labels = "Hoeffding's D", "Spearman's rho", 'pandas corr("spearman")'
     axes = pd.DataFrame(results, labels).T.plot(loglog=True, style=".-", grid=True, figsize=(6, 4))
     axes.set(xlabel="Rows", ylabel="Seconds for a million pairs, one thread")
     axes.figure.savefig("speed.png", dpi=100, bbox_inches="tight")
 
 
-def methods(chosen, in_release):
-    from pyvinecopulib.utils import wdm
+def methods(quick, in_release):
+    """The other methods on continuous columns."""
+    names = "bkr", "tau_star", "kendall"
+    print_header("Over the release", *names)
+    for n, p in shapes(quick, (100, 1000, 5000), 15 * 10**7):
+        print_row(f"{n:,} x {p:,}", *(gain(quick, in_release, matrix, m, n, p) for m in names))
 
-    print_header("n, p", *(f"{m}: wdm's D, release" for m in METHODS), "adaptive screen: wdm's D")
-    for n, p in shapes(chosen, (100, 200, 260, 500, 1200, 5000, 100_000), 15 * 10**7):
+
+def rounded(quick, in_release):
+    """D on columns with two decimals and 5 % missing values."""
+    print_header("Two decimals, 5 % missing", "over the release")
+    for n, p in shapes(quick, (100, 500, 1000, 2000, 5000, 16_000), 10**8):
+        call = matrix, "hoeffding", n, min(p, 300), "two decimals, 5 % missing"
+        print_row(f"{n:,} x {min(p, 300):,}", gain(quick, in_release, *call))
+
+
+def kinds(quick, in_release):
+    """D on other kinds of columns, and on tables of unusual shapes."""
+    names = "plain", "5-point scales", "Poisson(2)", "half zeros", "5 % missing", "two decimals"
+    print_header("Over the release", *names)
+    cases = [(matrix, *shape) for shape in shapes(quick, (100, 1000, 5000), 2 * 10**7)]
+    if not quick:
+        cases += [(matrix, 5000, 20), (matrix, 30_000, 24), (matrix, 100_000, 10)]
+    for call, n, p in [*cases, (against_target, *((200, 100) if quick else (1000, 1000)))]:
+        label = f"{n:,} x {p:,}" + ", one target" * (call is against_target)
+        print_row(label, *(gain(quick, in_release, call, "hoeffding", n, p, k) for k in names))
+
+
+def peers(quick, in_release):
+    """The time of other methods as a multiple of D's, and D beside wdm's, if that is installed."""
+    print_header("n x p", "R, times as long", "adaptive screen, times as long", "D over wdm's")
+    for n, p in shapes(quick, (100, 1000, 100_000), 5 * 10**7):
         first, *others = np.ascontiguousarray(table(n, p).T[: max(3, 100_000 // n)])
-        calls = {"wdm": lambda x=first, ys=others: [wdm(x, y, "hoeffding") for y in ys]}
-        calls["adaptive"] = partial(screen, "adaptive", n, p)
-        for method in METHODS:
-            calls[method] = partial(matrix, method, n, p)
-            calls[method, "release"] = partial(in_release, matrix, method, n, p)
-        each = times_a_pair(chosen, calls, p)
-        peer = each["wdm"] * math.comb(p, 2) / len(others)
-        cells = (f"{peer / each[m]:.0f}, {each[m, 'release'] / each[m]:.2f}" for m in METHODS)
-        print_row(f"{n:,} x {p:,}", *cells, f"{peer / each['adaptive']:.0f}")
+        calls = {name: partial(screen, name, n, p) for name in ("hoeffding", "bkr", "adaptive")}
+        if find_spec("pyvinecopulib"):
+            from pyvinecopulib.utils import wdm
+
+            calls["wdm"] = lambda x=first, ys=others: [wdm(x, y, "hoeffding") for y in ys]
+        times = seconds(quick, **calls)
+        times["wdm"] = times.get("wdm", math.nan) * math.comb(p, 2) / len(others)
+        ratios = (times[name] / times["hoeffding"] for name in ("bkr", "adaptive", "wdm"))
+        print_row(f"{n:,} x {p:,}", *(f"{ratio:.1f}" for ratio in ratios))
 
 
-def steps(chosen, in_release):
-    print_header("Time a pair, with one row more than", *METHODS)
-    for n, p in shapes(chosen, (512, 2800), 2 * 10**8):
-        cells = []
-        for method in METHODS:
-            X = table(n + 1, p)
-            calls = {size: partial(_matrix_of, X[:size], method) for size in (n, n + 1)}
-            each = times_a_pair(chosen, calls, p)
-            cells.append(f"{each[n + 1] / each[n]:.2f}")
-        print_row(f"{n:,} x {p:,}", *cells)
-
-
-def _matrix_of(X, method):
-    from sklearn_rankmax import pairwise_dependence
-
-    pairwise_dependence(X, method=method)
-
-
-def tables(chosen, in_release):
-    cases = [("hoeffding", kind) for kind in KINDS] + [("tau_star", "two decimals")]
-    print_header("Screener over the release's", *KINDS, "two decimals, tau*")
-    for n, p in shapes(chosen, (100, 250, 1000, 5000), 10**8):
-        cells = []
-        for method, kind in cases:
-            call = screen, method, n, p, kind
-            ours, theirs = times_a_pair(
-                chosen, {0: partial(*call), 1: partial(in_release, *call)}, p
-            ).values()
-            cells.append(f"{theirs / ours:.2f}")
-        print_row(f"{n:,} x {p:,}", *cells)
+def first_fits(quick, release):
+    """With an empty cache: a screen of a short mixed table, and then one of a long table."""
+    print_header("Empty cache", "seconds", "the release's", "share of the release's")
+    lengths, times = (200, 300 if quick else 100_000), []
+    for folder in (ROOT, release)[: 1 if quick else 2]:
+        with tempfile.TemporaryDirectory() as cache, runner(folder, cache) as run:
+            parts = [run(first_fit, n, quick) for n in lengths]
+        times.append([*parts, sum(parts)])
+    labels = *(f"mixed, {n:,} rows" for n in lengths), "both"
+    for label, ours, theirs in zip(labels, times[0], times[-1], strict=True):
+        print_row(label, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "pandas", "methods", "steps", "tables")
-    with release_runner(chosen.quick) as in_release:
+    chosen = options(__doc__, "pandas", "methods", "rounded", "kinds", "peers", "first_fits")
+    with release_folder(chosen.quick) as release, runner(release) as run, threadpool_limits(1):
         for part in chosen.only:
-            globals()[part](chosen, in_release)
+            globals()[part](chosen.quick, release if part == "first_fits" else run)
