@@ -33,8 +33,8 @@ def block_width(method: Method, n_rows: int, n_columns: int) -> int:
 def blocks_in_memory(table_bytes: int, n_rows: int, width: int) -> int:
     """Return how many ranked blocks of a table may be kept.
 
-    A ranked value takes up to three integers of 2 or 4 bytes. The blocks may take twice the
+    A ranked value takes up to three integers of 4 bytes. The blocks may take twice the
     table's own size, or a sixteenth of scikit-learn's `working_memory` if that is more.
     """
-    block_bytes = width * n_rows * (6 if n_rows < 2**16 else 12)
+    block_bytes = width * n_rows * 12
     return max(1, max(2 * table_bytes, working_memory() // 16) // block_bytes)

@@ -15,7 +15,7 @@ from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
 from sklearn_rankmax._counting.simd import add_lanes, convert, load, store, zeros
-from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, rank_dtype, short_calls
+from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
@@ -24,6 +24,9 @@ _SLOTS = 1 << _NODE_BITS
 # A tree starts with its update patterns: slots from number c on have all bits set.
 _FIRST_NODE = (_SLOTS + 1) * _SLOTS
 _LANES = 8
+# In rows times pairs. Counts of 16 bits make a tree of several nodes about a tenth faster, but
+# they are compiled apart, which only the tiles of a large table repay.
+_LARGE_JOB = 20_000_000
 # The cells are taken in chunks that fit in the first-level cache. For each cell a chunk holds:
 # where its tie groups start and end in x and in y; the rows in earlier cells, and in this one;
 # LL + EL and LE; and twice wL + wE and twice wE, in the letters of docs/theory.md.
@@ -49,8 +52,10 @@ def statistics(
     if y.n_distinct.sum() * len(x.dense_ranks) > x.n_distinct.sum() * len(y.dense_ranks):
         return statistics(weights, y, x, upper_only).T  # Fewer values make a lower tree.
     shape = (_FIRST_NODE + _n_slots(int(y.n_distinct.max())),)
-    counts = aligned_zeros(shape, rank_dtype(x.n_rows))
-    sums = aligned_zeros(shape, np.uint32 if x.n_rows <= MAX_NARROW_ROWS else np.uint64)
+    with_sums, short = formulas.needs_sums(weights), x.n_rows <= MAX_NARROW_ROWS
+    large = y.n_distinct.max() > _SLOTS and x.dense_ranks.size * len(y.dense_ranks) > _LARGE_JOB
+    counts = aligned_zeros(shape, np.uint16 if short and large else np.uint32)
+    sums = aligned_zeros(shape, np.uint64 if with_sums and not short else np.uint32)
     for tree in counts, sums:
         tree[:_FIRST_NODE] = -(~np.tri(_SLOTS + 1, _SLOTS, -1, bool)).astype(tree.dtype).ravel()
     space = _Workspace(
@@ -62,15 +67,15 @@ def statistics(
         rounded_totals=np.zeros(N_COUNTED),
     )
     out, table = np.zeros((len(x.dense_ranks), len(y.dense_ranks))), cross_table(x, y)
-    count_pairs = _compile_loop(formulas.needs_sums(weights), x.n_rows > formulas.MAX_INT64_ROWS)
+    count_pairs = _compile_loop(with_sums)
     for first, stop in short_calls(len(out), y.dense_ranks.size):
         count_pairs(weights, x, y, first, stop, upper_only, table, space, out)
     return out
 
 
 @cache
-def _compile_loop(with_sums: bool, long: bool) -> Callable[..., None]:
-    """Return the loop over pairs; only `long` columns need totals in floats as well."""
+def _compile_loop(with_sums: bool) -> Callable[..., None]:
+    """Return the loop over pairs, with or without the sums of ranks that tau* needs."""
 
     @jit
     def count_pairs(
@@ -120,7 +125,7 @@ def _compile_loop(with_sums: bool, long: bool) -> Callable[..., None]:
                     if with_sums:
                         _sum_ranks(start, size, y.n_distinct[k], table, space)
                     add_summands(n, size, space.wrapped_totals)
-                    if long:
+                    if n > formulas.MAX_INT64_ROWS:
                         add_summands(float(n), size, space.rounded_totals)
                 for statistic in range(N_COUNTED):
                     totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]

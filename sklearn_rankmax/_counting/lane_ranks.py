@@ -35,7 +35,7 @@ def lay_out(
             dense_rank = y.dense_ranks[column, row]
             if ties:
                 below = y.bounds[column, dense_rank]
-                by_row[row, RANK, lane] = below + y.bounds[column, dense_rank + np.uint16(1)] - 1
+                by_row[row, RANK, lane] = below + y.bounds[column, dense_rank + np.uint32(1)] - 1
                 by_row[row, BELOW, lane], by_row[row, DENSE_RANK, lane] = below, dense_rank
             else:
                 by_row[row, RANK, lane] = dense_rank

@@ -258,7 +258,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
 def _tie_group(x: RankedColumns, j: int, position: int) -> tuple[Any, Any]:
     """Return where the tie group starts and stops that holds this position in the order of x."""
     dense_rank = x.dense_ranks[j, x.orders[j, np.uint64(position)]]
-    return np.int64(x.bounds[j, dense_rank]), np.int64(x.bounds[j, dense_rank + np.uint16(1)])
+    return np.int64(x.bounds[j, dense_rank]), np.int64(x.bounds[j, dense_rank + np.uint32(1)])
 
 
 @jit_inline

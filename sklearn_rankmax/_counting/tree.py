@@ -6,6 +6,8 @@ its left. So a query is one load for each depth, an update is one vector additio
 and nothing branches on the data.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,8 @@ from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
 from sklearn_rankmax._counting.simd import add_lanes, convert, load, popcount, store, zeros
-from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, rank_dtype, short_calls
-from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
+from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
+from sklearn_rankmax._utils.jit import jit, jit_inline
 
 _LEAF_BITS = 6
 _NODE_BITS = 4
@@ -53,7 +55,7 @@ def _workspace(n: int) -> Workspace:
     n_leaves = (n >> _LEAF_BITS) + 1
     below_root = n_leaves * 9 // 8 + 24 * _SLOTS if n > 64 * _SLOTS else 0
     shape = (_ROOT + _SLOTS + below_root,)
-    counts = aligned_zeros(shape, rank_dtype(n))
+    counts = aligned_zeros(shape, np.uint16 if n <= MAX_NARROW_ROWS else np.uint32)
     sums = aligned_zeros(shape, np.uint32 if n <= MAX_NARROW_ROWS else np.uint64)
     counts[:_ROOT] = ~np.tri(_SLOTS, dtype=bool).ravel()
     sums[:_ROOT] = -counts[:_ROOT].astype(sums.dtype)  # All bits set, to mask a rank.
@@ -74,32 +76,51 @@ def statistics(
     out = np.zeros((len(x.dense_ranks), len(y.dense_ranks)))
     space, buffers = _workspace(x.n_rows), np.empty((2, x.n_rows + 1), x.dense_ranks.dtype)
     for first, stop in short_calls(len(out), y.dense_ranks.size):
-        _count_pairs(weights, x, y, first, stop, upper_only, space, buffers, out)
+        _compile_loop(weights)(x, y, first, stop, upper_only, space, buffers, out)
     return out
 
 
-@jit
-def _count_pairs(
-    weights: Weights,
-    x: RankedColumns,
-    y: RankedColumns,
-    first: int,
-    stop: int,
-    upper_only: bool,
-    space: Workspace,
-    buffers: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for j in range(first, stop):
-        for k in range(j + 1 if upper_only else 0, len(y.dense_ranks)):
-            n, order, ranks = x.n_observed[j], x.orders[j], y.dense_ranks[k]
-            if n < len(order):
-                ranks = buffers[0]
-                _rank_shared_rows(y.orders[k], x.dense_ranks[j], n, ranks)
-            if y.n_observed[k] < len(order):
-                order = buffers[1]
-                n = _list_shared_rows(x.orders[j, :n], y.dense_ranks[k], y.n_observed[k], order)
-            out[j, k] = _statistic(n, order, ranks, weights, space)
+@cache
+def _compile_loop(weights: Weights) -> Callable[..., None]:
+    """Return the loop for one method. Code that it does not need is dropped."""
+    with_sums = formulas.needs_sums(weights)
+    counted = tuple(statistic for statistic in range(N_COUNTED) if weights[statistic])
+
+    @jit
+    def count_pairs(
+        x: RankedColumns,
+        y: RankedColumns,
+        first: int,
+        stop: int,
+        upper_only: bool,
+        space: Workspace,
+        buffers: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        for j in range(first, stop):
+            for k in range(j + 1 if upper_only else 0, len(y.dense_ranks)):
+                # The ranks in y of the shared rows, in the order of x, are ``ranks[order[:n]]``.
+                n, order, ranks = x.n_observed[j], x.orders[j], y.dense_ranks[k]
+                if n < len(order):
+                    ranks = buffers[0]
+                    _rank_shared_rows(y.orders[k], x.dense_ranks[j], n, ranks)
+                if y.n_observed[k] < len(order):
+                    order, in_y = buffers[1], y.dense_ranks[k]
+                    n = _list_shared_rows(x.orders[j, :n], in_y, y.n_observed[k], order)
+                _clear(space)
+                for start in range(0, n, _CHUNK):
+                    size = min(_CHUNK, n - start)
+                    for at in range(size):
+                        space.chunk[_S + at] = ranks[order[np.uint64(start + at)]]
+                    _walk(n, size, with_sums, space)
+                    for statistic in counted:
+                        _add_summands(n, start, size, statistic, space)
+                for statistic in counted:
+                    totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]
+                    divisor = formulas.monotone_total(statistic, n)
+                    out[j, k] += weights[statistic] * (formulas.unwrap(*totals) / divisor)
+
+    return count_pairs
 
 
 @jit_inline
@@ -119,31 +140,6 @@ def _list_shared_rows(order: np.ndarray, other: np.ndarray, missing: int, out: n
         out[np.uint64(size)] = order[at]
         size += other[order[at]] != missing
     return size
-
-
-@jit_helper
-def _statistic(
-    n: int, order: np.ndarray, ranks: np.ndarray, weights: Weights, space: Workspace
-) -> float:
-    """Return the statistic of one pair, whose ranks are ``ranks[order[:n]]``."""
-    _clear(space)
-    for start in range(0, n, _CHUNK):
-        size = min(_CHUNK, n - start)
-        for at in range(size):
-            space.chunk[_S + at] = ranks[order[np.uint64(start + at)]]
-        # A constant in each call lets the compiler drop the work that is not needed.
-        if formulas.needs_sums(weights):
-            _walk(n, size, True, space)
-        else:
-            _walk(n, size, False, space)
-        _add_summands(n, start, size, weights, space)
-    value = 0.0
-    for statistic in range(N_COUNTED):
-        if weights[statistic] == 0:
-            continue
-        total = formulas.unwrap(space.wrapped_totals[statistic], space.rounded_totals[statistic])
-        value += weights[statistic] * (total / formulas.monotone_total(statistic, n))
-    return value
 
 
 @jit_inline
@@ -205,34 +201,31 @@ def _walk(n: int, size: int, with_sums: bool, space: Workspace) -> None:
 
 
 @jit_inline
-def _add_summands(n: int, start: int, size: int, weights: Weights, space: Workspace) -> None:
+def _add_summands(n: int, start: int, size: int, statistic: int, space: Workspace) -> None:
     """Complete the chunk's counts with the lower ranks in each leaf, and add its summands."""
     chunk = space.chunk
     for at in range(size, (size + _LANES - 1) & -_LANES):
         chunk[_S + at] = chunk[_C + at] = chunk[_W + at] = chunk[_LOWER_IN_LEAF + at] = 0
-    for statistic in range(N_COUNTED):
-        if weights[statistic] == 0:
-            continue
-        wrapped, rounded = zeros(np.int64, _LANES), zeros(np.float64, _LANES)
-        for at in range(0, size, _LANES):
-            i = load(_IOTA, 0, _LANES) + (start + at)
-            s, lower = load(chunk, _S + at, _LANES), load(chunk, _LOWER_IN_LEAF + at, _LANES)
-            c, w = load(chunk, _C + at, _LANES), load(chunk, _W + at, _LANES)
-            c += popcount(lower)
-            if statistic == formulas.TAU_STAR:
-                w += popcount(lower) * (s & -64)
-                for bit in range(_LEAF_BITS):
-                    w += popcount(lower & _POSITION_MASKS[bit]) * (1 << bit)
-            wrapped += formulas.row_summand(statistic, n, i, s, c, w)
-            if n > formulas.MAX_INT64_ROWS:
-                rounded += formulas.row_summand(
-                    statistic,
-                    n,
-                    convert(i, np.float64),
-                    convert(s, np.float64),
-                    convert(c, np.float64),
-                    convert(w, np.float64),
-                )
-        space.wrapped_totals[statistic] = add_lanes(wrapped) + space.wrapped_totals[statistic]
+    wrapped, rounded = zeros(np.int64, _LANES), zeros(np.float64, _LANES)
+    for at in range(0, size, _LANES):
+        i = load(_IOTA, 0, _LANES) + (start + at)
+        s, lower = load(chunk, _S + at, _LANES), load(chunk, _LOWER_IN_LEAF + at, _LANES)
+        c, w = load(chunk, _C + at, _LANES), load(chunk, _W + at, _LANES)
+        c += popcount(lower)
+        if statistic == formulas.TAU_STAR:
+            w += popcount(lower) * (s & -64)
+            for bit in range(_LEAF_BITS):
+                w += popcount(lower & _POSITION_MASKS[bit]) * (1 << bit)
+        wrapped += formulas.row_summand(statistic, n, i, s, c, w)
         if n > formulas.MAX_INT64_ROWS:
-            space.rounded_totals[statistic] += add_lanes(rounded)
+            rounded += formulas.row_summand(
+                statistic,
+                n,
+                convert(i, np.float64),
+                convert(s, np.float64),
+                convert(c, np.float64),
+                convert(w, np.float64),
+            )
+    space.wrapped_totals[statistic] = add_lanes(wrapped) + space.wrapped_totals[statistic]
+    if n > formulas.MAX_INT64_ROWS:
+        space.rounded_totals[statistic] += add_lanes(rounded)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_rankmax._counting.block_sizes import block_width
 from sklearn_rankmax._null.family import Family
-from sklearn_rankmax._ranking.columns import RankedColumns, rank_dtype
+from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
 # Reduces the coefficients of one table, given a tile at a time, to a number.
@@ -65,7 +65,7 @@ def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.
     method, n = family.method, family.n_rows
     n_columns = family.n_pairs if family.against_target else round(family.n_columns)
     width = block_width(method, n, n_columns)
-    identity = np.arange(n, dtype=rank_dtype(n))[None]
+    identity = np.arange(n, dtype=RANK_DTYPE)[None]
     ranks = np.repeat(identity, n_columns, axis=0)
     rng.permuted(ranks, axis=1, out=ranks)
     blocks = (RankedColumns.from_ranks(ranks[at : at + width]) for at in range(0, n_columns, width))

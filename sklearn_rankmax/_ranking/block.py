@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns, rank_dtype
+from sklearn_rankmax._ranking.columns import MIN_ROWS, RANK_DTYPE, RankedColumns
 
 HEAVY_TIES_BELOW = 0.9  # A column that keeps less of its signal than this is heavily tied.
 
@@ -74,6 +74,4 @@ def _unpack(value: Any) -> Any:
     if not isinstance(value, tuple):
         return value
     dense_ranks, n_distinct = value
-    return RankedColumns.from_dense_ranks(
-        dense_ranks.astype(rank_dtype(dense_ranks.shape[1])), np.array(n_distinct)
-    )
+    return RankedColumns.from_dense_ranks(dense_ranks.astype(RANK_DTYPE), np.array(n_distinct))

@@ -8,6 +8,9 @@ import numpy as np
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 MIN_ROWS = 6  # The largest order among the built-in methods.
+# The type of all dense ranks and row numbers. Short columns would fit in 16 bits, but then every
+# compiled function would be compiled a second time for the first long table.
+RANK_DTYPE = np.uint32
 MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits, and sums of ranks in 32.
 # In rows times pairs. Compiled code ignores Ctrl-C, so a call should take well under a second.
 _WORK_PER_CALL = 20_000_000
@@ -83,11 +86,6 @@ class RankedColumns(NamedTuple):
     def scratch(self) -> np.ndarray:
         """Allocate room for one column's bounds, as `shared_bounds` writes them."""
         return np.empty(self.bounds.shape[1], np.int64)
-
-
-def rank_dtype(n: int) -> type[np.unsignedinteger]:
-    """Return the type of the dense ranks and row numbers of `n` rows."""
-    return np.uint16 if n <= MAX_NARROW_ROWS else np.uint32
 
 
 def short_calls(n_items: int, work_per_item: int) -> Iterator[tuple[int, int]]:

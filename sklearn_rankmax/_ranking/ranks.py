@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._ranking.columns import RankedColumns, rank_dtype
+from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._utils.jit import jit
 
 _TIE_STREAM = 0x7469_6573
@@ -17,7 +17,7 @@ def rank_keys(keys: np.ndarray) -> RankedColumns:
     """Rank the rows of `keys`, which is overwritten."""
     keys[np.isnan(keys)] = np.inf  # NaN would take NumPy off its vectorised sort.
     dense_ranks, n_distinct = (
-        np.empty(keys.shape, rank_dtype(keys.shape[1])),
+        np.empty(keys.shape, RANK_DTYPE),
         np.empty(len(keys), np.int64),
     )
     _assign_dense_ranks(keys, np.argsort(keys, axis=1), dense_ranks, n_distinct)

@@ -52,7 +52,7 @@ def test_kendall_and_spearman_equal_scipy(n, rng):
     assert_allclose(pairwise_dependence(X, method="kendall"), kendall, atol=1e-14)
 
 
-# Lanes to tree, a chunk, each further depth of the tree, wrapped totals, wider ranks.
+# Lanes to tree, a chunk, each further depth of the tree, wrapped totals, wider counts.
 @pytest.mark.parametrize(
     "edge", [255, 256, 512, 1024, 2048, *map(slow, [10_000, 16_384, 65_535, 65_536])]
 )
@@ -208,6 +208,11 @@ def test_no_count_overflows_in_the_longest_lanes(ties, rng):
     X = np.trunc(X / 3) if ties == "nearly constant" else TIES[ties](X)
     X[:3, 3] = np.nan
     assert_weighted_sum(lanes.statistics, MIXED, X, [(0, 1), (0, 2), (2, 3)])
+
+
+def test_cells_with_the_narrow_counts_of_a_large_job(rng, monkeypatch):
+    monkeypatch.setattr(cells, "_LARGE_JOB", 0)
+    assert_weighted_sum(cells.statistics, MIXED, dependent_columns(rng, 2000, 5, "half zero", 0.1))
 
 
 def test_spearman_can_be_mixed_with_the_counted_statistics(rng):
