@@ -175,17 +175,17 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
         def keep_counts(at: int, row: int, a: Any, a0: Any, lower: Any, tied: Any) -> None:
             """Put a row in the batch, given the counts of the rows lower and tied in x."""
             b, b0 = own_counts(row)
-            # All bits are set in the lanes where y has a value. In the others, zeros for the
-            # counts in y make the summand zero.
+            # All bits are set in the lanes where y has a value. In the others the counts become
+            # zero, and so does the summand. The sum wL needs no mask, since it is multiplied by i.
             observed = (b - load(n_shared, 0, LANES)) >> 15
-            put(counts, lane_totals.A, at, a)
+            put(counts, lane_totals.A, at, a & observed)
             put(counts, lane_totals.B, at, b & observed)
             put(counts, lane_totals.LL, at, lower[0] & observed)
             if with_sums:
-                put(sums, lane_totals.W_LOWER, at, lower[2] & convert(observed, np.int32))
+                put(sums, lane_totals.W_LOWER, at, lower[2])
             if ties:
                 put(counts, lane_totals.N, at, load(n_shared, 0, LANES))
-                put(counts, lane_totals.A0, at, a0)
+                put(counts, lane_totals.A0, at, a0 & observed)
                 put(counts, lane_totals.B0, at, b0 & observed)
                 put(counts, lane_totals.EL, at, tied[0] & observed)
                 put(counts, lane_totals.LE, at, lower[1] & observed)
