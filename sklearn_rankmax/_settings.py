@@ -3,13 +3,15 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
+from sklearn_rankmax._input.covariates import read_covariates
 from sklearn_rankmax._input.strata import read_strata
 from sklearn_rankmax._input.table import Table, read_table
 from sklearn_rankmax._input.target import Target, read_target
@@ -17,22 +19,6 @@ from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
 from sklearn_rankmax._utils.parallel import Runner
 from sklearn_rankmax._utils.validation import check_choice, check_count, check_number
-
-
-class Strata(NamedTuple):
-    """Groups of rows: stratum s is ``rows[bounds[s] : bounds[s + 1]]``."""
-
-    rows: np.ndarray
-    bounds: np.ndarray
-
-    @classmethod
-    def from_codes(cls, codes: np.ndarray) -> "Strata":
-        """Group the rows by their codes."""
-        return cls(np.argsort(codes, kind="stable"), np.append(0, np.bincount(codes).cumsum()))
-
-    def codes(self) -> np.ndarray:
-        """Invert `from_codes`."""
-        return np.searchsorted(self.bounds, np.argsort(self.rows), side="right") - 1
 
 
 @dataclass(frozen=True)
@@ -45,11 +31,12 @@ class Settings:
     seed: int
     runner: Runner
     serial: bool = False
-    strata: Strata | None = None
+    adjustment: Adjustment | None = None  # None without strata and covariates.
 
-    def row_groups(self, n_rows: int) -> np.ndarray:
-        """Return the bounds of the strata in a ranked column; all rows may be one."""
-        return np.array([0, n_rows]) if self.strata is None else self.strata.bounds
+    @property
+    def adjusts(self) -> bool:
+        """Whether the tests allow for strata, covariates or time order."""
+        return self.serial or self.adjustment is not None
 
 
 @dataclass(frozen=True)
@@ -76,11 +63,11 @@ def check_method(method: Any) -> Method:
 
 
 def require_builtin(method: Method, feature: str, alternative: str) -> None:
-    """Refuse a feature that needs the finite-sample law to a kernel that has none."""
+    """Refuse a feature that needs the finite-sample null distribution to a kernel that has none."""
     if not method.builtin:
         raise ValueError(
-            f"{feature} needs a finite-sample law, which a RankKernel does not have. "
-            f"Use {alternative}."
+            f"{feature} needs a finite-sample null distribution, which a RankKernel does not "
+            f"have. Use {alternative}."
         )
 
 
@@ -98,11 +85,11 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
             "random_state must be None, an integer in [0, 2**32) or a numpy.random.RandomState; "
             f"got {random_state!r}."
         ) from None
+    nan_policy = check_choice("nan_policy", options["nan_policy"], ("raise", "omit"))
     settings = Settings(
         method=check_method(options["method"]),
         ties=check_choice("ties", options["ties"], ("auto", "random", "raise")),
-        allow_missing=check_choice("nan_policy", options["nan_policy"], ("raise", "omit"))
-        == "omit",
+        allow_missing=nan_policy == "omit",
         seed=int(generator.randint(2**63 - 1, dtype=np.int64)),
         runner=Runner(None if n_jobs is None else int(n_jobs), bool(verbose)),
         serial=bool(check_choice("serial", options.get("serial", False), (False, True))),
@@ -113,12 +100,12 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
 
 
 def check_input(
-    X: Any, strata: Any, settings: Settings, min_columns: int
+    X: Any, strata: Any, covariates: Any, settings: Settings, min_columns: int
 ) -> tuple[Table, Settings]:
-    """Read a table, and add its strata to the settings."""
+    """Read a table, and add its strata and covariates to the settings."""
     table = read_table(X, allow_missing=settings.allow_missing)
     table.require_shape(settings.method.min_rows, min_columns)
-    return table, with_strata(settings, strata, table)
+    return table, with_adjustment(settings, strata, covariates, table)
 
 
 def check_target(
@@ -138,21 +125,21 @@ def check_target(
             f"need at least {settings.method.min_rows}. Pass more rows that have a target."
         )
     target, table = replace(target, table=target.table.take_rows(rows)), table.take_rows(rows)
-    strata = settings.strata.codes()[rows] if settings.strata else None
-    return target, table, with_strata(settings, strata, table)
+    adjustment = settings.adjustment and settings.adjustment.take_rows(rows)
+    return target, table, replace(settings, adjustment=adjustment)
 
 
-def with_strata(settings: Settings, strata: Any, table: Table) -> Settings:
-    """Validate the strata of a table's rows, if there are any."""
-    if strata is None:
+def with_adjustment(settings: Settings, strata: Any, covariates: Any, table: Table) -> Settings:
+    """Validate the strata and covariates of a table's rows, if there are any."""
+    if strata is None and covariates is None:
         return settings
-    require_builtin(settings.method, "strata", "a built-in method")
-    if settings.serial:
-        raise ValueError(
-            "strata and serial=True do not combine. For several series, fit each alone with "
-            "serial=True; if rows are independent within a stratum, use strata alone."
-        )
-    return replace(settings, strata=Strata.from_codes(read_strata(strata, table)))
+    feature = "covariates" if strata is None else "strata"
+    require_builtin(settings.method, f"Adjusting for {feature}", "a built-in method")
+    if strata is not None:
+        strata = read_strata(strata, table, allow_missing=settings.allow_missing)
+    if covariates is not None:
+        covariates = read_covariates(covariates, table, allow_missing=settings.allow_missing)
+    return replace(settings, adjustment=Adjustment(table.shape[0], strata, covariates))
 
 
 def check_error_control(
@@ -164,11 +151,10 @@ def check_error_control(
     if calibration == "finite_sample":
         alternative = "calibration='gumbel' or 'monte_carlo'"
         require_builtin(method, "calibration='finite_sample'", alternative)
-    elif method.adaptive or settings.serial or settings.strata:
-        rows = "serial=True" if settings.serial else "strata"
+    elif method.adaptive or settings.adjusts:
         raise ValueError(
-            f"calibration={calibration!r} is the law of one statistic on independent rows, so it "
-            f"cannot serve {'method=' + repr('adaptive') if method.adaptive else rows}. "
+            f"calibration={calibration!r} is the null distribution of one statistic on independent "
+            "rows, so it cannot serve method='adaptive', strata, covariates or serial=True. "
             "Use calibration='finite_sample'."
         )
     correction = check_choice("correction", options.get("correction", "fwer"), CORRECTIONS)

@@ -1,173 +1,116 @@
-"""The terms of pairs, with their cumulants when rows are shuffled within groups.
+"""The components of all pairs of two bases, by matrix products."""
 
-Each cumulant is a sum over the groups of a factor of x times the same factor of y. So
-complete columns take matrix products, and only pairs with gaps need a loop of their own.
-"""
-
-import math
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import product
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from sklearn_rankmax._basis import incomplete_components
-from sklearn_rankmax._basis.cosines import centred_scores, find_steps
-from sklearn_rankmax._counting.simd import add_lanes, load, zeros
-from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._utils.jit import jit, jit_inline
-
-_MAX_WIDTH = 128
-_SCORE_BYTES = 2**26
-_GROUP_LANES = 4
+from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
+from sklearn_rankmax._basis.cosines import list_components
+from sklearn_rankmax._basis.moments import VARIANCE
 
 
-class Factors(NamedTuple):
-    """One side's part in the terms of complete pairs, by score and column."""
+class Components:
+    """The components of every column of `x` with every one of `y`.
 
-    scores: np.ndarray  # And by row.
-    variances: np.ndarray  # And by group.
-    higher: np.ndarray  # And by part and group: one part of the third cumulant, two of the fourth.
-    squares: np.ndarray
-    steps: np.ndarray
+    A pair uses the rows that both columns have, and its functions are centred again on those.
 
-
-class Terms(NamedTuple):
-    """The terms of some pairs. What is seldom needed comes from `details` and `squares`."""
-
-    orders: np.ndarray  # Each term's 0-based (k, l).
-    sums: np.ndarray  # By term, column of x and column of y.
-    variances: np.ndarray
-    n_scores: np.ndarray  # By side and pair. A column has fewer scores than values.
-    x: Factors
-    y: Factors
-    gapped_at: np.ndarray  # By pair, its place in `of_gapped`; or -1.
-    of_gapped: np.ndarray  # By place and term: the three details, and the squares.
-
-
-@jit_inline
-def details(terms: Terms, term: int, j: int, k: int) -> tuple[float, float, float]:
-    """Return a term's third and fourth cumulants, and the step in which ties make it move.
-
-    The fourth is approximate, and too large for the smallest groups.
+    Attributes
+    ----------
+    orders : ndarray of shape (n_components, 2)
+        The two functions of each component.
+    sums : ndarray of shape (n_components, n_x, n_y)
+    n_shared : ndarray that broadcasts to (n_x, n_y)
+        The rows that each pair has.
+    x_squares, y_squares : ndarray that broadcasts to (n_functions, n_x, n_y)
+        Each function's sum of squares on those rows.
     """
-    if terms.gapped_at[j, k] >= 0:
-        own = terms.of_gapped[terms.gapped_at[j, k], term]
-        return own[0], own[1], own[2]
-    first, second = terms.orders[term, 0], terms.orders[term, 1]
-    x, y = terms.x.higher[first, j], terms.y.higher[second, k]
-    thirds, fourths, size = (
-        zeros(np.float64, _GROUP_LANES),
-        zeros(np.float64, _GROUP_LANES),
-        x.shape[1],
-    )
-    for at in range(0, size, _GROUP_LANES):
-        thirds += load(x, at, _GROUP_LANES) * load(y, at, _GROUP_LANES)
-        fourths += load(x, size + at, _GROUP_LANES) * load(y, size + at, _GROUP_LANES)
-        fourths = fourths - load(x, 2 * size + at, _GROUP_LANES) * load(
-            y, 2 * size + at, _GROUP_LANES
+
+    def __init__(self, x: Basis, y: Basis) -> None:
+        self.x, self.y, self.has_missing = x, y, x.has_missing or y.has_missing
+        self.orders = list_components(len(x.residuals), len(y.residuals))
+        self.sums = self.multiply(x.residuals, y.residuals)
+        if self.has_missing:
+            self._centre_on_shared_rows()
+        else:
+            self.n_shared = x.n_observed[:1, None]
+            self.x_squares, self.y_squares = x.squares[:, :, None], y.squares[:, None]
+
+    def multiply(self, x_values: np.ndarray, y_values: np.ndarray) -> np.ndarray:
+        """Do for any two arrays, by function, column and row, what gives `sums` for residuals."""
+        out, start = np.empty((len(self.orders), len(self.x), len(self.y))), 0
+        # One product serves each function of y, with all the functions of x that it meets.
+        for second, count in enumerate(np.bincount(self.orders[:, 1])):
+            left = x_values[:count].reshape(count * len(self.x), -1)
+            np.matmul(
+                left, y_values[second].T, out=out[start : start + count].reshape(len(left), -1)
+            )
+            start += count
+        return out
+
+    def outer(self, x_values: np.ndarray, y_values: np.ndarray) -> np.ndarray:
+        """Multiply, for each component, the values that its two functions have."""
+        return x_values[self.orders[:, 0]] * y_values[self.orders[:, 1]]
+
+    def on_shared_rows(self, x_values: np.ndarray, y_values: np.ndarray) -> list[np.ndarray]:
+        """Add up each side's values, by function, column and row, on the rows of each pair."""
+        x_rows, y_rows = self._observed
+        return [x_values @ y_rows.T, x_rows @ y_values.swapaxes(1, 2)]
+
+    def correlations(self) -> np.ndarray:
+        """Return the correlation of each component's two functions, or 0 if one is constant."""
+        x_scales, y_scales = (
+            1 / np.sqrt(np.where(squares > MIN_SQUARES, squares, np.inf))
+            for squares in (self.x_squares, self.y_squares)
         )
-    third, fourth = add_lanes(thirds), add_lanes(fourths)
-    return third, fourth, terms.x.steps[first, j] * terms.y.steps[second, k]
+        return self.sums * self.outer(x_scales, y_scales)
 
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The moments of the two sides, with the same last axis."""
+        return self.x.moments_like(self.y), self.y.moments_like(self.x)
 
-@jit_inline
-def squares(terms: Terms, term: int, j: int, k: int) -> float:
-    """Return the product of the two scores' sums of squares."""
-    if terms.gapped_at[j, k] >= 0:
-        return terms.of_gapped[terms.gapped_at[j, k], term, 3]
-    return terms.x.squares[terms.orders[term, 0], j] * terms.y.squares[terms.orders[term, 1], k]
+    @cached_property
+    def cumulant_scales(self) -> np.ndarray:
+        """By how much the shared rows change the cumulants of each component.
 
-
-def compute_terms(
-    x: RankedColumns, y: RankedColumns, orders: np.ndarray, row_groups: np.ndarray, upper_only: bool
-) -> Iterator[tuple[slice, slice, Terms]]:
-    """Yield the terms for one part of the pairs at a time; each overwrites the last."""
-    n_scores = int(orders.max()) + 1
-    n_held = max(_SCORE_BYTES // (8 * n_scores * (x.n_rows + 4 * len(row_groups))), 1)
-    width = min(n_held, _MAX_WIDTH)
-    buffer = np.empty(
-        (2, len(orders) * min(width, len(x.dense_ranks)) * min(width, len(y.dense_ranks)))
-    )
-
-    @lru_cache(maxsize=max(n_held // width, 2))
-    def factors(of_y: bool, start: int) -> Factors:
-        return _factors((y if of_y else x).take(slice(start, start + width)), n_scores, row_groups)
-
-    for rows, columns in product(
-        _parts(len(x.dense_ranks), width), _parts(len(y.dense_ranks), width)
-    ):
-        if upper_only and columns.start < rows.start:
-            continue
-        left, right = x.take(rows), y.take(columns)
-        shape = len(orders), len(left.dense_ranks), len(right.dense_ranks)
-        pairs = np.argwhere(np.logical_or.outer(left.has_missing, right.has_missing)).copy()
-        sums, variances = (part[: math.prod(shape)].reshape(shape) for part in buffer)
-        n_values = np.array(np.meshgrid(left.n_distinct, right.n_distinct, indexing="ij"))
-        terms = Terms(
-            orders,
-            sums,
-            variances,
-            np.clip(n_values - 1, 1, n_scores),
-            factors(False, rows.start),
-            factors(not upper_only, columns.start),
-            np.full(shape[1:], -1),
-            np.empty((len(pairs), len(orders), 4)),
+        The moments describe all rows of a column. On the shared rows it may vary more or less, for
+        example because a binary column has more or fewer of its ones there.
+        """
+        if not self.has_missing:
+            return np.ones((len(self.orders), 1, 1))
+        x_expected, y_expected = (
+            moments[VARIANCE]
+            * (basis.squares / np.maximum(moments[VARIANCE].sum(axis=2), MIN_SQUARES))[..., None]
+            for basis, moments in zip((self.x, self.y), self.moments, strict=True)
         )
-        if len(pairs) < sums[0].size:
-            _multiply(terms.x.scores, terms.y.scores, orders, sums)
-            _multiply(terms.x.variances, terms.y.variances, orders, variances)
-        incomplete_components.fill_pairs(left, right, pairs, row_groups, terms)
-        yield rows, columns, terms
+        x_expected, y_expected = self.on_shared_rows(x_expected, y_expected)
+        return self.outer(
+            self.x_squares / np.maximum(x_expected, MIN_SQUARES),
+            self.y_squares / np.maximum(y_expected, MIN_SQUARES),
+        )
 
+    def cumulant(self, moment: int) -> np.ndarray:
+        """Return the product of one of the two sides' moments, for each component."""
+        x_moments, y_moments = self.moments
+        products = self.multiply(x_moments[moment], y_moments[moment])
+        return products * self.cumulant_scales if self.has_missing else products
 
-def _parts(size: int, width: int) -> list[slice]:
-    return [slice(start, min(start + width, size)) for start in range(0, size, width)]
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """The null variance of each component, if the rows are independent."""
+        return self.cumulant(VARIANCE)
 
+    @cached_property
+    def _observed(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.x.observed.astype(float), self.y.observed.astype(float)
 
-def _factors(columns: RankedColumns, n_scores: int, row_groups: np.ndarray) -> Factors:
-    scores = centred_scores(columns, n_scores, row_groups)
-    shape, n_padded = scores.shape[:2], -(-(len(row_groups) - 1) // _GROUP_LANES) * _GROUP_LANES
-    by_group = np.zeros((*shape, n_padded)), np.zeros((*shape, 3, n_padded))
-    out = Factors(scores, *by_group, np.zeros(shape), np.zeros(shape))
-    m = np.diff(row_groups).astype(float)
-    weights = [1 / np.maximum(m - 1, 1), m / np.maximum((m - 1) * (m - 2), 1), 1 / m, 6 / m**3]
-    _fill_factors(columns, row_groups, np.sqrt(weights), columns.scratch(), out)
-    return out
-
-
-def _multiply(x: np.ndarray, y: np.ndarray, orders: np.ndarray, out: np.ndarray) -> None:
-    """Take one product for each score of y, with all the scores of x that it meets."""
-    start = 0
-    for second, count in enumerate(np.bincount(orders[:, 1])):
-        left, result = x[:count].reshape(-1, x.shape[2]), out[start : start + count]
-        np.matmul(left, y[second].T, out=result.reshape(len(left), -1))
-        start += count
-
-
-@jit
-def _fill_factors(
-    columns: RankedColumns,
-    row_groups: np.ndarray,
-    roots: np.ndarray,
-    ranks: np.ndarray,
-    out: Factors,
-) -> None:
-    for j in range(len(columns.dense_ranks)):
-        for dense_rank in range(columns.n_distinct[j] + 1):
-            ranks[dense_rank] = columns.bounds[j, dense_rank]
-        find_steps(ranks, columns.n_distinct[j], out.steps[:, j])
-        for k in range(len(out.scores)):
-            scores, higher = out.scores[k, j], out.higher[k, j]
-            for group in range(len(row_groups) - 1):
-                second = third = fourth = 0.0
-                for row in range(np.uint64(row_groups[group]), np.uint64(row_groups[group + 1])):
-                    square = scores[row] * scores[row]
-                    second, third = second + square, third + square * scores[row]
-                    fourth += square * square
-                out.squares[k, j] += second
-                out.variances[k, j, group] = second * roots[0, group]
-                higher[0, group] = third * roots[1, group]
-                higher[1, group] = (fourth - 3 * (second * roots[2, group]) ** 2) * roots[2, group]
-                higher[2, group] = second * second * roots[3, group]
+    def _centre_on_shared_rows(self) -> None:
+        x, y = self.x.residuals, self.y.residuals
+        self.n_shared = self._observed[0] @ self._observed[1].T
+        n = np.maximum(self.n_shared, 1)
+        x_sums, y_sums = self.on_shared_rows(x, y)
+        x_squares, y_squares = self.on_shared_rows(x * x, y * y)
+        self.sums -= self.outer(x_sums, y_sums / n)
+        self.x_squares, self.y_squares = x_squares - x_sums**2 / n, y_squares - y_sums**2 / n
+        for squares in self.x_squares, self.y_squares:
+            squares[squares < MIN_SQUARES] = 0

@@ -1,9 +1,15 @@
-"""The scores that take a dependence apart: the rank, then cos(k pi rank / n) for k = 2 to 12.
+"""The basis functions of an ordered column: its rank, and cosines of its rank.
 
-A term (k, l) is the sum of the products of x's k-th score and y's l-th. To first order D,
-R and tau* add up the squares of the terms, with the weights 1 / (k l)**2.
+Let u be a row's mid-rank, scaled to (0, 1). Function 1 is 2 u - 1, and function k is cos(k pi u)
+for k = 2 to 12. The component (k, l) of a pair is the sum, over the rows, of function k of x times
+function l of y. To first order D, R and tau* add up the squared components with the weights
+1 / (k l)**2, which are the eigenvalues of their kernels (Drton, Han and Shi, 2020). The rank
+stands in for the first cosine, so that the component (1, 1) is Spearman's rho.
+
+Arrays number the functions from 0.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,64 +18,86 @@ from sklearn_rankmax._counting.simd import load
 from sklearn_rankmax._ranking.columns import RankedColumns, count_values
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
-MAX_SCORES = 12
-LANES = 16
-# A term has k or l at most 3. So all lie in six vectors: x's first three scores times all
-# of y's, then y's first three times all of x's.
-N_LEADING = 3
+MAX_FUNCTIONS = 12
+# The components with k l <= 6 carry 97 % of the weight in D, R and tau*.
+LEADING_FUNCTIONS = 6
+# Cosines are looked up on a grid of ranks, which has over 40 points to the shortest period.
 _HALF_GRID = 128
-_FIRST_LANE = np.eye(LANES)[0].copy()
-_COSINES = np.cos(np.outer(np.linspace(0, np.pi, 2 * _HALF_GRID + 1), np.arange(1, LANES + 1)))
+_COSINES = np.cos(
+    np.outer(np.linspace(0, np.pi, 2 * _HALF_GRID + 1), np.arange(1, MAX_FUNCTIONS + 1))
+)
 _COSINES[:, 0] = 0
+_RANK_ONLY = np.eye(MAX_FUNCTIONS)[0].copy()
 
 
-def list_terms(max_product: int) -> np.ndarray:
-    """Return the 0-based (k, l) of the terms up to this k l, ordered by l and then k."""
-    orders = range(1, max_product + 1)
-    return np.array([(k - 1, l - 1) for l in orders for k in orders if k * l <= max_product])  # noqa: E741
+@cache
+def list_components(x_functions: int, y_functions: int) -> np.ndarray:
+    """Return the (k, l) of the components, numbered from 0 and ordered by l and then k.
+
+    Each side has so many functions, and k l goes up to the larger of the two numbers.
+    """
+    limit = max(x_functions, y_functions)
+    return np.array(
+        [
+            (first, second)
+            for second in range(y_functions)
+            for first in range(x_functions)
+            if (first + 1) * (second + 1) <= limit
+        ]
+    )
 
 
-def term_slots(terms: np.ndarray) -> np.ndarray:
-    """Return where in the six vectors each term lies."""
-    first, second = terms.T
-    return np.where(first < N_LEADING, first * LANES + second, (N_LEADING + second) * LANES + first)
+def evaluate(columns: RankedColumns, n_functions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Evaluate the functions of columns that have no missing values.
 
+    A column has fewer functions than distinct values. Further ones would only repeat those, and
+    are set to 0.
 
-def centred_scores(columns: RankedColumns, n_scores: int, row_groups: np.ndarray) -> np.ndarray:
-    """Return the scores by k, column and row. Each adds up to 0 in a group, and is 0 at a gap."""
-    out = np.empty((n_scores, *columns.dense_ranks.shape))
-    _evaluate(columns, row_groups, np.empty(columns.n_rows, np.int32), out)
-    return out
+    Returns
+    -------
+    values : ndarray of shape (n_functions, n_columns, n_rows)
+    steps : ndarray of shape (n_functions, n_columns)
+        As from `find_steps`.
+    """
+    values = np.zeros((n_functions, *columns.dense_ranks.shape))
+    steps = np.zeros((len(columns.dense_ranks), n_functions))
+    _evaluate(columns, columns.scratch(), np.empty(columns.n_rows, np.uint16), values, steps)
+    return values, steps.T.copy()
 
 
 @jit_helper
-def find_steps(bounds: np.ndarray, n_distinct: int, out: np.ndarray) -> int:
-    """Write each score's largest step between neighbouring values, or 0 if none is tied.
+def find_steps(bounds: np.ndarray, n_distinct: int, out: np.ndarray) -> None:
+    """Write each function's largest step between neighbouring values, or 0 if none are tied.
 
-    Return the number of values.
+    A component of tied columns moves in such steps, so its test needs a continuity correction.
     """
-    n, n_values, previous = bounds[n_distinct], count_values(bounds, n_distinct), 0.0
+    n, previous = bounds[n_distinct], 0.0
     for k in range(len(out)):
         out[k] = 0
-    for dense_rank in range(n_distinct if n_values < n else 0):
+    for dense_rank in range(n_distinct if count_values(bounds, n_distinct) < n else 0):
         if bounds[dense_rank + 1] > bounds[dense_rank]:
-            rank = (bounds[dense_rank] + bounds[dense_rank + 1] - n) / n
+            rank = scaled_rank(bounds, dense_rank, n)
             for k in range(0 if bounds[dense_rank] == 0 else len(out)):
-                out[k] = max(out[k], abs(score(rank, k) - score(previous, k)))
+                out[k] = max(out[k], abs(one_function(rank, k) - one_function(previous, k)))
             previous = rank
-    return n_values
 
 
 @jit_inline
-def score_vector(rank: float) -> Any:
-    """Return all scores of a mid-rank that is scaled to (-1, 1)."""
-    cosines = load(_COSINES, _grid_point(rank) * LANES, LANES)
-    return cosines + load(_FIRST_LANE, 0, LANES) * rank
+def scaled_rank(bounds: np.ndarray, dense_rank: int, n: int) -> float:
+    """Return the mid-rank of a value among `n` rows, scaled to (-1, 1)."""
+    return (bounds[dense_rank] + bounds[dense_rank + 1] - n) / n
 
 
 @jit_inline
-def score(rank: float, k: int) -> float:
-    """Return one lane of `score_vector`."""
+def all_functions(rank: float) -> Any:
+    """Return a vector of all functions at a `scaled_rank`."""
+    cosines = load(_COSINES, _grid_point(rank) * MAX_FUNCTIONS, MAX_FUNCTIONS)
+    return cosines + load(_RANK_ONLY, 0, MAX_FUNCTIONS) * rank
+
+
+@jit_inline
+def one_function(rank: float, k: int) -> float:
+    """Return function k at a `scaled_rank`."""
     return rank if k == 0 else _COSINES[np.uint64(_grid_point(rank)), k]
 
 
@@ -78,33 +106,22 @@ def _grid_point(rank: float) -> int:
     return np.int64(np.rint(rank * _HALF_GRID)) + _HALF_GRID  # type: ignore[return-value]
 
 
-@jit_inline
-def _scaled_rank(columns: RankedColumns, j: int, dense_rank: int) -> float:
-    n = columns.n_observed[j]
-    return (np.int64(columns.bounds[j, dense_rank]) + columns.bounds[j, dense_rank + 1] - n) / n
-
-
 @jit
 def _evaluate(
-    columns: RankedColumns, row_groups: np.ndarray, points: np.ndarray, out: np.ndarray
+    columns: RankedColumns,
+    bounds: np.ndarray,
+    grid_points: np.ndarray,
+    values: np.ndarray,
+    steps: np.ndarray,
 ) -> None:
-    for j in range(len(columns.dense_ranks)):
-        for row in range(len(points)):
-            dense_rank = columns.dense_ranks[j, row]
-            observed = dense_rank < columns.n_distinct[j]
-            out[0, j, row] = rank = _scaled_rank(columns, j, dense_rank) if observed else 0.0
-            points[row] = _grid_point(rank) if observed else -1
-        for k in range(len(out)):
-            values = out[k, j]
-            for group in range(len(row_groups) - 1):
-                start, stop = np.uint64(row_groups[group]), np.uint64(row_groups[group + 1])
-                total, size = 0.0, 0
-                for row in range(start, stop):
-                    if k and points[row] >= 0:
-                        values[row] = _COSINES[np.uint32(points[row]), k]
-                    elif k:
-                        values[row] = 0.0
-                    total, size = total + values[row], size + (points[row] >= 0)
-                mean = total / max(size, 1)
-                for row in range(start, stop):
-                    values[row] -= mean * (points[row] >= 0)
+    n = len(grid_points)
+    for j in range(len(steps)):
+        for dense_rank in range(columns.n_distinct[j] + 1):
+            bounds[dense_rank] = columns.bounds[j, dense_rank]
+        find_steps(bounds, columns.n_distinct[j], steps[j])
+        for row in range(n):
+            values[0, j, row] = scaled_rank(bounds, columns.dense_ranks[j, row], n)
+            grid_points[row] = _grid_point(values[0, j, row])
+        for k in range(1, min(len(values), columns.n_distinct[j] - 1)):
+            for row in range(n):
+                values[k, j, row] = _COSINES[grid_points[row], k]

@@ -56,6 +56,7 @@ class DependenceDisplay:
         pairs: str | Iterable[Any] = request.STRONGEST,
         columns: Iterable[Any] | None = None,
         strata: Any = None,
+        covariates: Any = None,
         ax: Any = None,
     ) -> "DependenceDisplay":
         """Draw the findings of a fitted estimator.
@@ -88,9 +89,9 @@ class DependenceDisplay:
         columns : list of names or indices, default=None
             The columns of the heat map, in this order. By default, up to 40 with the most
             evidence, with dependent groups together.
-        strata : array-like of shape (n_samples,), default=None
-            The strata of these rows, which a fit within strata needs. All numbers are then
-            within strata, and scatter plots take out each stratum's mean.
+        strata, covariates : array-like, default=None
+            Those of these rows, if the fit had them. All numbers are then adjusted, and scatter
+            plots show what the strata and covariates leave of each measurement.
         ax : matplotlib Axes, default=None
             Where to draw; by default, in a new figure of a size that fits.
 
@@ -106,7 +107,7 @@ class DependenceDisplay:
                 f"{type(estimator).__name__}. Of a Pipeline, pass that step and the data that "
                 "reaches it."
             )
-        fit = read_with_fit(estimator, X, strata)
+        fit = read_with_fit(estimator, X, strata, covariates)
         kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
         analysis = Analysis(estimator, fit, y)
         view: Any

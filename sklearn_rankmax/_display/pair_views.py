@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._display.analysis import Analysis, Listing
 from sklearn_rankmax._scan.pair_scan import Threshold
 
 _MAX_POINTS = 2000
+_LEAST_EXPECTED = 1e-3  # A regression can fit a negative chance.
 _MAX_STEPS, _MIN_ROWS_PER_STEP = 24, 4  # Numbers with so few values are drawn as levels.
 _SORTED_FROM = 7  # So many unordered levels are easier to read in the order of their medians.
 
@@ -32,7 +34,7 @@ class Cells(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     counts: np.ndarray
-    expected: np.ndarray  # Under independence, within the strata if there are any.
+    expected: np.ndarray  # Under independence, given any strata and covariates.
 
 
 @dataclass(frozen=True)
@@ -52,27 +54,28 @@ class PairView:
 
 def pair_views(analysis: Analysis, pairs: Listing) -> list[PairView]:
     """Read the columns of each pair."""
-    control, strata, n_rows = analysis.control, analysis.settings.strata, analysis.table.shape[0]
+    control = analysis.control
+    adjustment = analysis.settings.adjustment or Adjustment(analysis.table.shape[0])
     strong_enough = Threshold(analysis.method, -np.inf, control.min_strength)
     significant = strong_enough.passed(np.zeros(len(pairs["shape"])), pairs["coefficient"])
     significant &= pairs["adjusted_pvalue"] <= control.alpha
-    all_groups = strata.codes() if strata else np.zeros(n_rows, np.intp)
     views = []
     for at, ends in enumerate(zip(pairs["index_1"], pairs["index_2"], strict=True)):
         x, y = (_read_side(analysis, int(index)) for index in ends)
         complete = ~np.isnan(x.values) & ~np.isnan(y.values)
-        x, y, groups = _on_rows(x, complete), _on_rows(y, complete), all_groups[complete]
-        x, y = _find_steps(x), _find_steps(y)
-        if strata:
-            x, y = _centre(x, groups), _centre(y, groups)
+        [(_, regression)] = adjustment.regressions(complete[None])
+        x, y = (_find_steps(_on_rows(side, regression.rows)) for side in (x, y))
+        if analysis.settings.adjustment:
+            note = "adjusted" if adjustment.given_covariates else "less its stratum's mean"
+            x, y = _adjust(x, regression, note), _adjust(y, regression, note)
         cells = quartiles = None
         if x.steps is not None and y.steps is not None:
-            cells = _cross_table(x.values, y.values, groups)
+            cells = _cross_table(x.values, y.values, regression)
         elif x.steps is not None:
             x, quartiles = _summarise(x, y.values)
         elif y.steps is not None:
             y, quartiles = _summarise(y, x.values)
-        sample = np.random.default_rng(0).permutation(len(groups))[:_MAX_POINTS]
+        sample = np.random.default_rng(0).permutation(len(x.values))[:_MAX_POINTS]
         x, y = _on_rows(x, sample), _on_rows(y, sample)
         shape, rho = pairs["shape"][at], pairs["spearman"][at]
         coefficient, pvalue = pairs["coefficient"][at], pairs["adjusted_pvalue"][at]
@@ -102,25 +105,28 @@ def _find_steps(side: Side) -> Side:
     return side
 
 
-def _centre(side: Side, groups: np.ndarray) -> Side:
-    """Take out the strata's levels, which would show a dependence that does not count."""
+def _adjust(side: Side, regression: Regression, note: str) -> Side:
+    """Take out the strata and covariates, which would show a dependence that does not count."""
     if side.steps is not None:
         return side
-    values, note = side.values, "less its stratum's mean"
+    values = side.values
     if values.dtype.kind == "M":
         values = (values - values.min()).astype("m8[us]") / np.timedelta64(1, "D")
         note = f"in days, {note}"
-    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
-    return replace(side, values=values - means[groups], note=note)
+    return replace(side, values=regression.residuals(values), note=note)
 
 
-def _cross_table(x: np.ndarray, y: np.ndarray, groups: np.ndarray) -> Cells:
+def _cross_table(x: np.ndarray, y: np.ndarray, regression: Regression) -> Cells:
     (x_steps, rows), (y_steps, columns) = (np.unique(one, return_inverse=True) for one in (x, y))
     cells, counts = np.unique(rows * len(y_steps) + columns, return_counts=True)
-    shares = sparse.csr_array((1 / np.bincount(groups)[groups], (rows, groups)))
-    totals = sparse.csr_array((np.ones(len(y)), (groups, columns)))
-    at = np.divmod(cells, len(y_steps))
-    return Cells(x_steps[at[0]], y_steps[at[1]], counts, (shares @ totals)[at])
+    at, expected = np.divmod(cells, len(y_steps)), np.empty(len(cells))
+    # A cell expects the sum, over the rows of one of its values, of the other's fitted chance.
+    codes, fewer = (rows, columns), int(len(y_steps) < len(x_steps))
+    for code in np.unique(at[fewer]):
+        indicator, own = (codes[fewer] == code).astype(float), at[fewer] == code
+        totals = np.bincount(codes[1 - fewer], indicator - regression.residuals(indicator))
+        expected[own] = totals[at[1 - fewer][own]]
+    return Cells(x_steps[at[0]], y_steps[at[1]], counts, np.maximum(expected, _LEAST_EXPECTED))
 
 
 def _summarise(side: Side, other: np.ndarray) -> tuple[Side, np.ndarray]:

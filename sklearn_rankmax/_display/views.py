@@ -64,7 +64,7 @@ def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
         order, chosen_from = _in_groups(method.strength(coefficients), significant), n_tested
     else:
         order, chosen_from = np.searchsorted(columns, chosen), len(chosen)
-    label = method.label + (" within strata" if analysis.settings.strata else "")
+    label = method.label + (", adjusted" if analysis.settings.adjustment else "")
     if method.signed and analysis.table.unordered[columns].any():
         label += " (no sign for categories)"
     names, cells = list(analysis.names[columns[order]]), np.ix_(order, order)

@@ -10,15 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.fitted import read_like_fit, record_columns
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
-from sklearn_rankmax._settings import Settings, check_settings, with_strata
+from sklearn_rankmax._settings import Settings, check_settings, with_adjustment
+from sklearn_rankmax._utils.messages import list_columns
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # What summaries, scores and pictures take from the time of the fit. Not all estimators have all.
 _FIT_OPTIONS = (
@@ -56,23 +58,44 @@ class RankEstimator(BaseEstimator):
         self, X: Any, features: RankedTable, targets: RankedTable | None = None
     ) -> None:
         record_columns(self, X, features.table)
-        strata, tables = features.settings.strata, [features, targets] if targets else [features]
         self._labels, self._n_samples = features.table.labels(), features.n_rows
-        self._n_strata = len(strata.bounds) - 1 if strata else 0
-        self._rows_resemble = check_row_order(*tables, remedy=self._remedy_for_rows)
+        adjustment = features.settings.adjustment
+        self._n_strata, self._n_covariates = _count_adjusted(adjustment)
+        self._adjusted_for = adjustment.description if adjustment else ""
+        self._determined = self._labels[features.facts.determined].tolist()
+        tables = [features, targets] if targets else [features]
+        self._rows_resemble, self._sorted_by = check_row_order(
+            *tables, remedy=self._remedy_for_rows
+        )
 
-    def _notes_on_rows(self) -> list[str]:
-        if self._n_strata:
-            return [f"Only dependence within the {self._n_strata:,} strata counts."]
+    def _notes_on_adjustment(self) -> list[str]:
+        """Return the lines of a summary that say what the fit allowed for."""
+        notes = []
+        if self._n_covariates:
+            notes.append(f"Adjusted for {self._adjusted_for}.")
+        elif self._n_strata:
+            notes.append(f"Only dependence within {self._adjusted_for} counts.")
+        if self._determined:
+            notes.append(f"That leaves nothing to test in {list_columns(self._determined)}.")
         if self._options.get("serial"):
+            scope = " in each stratum" if self._n_strata else ""
+            notes.append(f"The p-values allow for the time order of the rows{scope}.")
+        return notes
+
+    def _cautions(self) -> list[str]:
+        """Return the lines of a summary that warn of how its p-values may mislead."""
+        if self._options.get("serial"):
+            return ["Series that drift slowly are seldom significant; test their changes too."]
+        if self._sorted_by is not None:
             return [
-                "The p-values allow for the time order of the rows.",
-                "Series that drift slowly hold little evidence; test their changes too.",
+                f"The rows are sorted by {self._sorted_by}. That is harmless, unless it stands for "
+                "time or for batches."
             ]
         if self._rows_resemble:
+            remedy = "serial=True for time series" if self._adjusted_for else self._remedy_for_rows
             return [
                 "Neighbouring rows resemble each other. Unless the table is merely sorted,",
-                f"use {self._remedy_for_rows}.",
+                f"use {remedy}.",
             ]
         return []
 
@@ -86,12 +109,20 @@ class RankEstimator(BaseEstimator):
         if hasattr(self, "serial"):  # Older pickles lack it, and get the class's default.
             self.__dict__["serial"] = self.serial
         if state.get("_format_version") == 1:
-            self._upgrade()
+            self._upgrade_format_1()
+        if state.get("_format_version") in (1, 2):
+            self._upgrade_format_2()
+            self._format_version = FORMAT_VERSION
 
-    def _upgrade(self) -> None:
-        """Add what a fit of format 1 lacks."""
+    def _upgrade_format_1(self) -> None:
+        """Add what format 2 has and format 1 lacks."""
         self._options, self._labels = self._current_options(), self._feature_names()
-        self._n_strata, self._rows_resemble, self._format_version = 0, False, FORMAT_VERSION
+        self._n_strata, self._rows_resemble = 0, False
+
+    def _upgrade_format_2(self) -> None:
+        """Add what format 3 has and format 2 lacks."""
+        self._n_covariates, self._determined, self._sorted_by = 0, [], None
+        self._adjusted_for = f"the {self._n_strata:,} strata" if self._n_strata else ""
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -110,36 +141,55 @@ class FitContext(NamedTuple):
     n_samples: int
     null_sample: np.ndarray | None
     leading_pairs: dict[str, np.ndarray] | None  # A screener's strongest, significant or not.
-    least_significant: float  # That a screener found significant; NaN if unknown.
+    least_significant: float  # The least equivalent coefficient that was significant, or NaN.
 
 
-def read_with_fit(estimator: RankEstimator, X: Any, strata: Any) -> FitContext:
+def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any) -> FitContext:
     """Read later data with the options of the fit, and break its ties as the fit did."""
     check_is_fitted(estimator)
     state = vars(estimator)
     current = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
-    if state["nan_policy"] == "omit":  # Later data may have gaps that the first had not.
+    if (
+        state["nan_policy"] == "omit"
+    ):  # Later data may have missing values, even if the fit had none.
         current["nan_policy"] = "omit"
     settings = replace(check_settings(state["_options"] | current), seed=state["_seed"])
     table = read_like_fit(estimator, X, allow_missing=settings.allow_missing)
     table.require_shape(settings.method.min_rows, 1)
-    if state["_n_strata"] and strata is None:
+    for name, given in ("strata", strata), ("covariates", covariates):
+        if state[f"_n_{name}"] and given is None:
+            raise ValueError(
+                f"This estimator was fitted with {name}, so it needs those of these rows too. Pass "
+                f"{name}=...; in cross-validation, use "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        if given is not None and not state[f"_n_{name}"]:
+            raise ValueError(
+                f"This estimator was fitted without {name}, so its results would not compare. Drop "
+                f"{name}, or fit it with them."
+            )
+    settings = with_adjustment(settings, strata, covariates, table)
+    if (n_covariates := _count_adjusted(settings.adjustment)[1]) != state["_n_covariates"]:
         raise ValueError(
-            "This estimator was fitted within strata, so it needs those of these rows too. Pass "
-            "strata=...; in cross-validation, use sklearn.set_config(enable_metadata_routing=True)."
-        )
-    if strata is not None and not state["_n_strata"]:
-        raise ValueError(
-            "This estimator was fitted without strata, so its results would not compare. Drop "
-            "strata, or fit it with them."
+            f"This estimator was fitted with {state['_n_covariates']} covariate(s), and now got "
+            f"{n_covariates}. Pass the same covariates, for these rows."
         )
     return FitContext(
         table,
-        with_strata(settings, strata, table),
+        settings,
         state["_options"],
         state["_labels"],
         state["_n_samples"],
         state["_null_sample"],
         state.get("_leading_pairs"),
-        state.get("_least_evidence", np.nan),
+        state.get("_least_significant", np.nan),
     )
+
+
+def _count_adjusted(adjustment: Adjustment | None) -> tuple[int, int]:
+    """Return the numbers of strata and of covariates."""
+    if adjustment is None:
+        return 0, 0
+    strata, covariates = adjustment.strata, adjustment.given_covariates
+    n_strata = 0 if strata is None else int(strata.max()) + 1
+    return n_strata, 0 if covariates is None else len(covariates.values)

@@ -23,6 +23,7 @@ from sklearn_rankmax._settings import (
     check_settings,
     check_target,
     require_builtin,
+    with_adjustment,
 )
 from sklearn_rankmax._utils.memory import check_fits_in_memory
 from sklearn_rankmax._utils.parallel import one_blas_thread
@@ -40,6 +41,8 @@ def pairwise_dependence(
     n_jobs: int | None = None,
     verbose: bool = False,
     as_frame: bool = False,
+    strata: ArrayLike | None = None,
+    covariates: Any = None,
 ) -> Any:
     """Compute a rank correlation for every pair of columns.
 
@@ -70,6 +73,8 @@ RankKernel, default="hoeffding"
         Whether to show progress bars.
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with the columns' labels on both axes.
+    strata, covariates : array-like, default=None
+        As in `DependenceScreener.fit`. The coefficients then describe what these do not explain.
 
     Returns
     -------
@@ -99,6 +104,7 @@ RankKernel, default="hoeffding"
             f"X has {n_rows} rows and Y has {other.shape[0]}. Pass the same rows in both."
         )
     warn_if_reordered(table, other.index, "Y")
+    settings = with_adjustment(settings, strata, covariates, table)
     check_fits_in_memory(
         (n_columns, n_others),
         "DependenceScreener finds the significant pairs without the matrix; or pass a few "
@@ -175,6 +181,7 @@ def dependence_regression(
     verbose: bool = False,
     serial: bool = False,
     strata: ArrayLike | None = None,
+    covariates: Any = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on a continuous target, for `SelectKBest` and its kin.
 
@@ -186,13 +193,13 @@ def dependence_regression(
         The target. With ``nan_policy="omit"``, rows in which it is missing are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
-    serial, strata
+    serial, strata, covariates
         As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
     -------
     scores : ndarray of shape (n_features,)
-        As `DependenceScreener.scores_`: larger is more evidence, and NaN is untestable.
+        As `DependenceScreener.scores_`: larger is more significant, and NaN is untestable.
     pvalues : ndarray of shape (n_features,)
         Not adjusted for the number of features; 1 for a feature that cannot be tested.
 
@@ -205,7 +212,7 @@ def dependence_regression(
     >>> SelectFwe(dependence_regression).fit(X, X[:, 4] ** 2).get_support(indices=True)
     array([4])
     """
-    return _score_features(X, y, strata, "continuous", locals())
+    return _score_features(X, y, "continuous", locals())
 
 
 def dependence_classif(
@@ -220,6 +227,7 @@ def dependence_classif(
     verbose: bool = False,
     serial: bool = False,
     strata: ArrayLike | None = None,
+    covariates: Any = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on class labels, for `SelectKBest` and its kin.
 
@@ -233,13 +241,13 @@ def dependence_classif(
         Labels of any type. With ``nan_policy="omit"``, rows without one are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
-    serial, strata
+    serial, strata, covariates
         As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
     -------
     scores : ndarray of shape (n_features,)
-        As `DependenceScreener.scores_`: larger is more evidence, and NaN is untestable.
+        As `DependenceScreener.scores_`: larger is more significant, and NaN is untestable.
     pvalues : ndarray of shape (n_features,)
         Not adjusted for the number of features; 1 for a feature that cannot be tested.
 
@@ -253,16 +261,18 @@ def dependence_classif(
     >>> SelectKBest(dependence_classif, k=1).fit(X, y).get_support(indices=True)
     array([4])
     """
-    return _score_features(X, y, strata, "classes", locals())
+    return _score_features(X, y, "classes", locals())
 
 
 def _score_features(
-    X: Any, y: Any, strata: Any, target_type: str, options: dict[str, Any]
+    X: Any, y: Any, target_type: str, options: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
     settings = check_settings(options)
     alternative = "DependenceScreener(pairs='target', calibration='monte_carlo')"
     require_builtin(settings.method, "A score function", alternative)
-    table, settings = check_input(X, strata, settings, min_columns=1)
+    table, settings = check_input(
+        X, options["strata"], options["covariates"], settings, min_columns=1
+    )
     target, table, settings = check_target(y, target_type, table, settings)
     if len(target.names) > 1:
         raise ValueError(

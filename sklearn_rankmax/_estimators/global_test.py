@@ -47,7 +47,7 @@ class GlobalTest(RankEstimator):
             f"{verdict} at alpha = {self._alpha:g}: {format_pvalue(self.pvalue_)}\n"
             f"Statistic {self.statistic_:.2f}, critical value {self.critical_value_:.2f}\n"
             f"Strongest pair: {first} and {second}, coefficient {self._max_coefficient:.3f}"
-        ) + "".join(f"\n{line}" for line in self._notes_on_rows())
+        ) + "".join(f"\n{line}" for line in self._notes_on_adjustment() + self._cautions())
 
     def _measure(
         self, X: Any, table: Table, settings: Settings, control: ErrorControl, *, with_squares: bool

@@ -23,7 +23,8 @@ class MaxRankIndependenceTest(GlobalTest):
     The null hypothesis is that all columns are mutually independent. The test is most
     powerful when a few pairs are strongly dependent.
 
-    Rows must be independent, unless you pass `strata` to `fit` or set ``serial=True``.
+    Rows must be independent, unless you set ``serial=True``. To adjust for batches or for other
+    variables, pass `strata` or `covariates` to `fit`.
 
     Parameters
     ----------
@@ -34,9 +35,9 @@ RankKernel, default="hoeffding"
     alpha : float, default=0.05
         The level of the test.
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
-        The source of the p-value: the law of one pair at this number of rows, the
-        paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.
-        ``"adaptive"``, `serial` and `strata` need ``"finite_sample"``.
+        The source of the p-value: the null distribution of one pair at this number of rows,
+        the paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.
+        ``"adaptive"``, `serial`, `strata` and `covariates` need ``"finite_sample"``.
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
@@ -49,7 +50,7 @@ RankKernel, default="hoeffding"
         fit in scikit-learn's ``working_memory``.
     serial : bool, default=False
         Whether the rows are in time order. P-values then allow for each column's own
-        autocorrelation. It does not combine with `strata`.
+        autocorrelation. With `strata`, the rows of each stratum are one series.
     random_state : int, RandomState instance or None, default=0
         Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
@@ -102,9 +103,9 @@ RankKernel, default="hoeffding"
 
     serial = False  # For pickles of format 1.
 
-    # Under metadata routing, strata reach this estimator unless it is told otherwise.
-    __metadata_request__fit: ClassVar = {"strata": True}
-    __metadata_request__score: ClassVar = {"strata": True}
+    # Under metadata routing, these reach this estimator unless it is told otherwise.
+    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
+    __metadata_request__score: ClassVar = {"strata": True, "covariates": True}
 
     def __init__(
         self,
@@ -133,7 +134,9 @@ RankKernel, default="hoeffding"
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, strata: Any = None) -> "MaxRankIndependenceTest":
+    def fit(
+        self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None
+    ) -> "MaxRankIndependenceTest":
         """Run the test.
 
         Parameters
@@ -145,6 +148,9 @@ RankKernel, default="hoeffding"
             Present for use in a Pipeline.
         strata : array-like of shape (n_samples,), default=None
             Labels of batches, sites or subjects. Only dependence within them then counts.
+        covariates : array-like or data frame with n_samples rows, default=None
+            Numbers, labels or dates to adjust for, such as age. Only dependence that they do
+            not explain then counts. They must act smoothly, and mostly one or two at a time.
 
         Returns
         -------
@@ -152,7 +158,7 @@ RankKernel, default="hoeffding"
             The fitted test.
         """
         with self._fitting() as (options, settings):
-            table, settings = check_input(X, strata, settings, min_columns=2)
+            table, settings = check_input(X, strata, covariates, settings, min_columns=2)
             control = check_error_control(options, settings)
             family, totals = self._measure(X, table, settings, control, with_squares=False)
             null = MaxNullDistribution.make(
@@ -165,7 +171,7 @@ RankKernel, default="hoeffding"
                 warn_if_powerless(family, null.least_pvalue, control.alpha, control.n_tables > 1)
         return self
 
-    def score(self, X: Any, y: Any = None, *, strata: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None) -> float:
         """Return the standardised statistic of the fitted `max_pair_` on X.
 
         On the training data this is `statistic_`. On held-out rows it shows whether the
@@ -177,15 +183,15 @@ RankKernel, default="hoeffding"
             At least 6 rows.
         y : ignored
             Present for use in a Pipeline.
-        strata : array-like of shape (n_samples,), default=None
-            The strata of these rows, which a fit within strata needs.
+        strata, covariates : array-like, default=None
+            Those of these rows, if the fit had them.
 
         Returns
         -------
         statistic : float
             NaN if the pair cannot be tested on these rows.
         """
-        later = read_with_fit(self, X, strata)
+        later = read_with_fit(self, X, strata, covariates)
         ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
         family = Family(later.settings.method, ranked.n_rows, self._n_pairs)

@@ -31,7 +31,8 @@ class DependenceScreener(ColumnSelector, RankEstimator):
 
     By default it ignores y and keeps the features that occur in a significant pair.
 
-    Rows must be independent, unless you pass `strata` to `fit` or set ``serial=True``.
+    Rows must be independent, unless you set ``serial=True``. To adjust for batches or for other
+    variables, pass `strata` or `covariates` to `fit`.
 
     Parameters
     ----------
@@ -68,7 +69,7 @@ RankKernel, default="hoeffding"
         The longest `pairs_` to store. It never changes the selection.
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
         The source of the ``"fwer"`` p-values, as in `MaxRankIndependenceTest`. The other
-        corrections always use the finite-sample law.
+        corrections always use the finite-sample null distribution.
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
@@ -78,7 +79,7 @@ RankKernel, default="hoeffding"
         With ``"omit"``, each pair uses its complete rows.
     serial : bool, default=False
         Whether the rows are in time order. P-values then allow for each column's own
-        autocorrelation. It does not combine with `strata`.
+        autocorrelation. With `strata`, the rows of each stratum are one series.
     random_state : int, RandomState instance or None, default=0
         Seeds ``ties="random"`` and the simulation.
     n_jobs : int or None, default=None
@@ -138,8 +139,8 @@ RankKernel, default="hoeffding"
 
     serial = False  # For pickles of format 1.
 
-    # Under metadata routing, strata reach this estimator unless it is told otherwise.
-    __metadata_request__fit: ClassVar = {"strata": True}
+    # Under metadata routing, these reach this estimator unless it is told otherwise.
+    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
 
     def __init__(
         self,
@@ -182,7 +183,9 @@ RankKernel, default="hoeffding"
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, strata: Any = None) -> "DependenceScreener":
+    def fit(
+        self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None
+    ) -> "DependenceScreener":
         """Find the significant pairs, and select features.
 
         Parameters
@@ -194,6 +197,9 @@ RankKernel, default="hoeffding"
             The target or targets; ignored unless ``pairs="target"``.
         strata : array-like of shape (n_samples,), default=None
             Labels of batches, sites or subjects. Only dependence within them then counts.
+        covariates : array-like or data frame with n_samples rows, default=None
+            Numbers, labels or dates to adjust for, such as age. Only dependence that they do
+            not explain then counts. They must act smoothly, and mostly one or two at a time.
 
         Returns
         -------
@@ -204,7 +210,7 @@ RankKernel, default="hoeffding"
             self._check_selection_options()
             # An earlier step may leave one column, which repeats no other.
             needs_a_pair = self.pairs == "features" and self.keep == "dependent"
-            table, settings = check_input(X, strata, settings, 2 if needs_a_pair else 1)
+            table, settings = check_input(X, strata, covariates, settings, 2 if needs_a_pair else 1)
             control = check_error_control(options, settings)
             target = None
             if self.pairs == "target":
@@ -232,7 +238,12 @@ RankKernel, default="hoeffding"
         """
         check_is_fitted(self)
         return screening_report(
-            self, self._options, self._labels, self._n_samples, self._n_pairs, self._notes_on_rows()
+            self,
+            self._options,
+            self._labels,
+            self._n_samples,
+            self._n_pairs,
+            self._notes_on_adjustment() + self._cautions(),
         )
 
     def _check_selection_options(self) -> None:
@@ -260,7 +271,7 @@ RankKernel, default="hoeffding"
         self.pairs_ = list_pairs(screening, significant, names)
         self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
-        self._least_evidence = screening.threshold.equivalent_coefficient
+        self._least_significant = screening.threshold.equivalent_coefficient
 
     def _select(self, screening: ScreeningResult, target: Target | None) -> None:
         bounds = self.min_features, self.max_features
@@ -281,18 +292,21 @@ RankKernel, default="hoeffding"
                 "Pipeline may need, set min_features."
             )
 
-    def _upgrade(self) -> None:
-        super()._upgrade()
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
         pairs, n_listed = self.pairs_, len(self.pairs_["index_1"])
         pairs["spearman"] = np.full(n_listed, np.nan)
         pairs["shape"] = np.full(n_listed, "other", dtype=object)
         self._leading_pairs = {key: values[:0] for key, values in pairs.items()}
-        self._least_evidence = math.nan
         n_tested = int(np.isfinite(self.scores_).sum())
         self._n_pairs = n_tested if self.pairs == "target" else math.comb(n_tested, 2)
         self.ranking_, self.dropped_for_ = rules.recover(
             self._support, self.scores_, pairs, self.keep == "nonredundant"
         )
+
+    def _upgrade_format_2(self) -> None:
+        super()._upgrade_format_2()
+        self._least_significant = self.__dict__.pop("_least_evidence", math.nan)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

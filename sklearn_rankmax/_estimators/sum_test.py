@@ -146,7 +146,7 @@ class SumRankIndependenceTest(GlobalTest):
         two_sided = self.alternative == "two-sided"
         with self._fitting() as (options, settings):
             control = check_error_control(options, settings, SUM_CALIBRATIONS)
-            table, settings = check_input(X, None, settings, min_columns=2)
+            table, settings = check_input(X, None, None, settings, min_columns=2)
             _, totals = self._measure(X, table, settings, control, with_squares=True)
             family, self.statistic_ = _standardize(settings, totals)
             pvalue = sum_pvalue_function(
@@ -179,7 +179,7 @@ class SumRankIndependenceTest(GlobalTest):
         statistic : float
             NaN if no pair can be tested on these rows.
         """
-        later = read_with_fit(self, X, None)
+        later = read_with_fit(self, X, None, None)
         ranked = self._rank(later.table, later.settings)
         totals = compute_totals(ranked, with_squares=True, with_matrices=False)
         return _standardize(later.settings, totals)[1] if totals.n_pairs else math.nan
@@ -192,8 +192,8 @@ class SumRankIndependenceTest(GlobalTest):
         refuse_categories(ranked, "The sum test", "MaxRankIndependenceTest")
         return ranked
 
-    def _upgrade(self) -> None:
-        super()._upgrade()
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
         self._options["calibration"] = "finite_sample"
 
 

@@ -38,7 +38,7 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
     if n_complete < n_rows and not allow_missing:
         raise ValueError(
             f"strata contains NaN (missing values) in {n_rows - n_complete} of {n_rows} rows. "
-            "Drop those rows, or give them a label of their own."
+            "Give them a label of their own, or pass nan_policy='omit' to leave them out."
         )
     if n_complete == 0:
         raise ValueError("strata is missing in every row. Pass labels, or strata=None.")
@@ -47,7 +47,8 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
     if codes.max() + 1 == n_complete:
         raise ValueError(
             "Every row is a stratum of its own, so no two rows can be compared. Pass labels that "
-            "rows share, such as the batch or the subject; cut a measurement into a few bins."
+            "rows share, such as the batch or the subject. To adjust for a measurement, such as "
+            "age, pass it as covariates instead."
         )
     warn_if_reordered(features, row_index(labels), "strata")
     return codes

@@ -68,21 +68,23 @@ class Table:
     @cached_property
     def in_time_order(self) -> bool:
         """Whether there is a time index, or a column of dates that is sorted either way."""
-        return is_time_index(self.index) or any(self._dates_are_sorted())
+        return is_time_index(self.index) or any(_are_sorted(self._read_dates()))
 
-    @property
-    def out_of_time_order(self) -> bool:
-        """Whether there are times, in the index or else in columns, and none of them are sorted."""
+    def out_of_time_order(self, strata: np.ndarray | None = None) -> bool:
+        """Tell whether there are times, in the index or else in columns, and none are sorted.
+
+        With `strata`, they need to be sorted only within each.
+        """
         if is_time_index(self.index):
-            return not (self.index.is_monotonic_increasing or self.index.is_monotonic_decreasing)
-        are_sorted = self._dates_are_sorted()
+            codes = self.index.factorize(sort=True)[0]
+            times = [np.where(codes < 0, np.nan, codes)]
+        else:
+            times = self._read_dates()
+        are_sorted = _are_sorted(times, strata)
         return bool(are_sorted) and not any(are_sorted)
 
-    def _dates_are_sorted(self) -> list[bool]:
-        """Tell it of each column of dates that varies."""
-        columns = (self.read(np.array([j]))[0] for j in np.flatnonzero(self._holds({Kind.DATES})))
-        signs = (np.sign(np.diff(keys[~np.isnan(keys)])) for keys in columns)
-        return [bool(np.ptp(steps) < 2) for steps in signs if steps.any()]
+    def _read_dates(self) -> list[np.ndarray]:
+        return [self.read(np.array([j]))[0] for j in np.flatnonzero(self._holds({Kind.DATES}))]
 
     def read(self, columns: np.ndarray) -> np.ndarray:
         """Return new float64 sort keys, one column a row, with NaN for a missing value."""
@@ -216,6 +218,21 @@ def describe(title: str, names: Sequence[Any] | None, columns: Iterable[int]) ->
     """Return a phrase such as ``columns 'a', 'b' of X``."""
     labels = (str(index) if names is None else repr(names[index]) for index in columns)
     return f"{list_columns(list(dict.fromkeys(labels)))} of {title}"
+
+
+def _are_sorted(columns: list[np.ndarray], strata: np.ndarray | None = None) -> list[bool]:
+    """Tell, of each column of keys that varies, whether it only rises or only falls."""
+    results = []
+    for keys in columns:
+        rows = np.flatnonzero(~np.isnan(keys))
+        if strata is None:
+            steps = np.diff(keys[rows])
+        else:
+            rows = rows[np.argsort(strata[rows], kind="stable")]
+            steps = np.diff(keys[rows])[np.diff(strata[rows]) == 0]
+        if steps.any():
+            results.append(bool((steps >= 0).all() or (steps <= 0).all()))
+    return results
 
 
 def _replace_column(values: Any, column: int, keys: np.ndarray) -> Any:

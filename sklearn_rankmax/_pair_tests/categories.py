@@ -5,16 +5,20 @@ import numpy as np
 from sklearn_rankmax._pair_tests import category_ranks, category_tables
 from sklearn_rankmax._pair_tests.category_sums import oriented_parts
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
-from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW, Block
+from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW
 
 
-def log_pvalues(
-    left: Block, right: Block, tile: PairCoefficients, chosen: np.ndarray, monotone: bool
-) -> np.ndarray:
-    """Return the log p-values of the pairs in the mask `chosen`, of shape (n_chosen,).
+def applies(pairs: PairCoefficients) -> np.ndarray:
+    """Tell which pairs have a categorical column."""
+    return pairs.categorical
 
-    With `monotone`, as for Kendall and Spearman, differences of spread are not tested.
+
+def log_pvalues(tile: PairCoefficients, chosen: np.ndarray, so_far: np.ndarray) -> np.ndarray:
+    """Return the log p-values of the chosen pairs, in place of those `so_far`.
+
+    Kendall and Spearman look for trends, so with them differences of spread are not tested.
     """
+    left, right, monotone = tile.left, tile.right, tile.method.signed
     swap = ~left.categorical[:, None]  # The categorical column goes first.
     other_is_binary = np.where(swap, tile.x.n_values, tile.y.n_values) == 2
     heavy = np.where(swap, tile.x.cosine_variance, tile.y.cosine_variance) < HEAVY_TIES_BELOW

@@ -23,7 +23,7 @@ from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, sort_
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 # The shares of alpha. The test of location gets most, to stay near Kruskal-Wallis in power.
-_LOG_LOCATION_SHARE, _LOG_SPREAD_SHARE, _LOG_ONE_CATEGORY_SHARE = np.log([0.62, 0.1, 0.28])
+LOCATION_SHARE, SPREAD_SHARE, ONE_CATEGORY_SHARE = 0.62, 0.1, 0.28
 # The series for the bias of a Poisson deviance diverges for small means, while the true bias
 # peaks at about this value.
 _MAX_BIAS = 0.17
@@ -74,9 +74,9 @@ def log_pvalues(
     out = _Results(*np.zeros((len(_Results._fields), len(pairs))))
     _test_pairs(x, y, pairs, heavy, monotone, space, out)
     weighted = [
-        log_chi_square_tail(out.location, out.degrees) - _LOG_LOCATION_SHARE,
-        log_chi_square_tail(out.spread, out.degrees) - _LOG_SPREAD_SHARE,
-        out.log_one_category - _LOG_ONE_CATEGORY_SHARE,
+        log_chi_square_tail(out.location, out.degrees) - math.log(LOCATION_SHARE),
+        log_chi_square_tail(out.spread, out.degrees) - math.log(SPREAD_SHARE),
+        out.log_one_category - math.log(ONE_CATEGORY_SHARE),
     ]
     return np.minimum(np.min(weighted, axis=0), 0)
 
@@ -118,7 +118,7 @@ def _chi_square(
     With m rows and the sum S of centred ranks of variance v, a category has
     z**2 = (n - 1) S**2 / (n m v). The sum of these is Kruskal and Wallis's (1952) statistic.
     Its tail is too heavy if ties make the ranks skewed, so each z**2 is replaced by a
-    `_deviance`. The total is divided by its approximate null mean per degree of freedom,
+    `poisson_deviance`. The total is divided by its approximate null mean per degree of freedom,
     since a Poisson deviance of mean E has the expectation 1 + 1 / (6 E) + O(1 / E**2).
 
     `moments` comes from `rank_moments`, and the sums S are in `space.sums`.
@@ -141,13 +141,15 @@ def _chi_square(
         if size:
             n_categories += 1
             long_tailed = value * skewness > 0 or kurtosis > skewness**2
-            total += _deviance(abs(value) / math.sqrt(size), jump / math.sqrt(size), long_tailed)
+            total += poisson_deviance(
+                abs(value) / math.sqrt(size), jump / math.sqrt(size), long_tailed
+            )
             bias += min(jump**2 / (6 * size) * (1 + 2 * jump**2 / size), _MAX_BIAS)
     return total / (1 + bias / max(n_categories - 1, 1)), n_categories - 1
 
 
 @jit_inline
-def _deviance(z: float, jump: float, long_tailed: bool) -> float:
+def poisson_deviance(z: float, jump: float, long_tailed: bool) -> float:
     """Return the counterpart of z**2 for a standardised sum that moves in steps of `jump`.
 
     Such a sum is like a Poisson count of mean E = 1 / jump**2, observed at O = E (1 + r),

@@ -22,6 +22,9 @@ _ROUNDING = 1e-13  # A copy must have the coefficient 1 exactly, however it was 
 class PairCoefficients:
     """The pairs of two blocks. Every array broadcasts to the shape of `coefficients`."""
 
+    method: Method
+    left: Block
+    right: Block
     coefficients: np.ndarray  # NaN for a pair that is not asked for, or cannot be tested.
     statistics: np.ndarray  # The mean over ways of breaking ties, before it is normalised.
     n_samples: np.ndarray
@@ -60,7 +63,9 @@ def measure_pairs(method: Method, left: Block, right: Block, upper_only: bool) -
     if categorical.any():
         pairs = np.nonzero(categorical & ~np.isnan(coefficients))
         coefficients[pairs] = category_coefficients.coefficients(method, left, right, pairs)
-    return PairCoefficients(coefficients, statistics, n_samples, x_margins, y_margins, categorical)
+    return PairCoefficients(
+        method, left, right, coefficients, statistics, n_samples, x_margins, y_margins, categorical
+    )
 
 
 def _both_margins(

@@ -1,114 +1,153 @@
-"""The test of a pair's terms one by one, joined by weighted Bonferroni.
+"""The test of a pair's components one by one, joined by weighted Bonferroni.
 
-The trend gets half the level, and the other terms share the rest in proportion to 1 / (k l).
-A column has fewer scores than values, and terms that do not exist take no share.
+The trend, component (1, 1), gets half of alpha. The others share the rest in proportion to
+1 / (k l). A column has fewer basis functions than values, and components that do not exist take no
+share. The p-value of the pair is the smallest of p / share over its components.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._basis.components import Terms, compute_terms, details
-from sklearn_rankmax._basis.cosines import list_terms
+from sklearn_rankmax._basis.components import Components
+from sklearn_rankmax._basis.cosines import list_components
+from sklearn_rankmax._basis.moments import FOURTH, SQUARED_VARIANCE, THIRD
+from sklearn_rankmax._counting.simd import add_lanes, load, zeros
 from sklearn_rankmax._null.tails import log_skewed_tail
-from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
-LEADING_PRODUCT = 6  # The largest k l of the terms that stand in for D, R and tau*.
-MIN_VARIANCE = 1e-12  # Below it, a variance is the rounding noise of constant scores.
-
-# By term and pair, the factor by which a log p-value is too large in size.
-Inflation = Callable[[RankedColumns, RankedColumns, np.ndarray], np.ndarray]
+MIN_VARIANCE = 1e-12  # A smaller variance is the rounding error of constant functions.
+_LANES = 8
 
 
-class _Shares(NamedTuple):
-    """By term, and by the numbers of scores of x and of y."""
+class Candidates(NamedTuple):
+    """The components that are large enough to lower the p-value of their pair."""
 
-    logs: np.ndarray
-    least_chi_squares: np.ndarray  # Below these, a term cannot matter.
+    component: np.ndarray
+    first: np.ndarray  # The column of x.
+    second: np.ndarray  # The column of y.
+    log_pvalues: np.ndarray
+    log_shares: np.ndarray
 
-
-def join_to_trend(
-    x: RankedColumns,
-    y: RankedColumns,
-    of_trend: np.ndarray,
-    max_product: int,
-    upper_only: bool,
-    inflation: Inflation | None = None,
-) -> np.ndarray:
-    """Join the given log p-values, in the place of the trend's, with those of the other terms."""
-    out, orders, all_rows = of_trend.copy(), list_terms(max_product), np.array([0, x.n_rows])
-    for rows, columns, terms in compute_terms(x, y, orders, all_rows, upper_only):
-        trend_shares = _shares(max_product).logs[0][terms.n_scores[0], terms.n_scores[1]]
-        so_far = np.minimum(of_trend[rows, columns] - trend_shares, 0)
-        factors = inflation(x.take(rows), y.take(columns), orders) if inflation else None
-        out[rows, columns] = join(terms, so_far, 1, factors)
-    return out
-
-
-def join(
-    terms: Terms, so_far: np.ndarray, first_term: int = 0, factors: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the log p-values `so_far`, lowered by the terms from `first_term` on."""
-    shares, out = _shares(int(terms.orders.max()) + 1), so_far.copy()
-    x_fewest, y_fewest = terms.n_scores.min(axis=(1, 2))
-    least = shares.least_chi_squares[:, x_fewest:, y_fewest:].min(axis=(1, 2))
-    _lower(
-        terms,
-        first_term,
-        shares.logs,
-        least,
-        np.empty((0, 0, 0)) if factors is None else factors,
-        out,
-    )
-    return out
+    def lower(self, log_pvalues: np.ndarray) -> None:
+        """Lower the log p-values of the pairs, of shape (n_x, n_y), to those of the components."""
+        places = self.first * log_pvalues.shape[1] + self.second
+        np.minimum.at(log_pvalues.reshape(-1), places, self.log_pvalues - self.log_shares)
 
 
 @cache
-def _shares(max_product: int) -> _Shares:
-    first, second = list_terms(max_product).T[:, :, None, None] + 1
-    counts = np.arange(max_product + 1)
-    weights = ((first <= counts[:, None]) & (second <= counts)) / (first * second)
-    rest = weights[1:].sum(axis=0)
-    weights[1:] /= np.maximum(2 * rest, 1e-9)
-    weights[0] = np.where(rest > 0, 0.5, 1)
+def log_shares(x_functions: int, y_functions: int, binary_trend: float = 0.5) -> np.ndarray:
+    """Return the log share of each component, by how many of the functions x and y really have.
+
+    `binary_trend` is the share of the trend if a column has one function.
+    """
+    first, second = list_components(x_functions, y_functions).T[:, :, None, None] + 1
+    exists = (first <= np.arange(x_functions + 1)[:, None]) & (second <= np.arange(y_functions + 1))
+    shares = exists / (first * second)
+    rest = shares[1:].sum(axis=0)
+    shares[0] = 0.5
+    shares[0, 1] = shares[0, :, 1] = binary_trend
+    shares[0, rest == 0] = 1
+    shares[1:] *= (1 - shares[0]) / np.maximum(rest, 1e-9)
     with np.errstate(divide="ignore"):
-        return _Shares(np.log(weights), ndtri(weights / 2) ** 2)
+        return np.log(shares)
+
+
+def least_chi_squares(log_shares: np.ndarray) -> np.ndarray:
+    """Return the squared z below which a component with this share has p / share above 1."""
+    return np.maximum(ndtri(np.exp(log_shares) / 2) ** 2, 1e-12)
+
+
+def find_candidates(
+    components: Components, wanted: np.ndarray, binary_trend: float = 0.5
+) -> Candidates:
+    """Test the components of the wanted pairs, for independent rows."""
+    x, y, sums, variances = components.x, components.y, components.sums, components.variances
+    shares = log_shares(len(x.residuals), len(y.residuals), binary_trend)
+    largest = shares[:, x.n_functions.min() :, y.n_functions.min() :].max(axis=(1, 2))
+    large = sums * sums / least_chi_squares(largest)[:, None, None] > variances
+    large &= wanted
+    places = np.flatnonzero(large)
+    places = places[variances.ravel()[places] >= MIN_VARIANCE]
+    component, first, second = cells = np.unravel_index(places, sums.shape)
+
+    x_function, y_function = components.orders[component].T
+    higher = np.empty((2, len(places)))
+    x_places, y_places = x_function * len(x) + first, y_function * len(y) + second
+    x_moments, y_moments = (
+        side.reshape(len(side), -1, side.shape[3]) for side in components.moments
+    )
+    _higher_cumulants(x_moments, x_places, y_moments, y_places, higher)
+    if components.has_missing:
+        higher *= components.cumulant_scales[cells]
+    steps = x.steps.ravel()[x_places] * y.steps.ravel()[y_places]
+    return Candidates(
+        component,
+        first,
+        second,
+        log_pvalues(sums.ravel()[places], variances.ravel()[places], higher[0], higher[1], steps),
+        shares[component, x.n_functions[first], y.n_functions[second]],
+    )
+
+
+def log_pvalues(
+    sums: np.ndarray,
+    variances: np.ndarray,
+    thirds: np.ndarray,
+    fourths: np.ndarray,
+    steps: np.ndarray,
+) -> np.ndarray:
+    """Return the two-sided log p-values of components, given vectors of their null cumulants.
+
+    Tied columns make a sum move in `steps`, of which the continuity correction takes off half.
+    """
+    out = np.empty(len(sums))
+    _standardised_tails(sums, variances, thirds, fourths, steps, out)
+    return out
 
 
 @jit
-def _lower(
-    terms: Terms,
-    first_term: int,
-    log_shares: np.ndarray,
-    least_chi_squares: np.ndarray,
-    factors: np.ndarray,
+def _standardised_tails(
+    sums: np.ndarray,
+    variances: np.ndarray,
+    thirds: np.ndarray,
+    fourths: np.ndarray,
+    steps: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for term in range(first_term, len(terms.orders)):
-        for j in range(out.shape[0]):
-            sums, variances, least = (
-                terms.sums[term, j],
-                terms.variances[term, j],
-                least_chi_squares[term],
-            )
-            for k in range(out.shape[1]):
-                if sums[k] * sums[k] > least * variances[k] and variances[k] >= MIN_VARIANCE:
-                    log_pvalue = _log_pvalue(terms, term, j, k)
-                    if len(factors):
-                        log_pvalue /= factors[term, j, k]
-                    log_share = log_shares[term, terms.n_scores[0, j, k], terms.n_scores[1, j, k]]
-                    out[j, k] = min(out[j, k], log_pvalue - log_share)
+    for at in range(len(out)):
+        variance, deviation = variances[at], math.sqrt(variances[at])
+        z = max(abs(sums[at]) - steps[at] / 2, 0.0) / deviation
+        skewness, kurtosis = thirds[at] / (variance * deviation), fourths[at] / variance**2
+        out[at] = log_skewed_tail(z, skewness, kurtosis)
+
+
+@jit
+def _higher_cumulants(
+    x_moments: np.ndarray,
+    x_places: np.ndarray,
+    y_moments: np.ndarray,
+    y_places: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Multiply the moments for single components, since only about one of a pair needs them."""
+    for at in range(len(x_places)):
+        j, k = x_places[at], y_places[at]
+        out[0, at] = _dot(x_moments[THIRD, j], y_moments[THIRD, k])
+        out[1, at] = _dot(x_moments[FOURTH, j], y_moments[FOURTH, k]) - _dot(
+            x_moments[SQUARED_VARIANCE, j], y_moments[SQUARED_VARIANCE, k]
+        )
 
 
 @jit_inline
-def _log_pvalue(terms: Terms, term: int, j: int, k: int) -> float:
-    (third, fourth, step), variance = details(terms, term, j, k), terms.variances[term, j, k]
-    deviation = math.sqrt(variance)
-    # Tied scores move in steps, of which the sum gives up half.
-    z = max(abs(terms.sums[term, j, k]) - step / 2, 0.0) / deviation
-    return log_skewed_tail(z, third / (variance * deviation), fourth / (variance * variance))
+def _dot(x: np.ndarray, y: np.ndarray) -> float:
+    lanes, stop = zeros(np.float64, _LANES), len(x) - len(x) % _LANES
+    for at in range(0, stop, _LANES):
+        lanes += load(x, at, _LANES) * load(y, at, _LANES)
+    total = add_lanes(lanes)
+    for at in range(stop, len(x)):
+        total += x[at] * y[at]
+    return total

@@ -64,27 +64,20 @@ class _Workspace(NamedTuple):
 
 
 def applies(pairs: PairCoefficients) -> np.ndarray:
-    """Tell which pairs have a heavily tied column."""
-    return _is_heavy(pairs.x) | _is_heavy(pairs.y)
+    """Tell which pairs have a heavily tied column, and no categorical one."""
+    return (_is_heavy(pairs.x) | _is_heavy(pairs.y)) & ~pairs.categorical
 
 
 def _is_heavy(margins: Margins) -> np.ndarray:
     return margins.cosine_variance < HEAVY_TIES_BELOW
 
 
-def join(
-    x: RankedColumns,
-    y: RankedColumns,
-    pairs: PairCoefficients,
-    chosen: np.ndarray,
-    log_p: np.ndarray,
-    monotone: bool,
-) -> None:
-    """Join the tests at the cuts to the p-values of the uncut pairs, in place.
+def log_pvalues(pairs: PairCoefficients, chosen: np.ndarray, so_far: np.ndarray) -> np.ndarray:
+    """Join the tests at the cuts with the log p-values `so_far`, those of the uncut pairs.
 
-    `log_p` and the mask `chosen` have the shape (n_x, n_y). With `monotone`, as for Kendall
-    and Spearman, two samples are compared only for a shift.
+    With Kendall and Spearman, two samples are compared only for a shift.
     """
+    x, y, log_p = pairs.left.columns, pairs.right.columns, so_far.copy()
     n_slots = 1 << min(_MAX_CACHE_BITS, chosen.size.bit_length() + 2)
     space = _Workspace(
         x_bounds=max(x.scratch(), y.scratch(), key=len),
@@ -95,7 +88,7 @@ def join(
         log_factorials=log_factorial_table(x.n_rows),
         cached_tables=np.full((n_slots, 2), -1, np.int64),
         cached_log_pvalues=np.empty(n_slots),
-        monotone=monotone,
+        monotone=pairs.method.signed,
     )
     x_heavy, y_heavy = chosen & _is_heavy(pairs.x), chosen & _is_heavy(pairs.y)
     heavy = np.array([x_heavy, y_heavy])
@@ -104,6 +97,7 @@ def join(
     test_pairs = _compile_loop(bool(((x_heavy ^ y_heavy) | (chosen & one_binary)).any()))
     for rows in short_calls(len(chosen), _WORK_PER_ROW * y.dense_ranks.size):
         test_pairs(x, y, rows, heavy, perfect, space, log_p)
+    return log_p[chosen]
 
 
 @cache

@@ -1,93 +1,198 @@
-"""Rows in time order: by how much autocorrelation widens the null law of a pair.
+"""Rows in time order: by how much autocorrelation widens the null distribution of a component.
 
-For two independent series, a term's variance over all circular shifts of one is the mean
-product of the two scores' periodograms. A log p-value is divided by that factor. For a normal
-tail this errs on the large side; for rare events it counts each burst once.
+A log p-value for independent rows is divided by the *inflation*, the factor by which the variance
+grows. For a normal tail that errs on the large side, and for rare events it counts each burst once.
+
+The first estimate of the inflation comes from the spectra, for all pairs at once. It assumes that
+each series is stationary. So a component with a small p-value gets a second test from its own two
+series, which sees bursts, filled-in rows and missing values. The larger p-value counts.
 """
 
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
-from sklearn_rankmax._basis.cosines import MAX_SCORES, centred_scores
-from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._pair_tests.components import LEADING_PRODUCT, join_to_trend
-from sklearn_rankmax._ranking.columns import RankedColumns, count_shared_rows
+from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
+from sklearn_rankmax._basis.components import Components
+from sklearn_rankmax._null.tails import log_chi_square_tail
+from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
+from sklearn_rankmax._pair_tests.components import Candidates
+from sklearn_rankmax._pair_tests.parts import pooled_categories
+from sklearn_rankmax._ranking.block import Block
 
-# Each score's weight in D, R and tau*. The last stands in for all that follow.
-_WEIGHTS = 6 / (math.pi * np.arange(1, 7)) ** 2
-_WEIGHTS[-1] += 1 - _WEIGHTS.sum()
-_DROWNED_FROM = 4.0
-_CELLS_AT_ONCE = 2**19
-
-
-def adjust(
-    method: Method,
-    x: RankedColumns,
-    y: RankedColumns,
-    log_p: np.ndarray,
-    at_cuts: np.ndarray,
-    upper_only: bool,
-) -> np.ndarray:
-    """Return the log p-values, given those for independent rows."""
-    factors = _inflation(x, y, method.signed, at_cuts)
-    log_p = log_p / factors
-    if method.adaptive:
-        return join_to_trend(x, y, log_p, MAX_SCORES, upper_only, _term_inflation)
-    # Autocorrelation widens the trend's law most, which then drowns the other terms.
-    drowned = factors > _DROWNED_FROM
-    if method.signed or not (np.triu(drowned, 1) if upper_only else drowned).any():
-        return log_p
-    joined = join_to_trend(x, y, log_p, LEADING_PRODUCT, upper_only, _term_inflation)
-    return np.where(drowned, joined, log_p)
+LOG_SECOND_TEST_BELOW = math.log(0.01)
+# A single component is never deflated. A sum over many cells may be a little, so that the noise in
+# their inflations cancels.
+_LEAST_INFLATION = 0.8
+# The second test acts only on what exceeds so many standard errors, since acting on noise would
+# cost much power where the rows are independent.
+_CLEAR_DEVIATIONS = 2.0
+_SHORTEST_EPISODE = 16  # Rows. Shorter ones show in the autocorrelation of the products.
+_CELLS_AT_ONCE = 2**18
+_N_ITERATIONS = 6  # Of the power method. It is used where one direction stands out, so few do.
 
 
-def _inflation(
-    x: RankedColumns, y: RankedColumns, monotone: bool, at_cuts: np.ndarray
-) -> np.ndarray:
-    """Return the factor of each pair; `at_cuts` marks those whose spread is tested too."""
-    mixtures = np.ones((1, 1)) if monotone else np.vstack([np.eye(2, len(_WEIGHTS)), _WEIGHTS])
-    left = _periodograms(x, mixtures)
-    right = left if y is x else _periodograms(y, mixtures)
-    factors = left[0] @ right[0].T
-    if not monotone:
-        np.maximum(factors, left[2] @ right[2].T, out=factors)
-        if at_cuts.any():
-            of_spread = np.maximum(left[0] @ right[1].T, left[1] @ right[0].T)
-            np.maximum(factors, of_spread, out=factors, where=at_cuts)
-    return _allow_for_gaps(factors, x, y)
+def allow_for_time_order(
+    components: Components, candidates: Candidates
+) -> tuple[Candidates, np.ndarray]:
+    """Return the candidates with their p-values for time series, and all inflations."""
+    inflation, cells = _inflation_from_spectra(components), candidates[:3]
+    log_p = candidates.log_pvalues / inflation[cells].clip(1)
+    small = np.flatnonzero(log_p - candidates.log_shares < LOG_SECOND_TEST_BELOW)
+    x, y = components.x, components.y
+    step = max(_CELLS_AT_ONCE // x.observed.shape[1], 1)
+    for chosen in np.split(small, range(step, len(small), step)) if len(small) else ():
+        component, first, second = (index[chosen] for index in cells)
+        x_function, y_function = components.orders[component].T
+        rows = x.adjustment.time_order
+        ratios, skewness = _describe_series(
+            x.residuals[x_function, first][:, rows],
+            y.residuals[y_function, second][:, rows],
+            (x.observed[first] & y.observed[second])[:, rows],
+        )
+        independent = candidates.log_pvalues[chosen]
+        first_test = np.maximum(log_p[chosen], independent / ratios)
+        log_p[chosen] = np.maximum(first_test, _log_gamma_tail(first_test, skewness))
+        inflation[component, first, second] = independent / np.minimum(log_p[chosen], -1e-9)
+    return candidates._replace(log_pvalues=log_p), inflation
 
 
-def _term_inflation(x: RankedColumns, y: RankedColumns, terms: np.ndarray) -> np.ndarray:
-    """Return the factor of each term of each pair."""
-    left, right = (_periodograms(side, np.eye(terms.max() + 1)) for side in (x, y))
-    factors = np.array([left[first] @ right[second].T for first, second in terms])
-    return _allow_for_gaps(factors, x, y)
+def inflation_of_categories(
+    pairs: PairCoefficients, j: int, k: int, function: int, adjustment: Adjustment
+) -> float:
+    """Return the inflation in the direction in which a pair with categories differs most.
+
+    Neighbouring categories, such as bands of a slow series, may be inflated together far more than
+    each is alone. The direction is found by alternating conditional expectations (Breiman and
+    Friedman, 1985). `function` is the basis function of an ordered column.
+    """
+    shared = pairs.left.columns.observed()[j] & pairs.right.columns.observed()[k]
+    [(_, regression)] = adjustment.regressions(shared[None])
+    sides = [
+        _read_side(block, column, function, adjustment)[regression.rows]
+        for block, column in ((pairs.left, j), (pairs.right, k))
+    ]
+    # Codes are integers. Their cosines are an arbitrary start, which no direction is orthogonal to.
+    series = [np.cos(side) if side.dtype.kind == "u" else side for side in sides]
+    categorical = [at for at, side in enumerate(sides) if side.dtype.kind == "u"]
+    for at in categorical * (_N_ITERATIONS if len(categorical) == 2 else 1):
+        codes = sides[at].astype(np.intp)
+        means = np.bincount(codes, series[1 - at]) / np.maximum(np.bincount(codes), 1)
+        series[at] = regression.residuals(means[codes] / max(np.abs(means).max(), 1e-300))
+    whole, rows = np.zeros((2, len(shared))), adjustment.time_order
+    whole[:, regression.rows] = series
+    return float(_describe_series(whole[:1, rows], whole[1:, rows], shared[None, rows])[0][0])
 
 
-def _periodograms(columns: RankedColumns, mixtures: np.ndarray) -> np.ndarray:
-    """Return mixtures of the scores' periodograms, scaled so that dot products are factors."""
-    n = columns.n_rows
-    repeats = np.full(n // 2, 2.0)  # Each frequency stands for its mirror image too.
-    repeats[-1] = 1 + n % 2
-    out = np.empty((len(mixtures), len(columns.dense_ranks), n // 2))
-    step = max(1, _CELLS_AT_ONCE // (n * mixtures.shape[1]))
-    for start in range(0, len(columns.dense_ranks), step):
-        part = slice(start, start + step)
-        scores = centred_scores(columns.take(part), mixtures.shape[1], np.array([0, n]))
-        waves = fft.rfft(scores)[:, :, 1:]
-        powers = waves.real**2 + waves.imag**2
-        totals = (powers @ repeats)[:, :, None]
-        powers *= np.where(totals > 1e-9, math.sqrt(n - 1) / np.maximum(totals, 1e-9), 0)
-        out[:, part] = np.tensordot(mixtures, powers, 1) * np.sqrt(repeats)
-    return out
+def _read_side(block: Block, column: int, function: int, adjustment: Adjustment) -> np.ndarray:
+    """Return the codes of a categorical column, or the residuals of another's basis function."""
+    if block.categorical[column]:
+        return pooled_categories(block).dense_ranks[np.count_nonzero(block.categorical[:column])]
+    return Basis(block.columns.take(np.array([column])), function + 1, adjustment).residuals[-1, 0]
 
 
-def _allow_for_gaps(factors: np.ndarray, x: RankedColumns, y: RankedColumns) -> np.ndarray:
-    """A gap thins the autocorrelation of each column, but one that both have counts once."""
-    excess = np.maximum(factors - 1, 0)
-    if x.has_missing.any() and y.has_missing.any():
-        expected = np.outer(x.n_observed, y.n_observed) / x.n_rows
-        excess *= np.maximum(count_shared_rows(x, y) / expected, 1)
-    return 1 + excess
+def _inflation_from_spectra(components: Components) -> np.ndarray:
+    """Return the inflation of each component.
+
+    A component is also the sum of the products of the two columns' cosine transforms, a b. These
+    are nearly uncorrelated, even for random walks, so the variance is about sum(a**2 b**2). A real
+    correlation r adds 2 r**2 to its ratio to the variance for independent rows, which is taken off.
+    """
+    x, y = components.x, components.y
+    (x_powers, x_totals), (y_powers, y_totals) = x.spectra, y.spectra
+    ratios = components.multiply(x_powers, y_powers)
+    ratios /= np.maximum(components.multiply(x_totals, y_totals), MIN_SQUARES**2)
+    products = components.outer(x.squares[:, :, None], y.squares[:, None])
+    ratios -= 2 * np.square(components.sums) / np.maximum(products, MIN_SQUARES**2)
+    return np.maximum(ratios, _LEAST_INFLATION, out=ratios)
+
+
+def _describe_series(
+    x: np.ndarray, y: np.ndarray, shared: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inflation and the skewness that time order adds to sum(x y), on the shared rows.
+
+    All arguments have the shape (n_pairs, n_rows).
+    """
+    lengths = np.count_nonzero(shared, axis=1)
+    ratios, skewness = np.empty((2, len(x)))
+    for length in np.unique(lengths):
+        alike = lengths == length
+        series = [side[alike][shared[alike]].reshape(-1, length) for side in (x, y)]
+        for side in series:
+            side -= side.mean(axis=1, keepdims=True)
+            side /= np.maximum(side.std(axis=1, keepdims=True), MIN_SQUARES)
+        shifted, skewness[alike] = _over_shifts(*series)
+        long_run = _long_run_ratio(series[0] * series[1])
+        ratios[alike] = np.max([shifted, long_run, _one_episode_ratio(*series)], axis=0)
+    return ratios, skewness
+
+
+def _over_shifts(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inflation and the added skewness, from the convolution of standardised series.
+
+    That is the component at every circular shift of the time-reversed y, which keeps each series'
+    bursts and destroys their dependence. The skewness is towards the observed side, and counts only
+    as far as it exceeds that for independent rows by more than noise.
+    """
+    n, correlations = x.shape[1], np.mean(x * y, axis=1)
+    shifted = fft.irfft(fft.rfft(x) * fft.rfft(y), n) / math.sqrt(n)
+    variances = np.maximum(np.mean(shifted * shifted, axis=1), MIN_SQUARES)
+    skewness = np.mean(shifted * shifted * shifted, axis=1) / variances**1.5
+    independent = np.mean(x * x * x, axis=1) * np.mean(y * y * y, axis=1) / math.sqrt(n)
+    noise = math.sqrt(6 / n) * (1 + np.abs(independent))
+    added = np.sign(correlations) * (skewness - independent) - _CLEAR_DEVIATIONS * noise
+    ratios = variances - correlations**2  # A real correlation adds its square.
+    return np.where(ratios > 1 + _CLEAR_DEVIATIONS * math.sqrt(2 / n), ratios, 1), added.clip(0)
+
+
+def _long_run_ratio(products: np.ndarray) -> np.ndarray:
+    """Return 1 + 2 times the sum of the autocorrelations of each series of products.
+
+    The sum ends before the first that is not positive, as in Geyer (1992), and at 2 sqrt(n) lags.
+    It is empty unless the first autocorrelation is clearly positive.
+    """
+    n = products.shape[1]
+    n_lags = min(int(2 * math.sqrt(n)), n - 1)
+    size = fft.next_fast_len(n + n_lags, real=True)
+    waves = fft.rfft(products - products.mean(axis=1, keepdims=True), size)
+    covariances = fft.irfft(waves.real**2 + waves.imag**2, size)[:, : n_lags + 1]
+    correlations = covariances[:, 1:] / np.maximum(covariances[:, :1], MIN_SQUARES)
+    counted = np.logical_and.accumulate(correlations > 0, axis=1)
+    counted &= correlations[:, :1] > _CLEAR_DEVIATIONS / math.sqrt(n)
+    return 1 + 2 * (correlations * counted).sum(axis=1)
+
+
+def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the inflation from the one window in which both series are furthest from 0.
+
+    Both may stand still there, as in an outage that was filled in. A window of w rows with the
+    means a and b adds w a b to the component, with a sign that is one toss of a coin. So it adds
+    the square of that to the variance, as far as that exceeds the largest that noise would give.
+    """
+    n, largest = x.shape[1], np.zeros(len(x))
+    x_sums, y_sums = (np.pad(side.cumsum(axis=1), ((0, 0), (1, 0))) for side in (x, y))
+    width = _SHORTEST_EPISODE
+    while width <= n / 2:
+        step = width // 4
+        x_window, y_window = (
+            sums[:, width::step] - sums[:, :-width:step] for sums in (x_sums, y_sums)
+        )
+        by_chance = math.log(4 * n / width) + 1  # The product of two normals has a tail exp(-t).
+        excess = np.square(np.abs(x_window * y_window).max(axis=1) / width) - by_chance**2
+        largest, width = np.maximum(largest, excess), 2 * width
+    return 1 + largest / n
+
+
+def _log_gamma_tail(log_pvalues: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+    """Return the two-sided log p-values that normal ones become under a skewed gamma tail."""
+    z = -special.ndtri_exp(log_pvalues - math.log(2))
+    degrees = (
+        8 / np.maximum(skewness, 1e-3) ** 2
+    )  # A chi-square has the skewness sqrt(8 / degrees).
+    # Under one degree of freedom, the tail beyond a given z no longer grows much.
+    degrees = np.maximum(degrees, 1)
+    tails = log_chi_square_tail(degrees + z * np.sqrt(2 * degrees), degrees) + math.log(2)
+    return np.where(skewness > 0, np.minimum(tails, 0), log_pvalues)

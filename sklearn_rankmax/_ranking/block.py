@@ -1,13 +1,16 @@
 """A block of ranked columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._ranking.columns import MIN_ROWS, RANK_DTYPE, RankedColumns
+from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
 
-HEAVY_TIES_BELOW = 0.9  # A column that keeps less of its signal than this is heavily tied.
+# A column is heavily tied if its `Margins.cosine_variance` is below this. In simulations, the
+# tie-free null distribution could be rescaled for ties down to here, and no further.
+HEAVY_TIES_BELOW = 0.9
 
 
 @dataclass(frozen=True)
@@ -16,14 +19,12 @@ class Block:
 
     start: int  # The position of the first column in its table.
     columns: RankedColumns
+    usable: np.ndarray  # Which columns can be tested at all.
     unordered: np.ndarray
     both_ways: np.ndarray  # Numbers that could be a scale or the codes of classes.
-    unbroken: RankedColumns | None = None  # The levels before ties were broken at random.
-
-    @classmethod
-    def of_ordered(cls, columns: RankedColumns) -> "Block":
-        """Wrap columns that belong to no table."""
-        return cls(0, columns, *np.zeros((2, len(columns.dense_ranks)), bool))
+    unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
+    # What tests have derived from the columns, since a block takes part in many tiles.
+    cache: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.unordered)
@@ -34,20 +35,21 @@ class Block:
         return slice(self.start, self.start + len(self))
 
     @property
-    def usable(self) -> np.ndarray:
-        """Which columns can be tested at all."""
-        return (self.columns.n_distinct > 1) & (self.columns.n_observed >= MIN_ROWS)
-
-    @property
     def categorical(self) -> np.ndarray:
-        """Which columns have no order, and more levels than a flag."""
+        """Which columns have no order, and more than two values."""
         return self.unordered & (self.columns.n_distinct > 2)
+
+    @cached_property
+    def usable_part(self) -> "Block":
+        """The usable columns, as a block with a cache of its own."""
+        return self.take(np.flatnonzero(self.usable))
 
     def take(self, index: np.ndarray) -> "Block":
         """Return some of the columns."""
         return replace(
             self,
             columns=self.columns.take(index),
+            usable=self.usable[index],
             unordered=self.unordered[index],
             both_ways=self.both_ways[index],
             unbroken=self.unbroken and self.unbroken.take(index),
@@ -56,12 +58,12 @@ class Block:
     def __sizeof__(self) -> int:
         return sum(values.nbytes for values in self.columns)  # For Dask's memory manager.
 
-    # To another process a block travels as its levels alone, which are a third of it or less.
+    # Only the dense ranks are sent to another process. They are a third of a block or less.
     def __getstate__(self) -> dict[str, Any]:
-        return {name: _pack(value) for name, value in vars(self).items()}
+        return {one.name: _pack(getattr(self, one.name)) for one in fields(self) if one.init}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _unpack(value) for name, value in state.items()})
+        vars(self).update({name: _unpack(value) for name, value in state.items()}, cache={})
 
 
 def _pack(value: Any) -> Any:

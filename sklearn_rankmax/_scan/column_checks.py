@@ -8,7 +8,8 @@ from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.messages import warn
 
-_WARN_BELOW = 0.5  # Of the signal that a column keeps when its ties are broken.
+# Breaking ties at random leaves a column the share `cosine_variance` of its information.
+_WARN_BELOW = 0.5
 
 
 def rank_and_check(
@@ -24,7 +25,7 @@ def rank_and_check(
 
 
 def refuse_categories(ranked: RankedTable, subject: str, alternative: str) -> None:
-    """Raise if a column has more than two unordered levels."""
+    """Raise if a column has more than two unordered values."""
     categorical = ranked.categorical
     if categorical.any():
         raise ValueError(
@@ -39,7 +40,7 @@ def _check_for_kernel(ranked: RankedTable) -> None:
     has_missing = facts.usable & (facts.n_observed < ranked.n_rows)
     if has_missing.any():
         raise ValueError(
-            f"A RankKernel cannot omit the gaps in {_describe(ranked, has_missing)}. "
+            f"A RankKernel cannot omit the missing values in {_describe(ranked, has_missing)}. "
             "Drop the incomplete rows, or use a built-in method."
         )
     heavy = facts.usable & (facts.cosine_variance < HEAVY_TIES_BELOW)
@@ -74,13 +75,21 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
             f"Cannot test {_describe(ranked, identifiers)}: most labels occur only once, as in "
             "identifiers or free text. Such columns are left out; drop them to avoid this warning."
         )
-    constant = ~ranked.facts.usable & ~identifiers
-    if constant.any():
-        where = "" if ranked.settings.strata is None else " within each stratum"
+    determined, adjustment = ranked.facts.determined, ranked.settings.adjustment
+    if adjustment and determined.any():
+        cause = "constant within each stratum"
+        if adjustment.given_covariates:
+            cause = f"nothing is left after adjusting for {adjustment.description}"
         warn(
-            f"Cannot test {_describe(ranked, constant)}: constant{where}, or with fewer than "
-            f"{MIN_ROWS} values that are not missing. Such columns are left out; drop them to "
-            "avoid this warning."
+            f"Cannot test {_describe(ranked, determined)}: {cause}. Such columns are left out; "
+            "drop them to avoid this warning."
+        )
+    constant = ~ranked.facts.usable & ~identifiers & ~determined
+    if constant.any():
+        warn(
+            f"Cannot test {_describe(ranked, constant)}: constant, or with fewer than {MIN_ROWS} "
+            "values that are not missing. Such columns are left out; drop them to avoid this "
+            "warning."
         )
 
 

@@ -6,21 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._basis.determined import find_determined
 from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory
 from sklearn_rankmax._counting.margins import whole_margins
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._pair_tests.routing import cached_bytes_per_value
 from sklearn_rankmax._ranking import ranks
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._utils.memory import working_memory
 
-_ALIGN_FROM = 0.98  # Of the signal being kept. Aligning a coarser column would only blur it.
+# A block that holds basis functions is narrower, so that a tile's components stay in the cache,
+_MAX_BASIS_WIDTH = 128
+_MAX_BASIS_BYTES = 2**27  # and so that one of long columns does not fill the memory.
 
 
 class ColumnFacts(NamedTuple):
     """What is known of each column. The last three hold before any ties are broken."""
 
     usable: np.ndarray
-    regular: np.ndarray  # No ties or gaps reach the tests.
+    determined: np.ndarray  # The column varies, but the strata and covariates leave nothing of it.
+    regular: np.ndarray  # The tests see neither ties nor missing values.
     n_distinct: np.ndarray
     n_observed: np.ndarray
     cosine_variance: np.ndarray
@@ -42,28 +49,30 @@ class Source:
 
     def rank(self, columns: np.ndarray, settings: Settings) -> tuple[Block, ColumnFacts]:
         """Rank some of the columns."""
-        keys, strata = self.table.read(columns), settings.strata
-        ranked = ranks.rank_keys(keys if strata is None else keys.take(strata.rows, axis=1))
-        both_ways = (
-            np.zeros(len(columns), bool) if self.both_ways is None else self.both_ways[columns]
-        )
-        block = Block(0, ranked, self.table.unordered[columns], both_ways)
-        kept = whole_margins(settings.method.weights, ranked).cosine_variance[:, 0] * np.ones(
-            len(block)
-        )
-        usable = block.usable
-        if strata is not None:
-            usable &= ranks.varies_within(ranked, strata.bounds)
-        whole = ranked.n_distinct, ranked.n_observed, kept
+        keys, adjustment = self.table.read(columns), settings.adjustment
+        determined = np.zeros(len(columns), bool)
+        if adjustment:
+            keys[:, ~adjustment.complete] = np.nan
+            determined = find_determined(keys, self.table.unordered[columns], adjustment)
+        ranked = unbroken = ranks.rank_keys(keys)
+        varies = (ranked.n_distinct > 1) & (ranked.n_observed >= MIN_ROWS)
+        usable = varies & ~determined
+        both_ways = np.zeros_like(usable) if self.both_ways is None else self.both_ways[columns]
+        block = Block(0, ranked, usable, self.table.unordered[columns], both_ways)
 
         broken = usable & ranked.tied & self.has_breakable_ties(columns, ranked.n_distinct)
         if broken.any() and (settings.ties == "random" or not settings.method.builtin):
             ranked = ranks.break_ties(ranked, broken, columns + self.first_id, settings.seed)
-            block = replace(block, columns=ranked, unbroken=block.columns)
-        if strata is not None:
-            chosen = usable & (kept >= _ALIGN_FROM) & ~block.unordered & ~both_ways
-            block = replace(block, columns=ranks.align(ranked, chosen, strata.bounds))
-        return block, ColumnFacts(usable, ~(ranked.tied | ranked.has_missing), *whole)
+            block = replace(block, columns=ranked, unbroken=unbroken)
+        cosine_variance = whole_margins(settings.method.weights, unbroken).cosine_variance[:, 0]
+        return block, ColumnFacts(
+            usable,
+            varies & determined,
+            ~(ranked.tied | ranked.has_missing),
+            unbroken.n_distinct,
+            unbroken.n_observed,
+            np.broadcast_to(cosine_variance, usable.shape),
+        )
 
 
 class RankedTable:
@@ -78,9 +87,8 @@ class RankedTable:
         self.source, self.table, self.settings = source, source.table, settings
         self.columns = np.arange(self.table.shape[1]) if columns is None else columns
         self.n_rows, self.n_columns = self.table.shape[0], len(self.columns)
-        self.width = block_width(settings.method, self.n_rows, self.n_columns)
+        self.width, self.panel_size = _choose_sizes(self.table, self.n_columns, settings)
         self.n_blocks = -(-self.n_columns // self.width)
-        self.panel_size = blocks_in_memory(self.table.nbytes, self.n_rows, self.width)
 
         self._kept: list[Block] = []
         parts, tasks = [], [(index,) for index in range(self.n_blocks)]
@@ -94,12 +102,12 @@ class RankedTable:
 
     @property
     def regular(self) -> bool:
-        """Whether no ties or gaps reach the tests."""
+        """Whether the tests see neither ties nor missing values."""
         return bool(self.facts.regular[self.facts.usable].all())
 
     @property
     def categorical(self) -> np.ndarray:
-        """Which columns have no order, and more levels than a flag."""
+        """Which columns have no order, and more than two values."""
         return self.table.unordered[self.columns] & (self.facts.n_distinct > 2)
 
     def block(self, index: int) -> Block:
@@ -128,3 +136,15 @@ class RankedTable:
         start = index * self.width
         block, facts = self.source.rank(self.columns[start : start + self.width], self.settings)
         return replace(block, start=start), facts
+
+
+def _choose_sizes(table: Table, n_columns: int, settings: Settings) -> tuple[int, int]:
+    """Return the number of columns in a block, and how many blocks may be kept in memory."""
+    n_rows = table.shape[0]
+    width = block_width(settings.method, n_rows, n_columns)
+    column_bytes = n_rows * cached_bytes_per_value(settings)
+    if column_bytes == 0:
+        return width, blocks_in_memory(table.nbytes, n_rows, width)
+    width = max(min(width, _MAX_BASIS_WIDTH, _MAX_BASIS_BYTES // column_bytes), 1)
+    # The first blocks are kept throughout, and as many again while their tiles are computed.
+    return width, max(working_memory() // 4 // (width * column_bytes), 1)

@@ -1,51 +1,125 @@
 """A guard for users who do not know that their rows are not independent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._basis.basis import Basis
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._utils.messages import warn
 
 REMEDY = "serial=True for a time series, or strata for rows that come in batches"
 
-_MAX_COLUMNS, _MAX_ROWS = 64, 2048  # A sample, so that the guard costs next to nothing.
+_MAX_COLUMNS, _MAX_ROWS = 64, 2048  # The guard looks at a sample, so that it costs next to nothing.
 _MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an eighth.
-_MIN_DEVIATIONS = 3.5
+_MIN_DEVIATIONS = 3.5  # Among 64 independent columns, two seldom pass this by chance.
 _MIN_COSINE_VARIANCE = 0.5  # Rare values are neighbours too often by chance.
 _MAX_CHANCE_AGREEMENT = 0.65  # The same limit for labels.
+_MIN_SHARE_IN_ORDER = 0.99  # Of the steps between neighbours. A table may be sorted in a few runs.
 
 
-def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> bool:
-    """Tell whether neighbouring rows resemble each other enough to spoil the p-values.
+class RowOrder(NamedTuple):
+    """What the guard found."""
 
-    Warn if, besides, the rows are known to be in time order. One such column is harmless, so
-    it takes two; of two tables, one in each. With `serial`, warn if the rows are out of order.
+    neighbours_resemble: bool = (
+        False  # Enough to spoil the p-values, unless it is only the sorting.
+    )
+    sorted_by: str | None = None  # The label of a column by which such rows are sorted.
+
+
+def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
+    """Look for neighbouring rows that resemble each other, and warn if they seem to be time series.
+
+    One such column is harmless, so it takes two; of two tables, one in each. With `serial`, warn if
+    the rows are out of order.
     """
-    settings = tables[0].settings
-    if settings.serial and tables[0].table.out_of_time_order:
-        warn(
-            "serial=True takes the rows to be in time order, but their dates are not sorted, so "
-            "unrelated series will look dependent. Sort the rows by time."
-        )
-    if settings.serial or settings.strata is not None:
-        return False
-    counts = [_count_serial_columns(ranked) for ranked in tables]
-    resemble = sum(counts) >= 2 and min(counts) >= 1
-    if resemble and tables[0].table.in_time_order:
+    table, settings = tables[0].table, tables[0].settings
+    adjustment = settings.adjustment
+    has_strata = adjustment is not None and adjustment.strata is not None
+    if settings.serial:
+        if table.out_of_time_order(adjustment.strata if adjustment else None):
+            warn(
+                "serial=True takes the rows to be in time order, but their dates are not sorted"
+                f"{' within each stratum' * has_strata}, so unrelated series will look dependent. "
+                "Sort the rows by time."
+            )
+        return RowOrder()
+    serial_columns = [_find_serial_columns(ranked) for ranked in tables]
+    counts = [len(columns) for columns in serial_columns]
+    if sum(counts) < 2 or min(counts) < 1:
+        return RowOrder()
+    if table.in_time_order:
         warn(
             "The rows are in time order and neighbouring rows resemble each other, so unrelated "
-            f"columns will look dependent. Use {remedy}."
+            f"columns will look dependent. Use {'serial=True' if adjustment else remedy}."
         )
-    return resemble
+        return RowOrder(True)
+    sorted_by = next(filter(None, map(_find_sort_column, tables, serial_columns)), None)
+    if has_strata and sorted_by is None:
+        warn(
+            "Neighbouring rows of a stratum resemble each other, so unrelated columns will look "
+            "dependent. If each stratum is a series in time order, add serial=True."
+        )
+    return RowOrder(True, sorted_by)
 
 
-def _count_serial_columns(ranked: RankedTable) -> int:
-    facts, categorical = ranked.facts, ranked.categorical
-    chosen = np.flatnonzero(
-        facts.usable & (categorical | (facts.cosine_variance >= _MIN_COSINE_VARIANCE))
+def _find_sort_column(ranked: RankedTable, columns: np.ndarray) -> str | None:
+    """Return the label of the sorted column with the most values, among these."""
+    for column in columns[np.argsort(-ranked.facts.n_distinct[columns], kind="stable")]:
+        keys = ranked.table.read(ranked.columns[[column]])[0]
+        steps = np.diff(keys[~np.isnan(keys)])
+        n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        if max(n_rises, n_falls) >= _MIN_SHARE_IN_ORDER * (n_rises + n_falls):
+            return str(ranked.table.labels()[ranked.columns[column]])
+    return None
+
+
+def _find_serial_columns(ranked: RankedTable) -> np.ndarray:
+    """Return the columns, of a sample, whose neighbouring values are clearly correlated."""
+    facts, categorical, adjustment = ranked.facts, ranked.categorical, ranked.settings.adjustment
+    informative = np.where(
+        categorical, not adjustment, facts.cosine_variance >= _MIN_COSINE_VARIANCE
     )
+    chosen = np.flatnonzero(facts.usable & informative)
     chosen = chosen[:: len(chosen) // _MAX_COLUMNS + 1]
     if len(chosen) == 0:
-        return 0
+        return chosen
+    if adjustment:
+        correlations, sizes = _residual_autocorrelations(ranked, chosen, adjustment)
+    else:
+        correlations, sizes = _autocorrelations(ranked, chosen)
+    bar = np.maximum(_MIN_CORRELATION, _MIN_DEVIATIONS / np.sqrt(np.maximum(sizes, 1)))
+    return chosen[np.abs(correlations) >= bar]
+
+
+def _residual_autocorrelations(
+    ranked: RankedTable, chosen: np.ndarray, adjustment: Adjustment
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation of neighbours within strata, after adjusting, and their number."""
+    rows, lengths = adjustment.time_order, adjustment.series_lengths
+    same = np.ones(len(rows) - 1, bool)
+    if adjustment.strata is not None:
+        same = np.diff(adjustment.strata[rows]) == 0
+    first, second = rows[:-1][same], rows[1:][same]
+    parts = []
+    for block, places in ranked.sample(chosen):
+        basis = Basis((block.unbroken or block.columns).take(places), 1, adjustment)
+        earlier, later = basis.residuals[0][:, first], basis.residuals[0][:, second]
+        both = basis.observed[:, first] & basis.observed[:, second]
+        squares = (earlier**2 + later**2) / 2 * both
+        # Centring a stratum of m rows gives any two of them the correlation -1 / (m - 1).
+        products = earlier * later + squares / (lengths[1:][same] - 1)
+        parts.append(
+            [products.sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-12), both.sum(axis=1)]
+        )
+    correlations, sizes = np.hstack(parts)
+    return correlations, sizes
+
+
+def _autocorrelations(ranked: RankedTable, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation of neighbouring rows in each column, and how many were looked at."""
+    facts, categorical = ranked.facts, ranked.categorical
     # Neighbours from all over the table: its start alone may be one class or one season.
     firsts = np.arange(0, ranked.n_rows - 1, ranked.n_rows // _MAX_ROWS + 1)
     rows, parts = np.array([firsts, firsts + 1]), []
@@ -60,12 +134,11 @@ def _count_serial_columns(ranked: RankedTable) -> int:
     correlations = centred.prod(axis=1).sum(axis=1) / np.maximum(spreads, 1e-12)
     for at in np.flatnonzero(categorical[chosen]):
         correlations[at] = _agreement(dense_ranks[at][:, observed[at, 0]])
-    bar = np.maximum(_MIN_CORRELATION, _MIN_DEVIATIONS / np.sqrt(sizes[:, 0, 0]))
-    return int((np.abs(correlations) >= bar).sum())
+    return correlations, sizes[:, 0, 0]
 
 
 def _agreement(neighbours: np.ndarray) -> float:
-    """Return Cohen's kappa of neighbouring labels, which for a flag is their correlation."""
+    """Return Cohen's kappa of neighbouring labels. For two labels it is their correlation."""
     if neighbours.size == 0:
         return 0.0
     chance = np.square(np.bincount(neighbours.ravel()) / neighbours.size).sum()

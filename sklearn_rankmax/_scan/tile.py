@@ -96,8 +96,9 @@ def _measure_usable(
     shape = len(left), len(right)
     out = PairResults(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, np.int32))
     if len(rows) and len(columns):
-        first = left.take(rows)
-        second = first if left is right else right.take(columns)
+        first, second = (
+            block if block.usable.all() else block.usable_part for block in (left, right)
+        )
         values = measure_and_test(settings, first, second, with_pvalues)
         for whole, part in zip(out, values, strict=True):
             whole[np.ix_(rows, columns)] = part

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.table import Table
 
 _MAX_LEVELS = 32  # Of a feature that gets one score for each level.
@@ -31,15 +32,14 @@ class Bases:
         features: Table,
         targets: Table,
         columns: np.ndarray,
-        strata: np.ndarray | None,
+        adjustment: Adjustment | None,
         monotone: bool,
         memory: int,
     ) -> None:
         self.n_rows = features.shape[0]
         self._features, self._columns, self._monotone = features, columns, monotone
-        self._strata = np.zeros(self.n_rows, np.intp) if strata is None else strata
-        self._members = _indicators(self._strata)
-        self.dof = self.n_rows - len(np.unique(self._strata))
+        self._adjustment = adjustment or Adjustment(self.n_rows)
+        self.dof = self._adjustment.regression.dof
         # Scoring a block takes several arrays of its size.
         self._block_size = max(min(memory // 8, _BLOCK_BYTES) // (8 * self.n_rows), 1)
         self._unordered = features.unordered[columns]
@@ -126,16 +126,9 @@ class Bases:
         return _orthonormalise(self._centre(scores, keys))
 
     def _centre(self, scores: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Centre scores within strata, in place, and set those of gaps to 0."""
-        observed = ~np.isnan(keys)
-        scores *= observed[:, None]
-        if self._members.shape[1] == 1:
-            scores -= (scores.sum(axis=2) / observed.sum(axis=1).clip(1)[:, None])[..., None]
-        else:
-            sums = (scores.reshape(-1, self.n_rows) @ self._members).reshape(*scores.shape[:2], -1)
-            scores -= (sums / (observed @ self._members).clip(1)[:, None])[..., self._strata]
-        scores *= observed[:, None]
-        return scores
+        """Take the strata and covariates out of the functions, and set them to 0 where missing."""
+        residuals = self._adjustment.residuals(scores.swapaxes(0, 1), ~np.isnan(keys))
+        return np.ascontiguousarray(residuals.swapaxes(0, 1))
 
 
 def _cosines(keys: np.ndarray, count: int) -> np.ndarray:

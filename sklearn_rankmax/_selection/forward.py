@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._selection.bases import Bases, Basis
 from sklearn_rankmax._selection.regressions import PartialTest, Ridge
@@ -31,7 +32,7 @@ def select_forward(
     least: int,
     most: int | None,
     alpha: float,
-    strata: np.ndarray | None,
+    adjustment: Adjustment | None,
     monotone: bool,
     memory: int,
 ) -> Steps:
@@ -44,7 +45,7 @@ def select_forward(
     dropped_for = np.full(features.shape[1], -1, np.intp)
     if not len(candidates):
         return Steps(np.empty(0, np.intp), dropped_for)
-    search = _Search(Bases(features, targets, candidates, strata, monotone, memory), memory)
+    search = _Search(Bases(features, targets, candidates, adjustment, monotone, memory), memory)
     limit = len(candidates) if most is None else min(most, len(candidates))
     level = alpha / len(candidates)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
 from sklearn_rankmax._pair_tests.shapes import SHAPES, describe_pairs
 from sklearn_rankmax._ranking.block import Block
@@ -48,9 +49,8 @@ def _rho_and_shape(
     tiles = first // features.width * other.n_blocks + second // other.width
     order = np.argsort(tiles, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else []
-    row_groups = features.settings.row_groups(features.n_rows)
 
-    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, np.ndarray]]:
+    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Adjustment | None]]:
         left = None
         for group in groups:
             row, column = divmod(int(tiles[group[0]]), other.n_blocks)
@@ -58,7 +58,7 @@ def _rho_and_shape(
                 left = features.block(row)
             right = other.block(column)
             pairs = np.column_stack([first[group] - left.start, second[group] - right.start])
-            yield left, right, pairs, row_groups
+            yield left, right, pairs, features.settings.adjustment
 
     rho, shapes = np.empty(len(first)), np.empty(len(first), np.int8)
     run = features.settings.runner.map

@@ -1,6 +1,5 @@
 """The text of a screener's summary."""
 
-import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -8,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._selection.listing import NOT_MONOTONE
+from sklearn_rankmax._selection.selection_report import selection_lines
 from sklearn_rankmax._settings import check_method
 from sklearn_rankmax._utils.messages import format_pvalue
 
-_MAX_NAMES, _MAX_PAIRS, _WIDTH = 12, 5, 96
+_MAX_PAIRS = 5
 
 
 def screening_report(
@@ -32,7 +32,7 @@ def screening_report(
         f"{n_samples:,} rows, {_count(len(labels), 'column')}, {_count(n_pairs, 'pair')} tested"
         f"{' against y' if options['pairs'] == 'target' else ''}, {n_significant:,} significant",
         *notes,
-        *_selection_lines(screener, labels, options["pairs"] == "target"),
+        *selection_lines(screener, labels, options["pairs"] == "target"),
     ]
     n_listed, named = len(pairs["shape"]), _has_shape(pairs)
     if named.any():
@@ -60,36 +60,6 @@ def _has_shape(pairs: dict[str, np.ndarray]) -> np.ndarray:
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list[str]:
-    order = np.argsort(screener.ranking_)
-    kept, stand_ins = screener.get_support()[order], screener.dropped_for_[order]
-    untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
-    names = labels[order]
-    with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
-    # For a target a feature also goes if it adds nothing, though it may be far from a copy.
-    title, link = (
-        ("Dropped as adding nothing", "see") if for_target else ("Dropped as repeats", "of")
-    )
-    groups = {
-        "Kept": list(names[kept]),
-        title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
-        "Left out": list(names[~kept & ~repeats & ~untested]),
-        "Could not be tested": list(names[untested]),
-    }
-    lines = []
-    for title, items in groups.items():
-        if items or title == "Kept":
-            shown = items if len(items) <= 2 * _MAX_NAMES else items[:_MAX_NAMES]
-            more = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
-            # Names may hold spaces, at which a line must not break.
-            listed = ", ".join(item.replace(" ", "\0") for item in shown) or "none"
-            text = f"{title} ({len(items):,}): {listed}{more}"
-            options = {"break_long_words": False, "break_on_hyphens": False}
-            wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ", **options)  # type: ignore[arg-type]
-            lines += [line.replace("\0", " ") for line in wrapped]
-    return lines
 
 
 def _pair_lines(

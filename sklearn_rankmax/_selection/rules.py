@@ -74,7 +74,7 @@ def keep_informative(
         least=least,
         most=most,
         alpha=alpha,
-        strata=settings.strata and settings.strata.codes(),
+        adjustment=settings.adjustment,
         monotone=settings.method.signed,
         memory=working_memory(),
     )

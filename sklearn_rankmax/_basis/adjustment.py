@@ -1,0 +1,158 @@
+"""What a fit adjusts for: strata, covariates, both or nothing."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._basis.design import MAX_SHARE_OF_ROWS
+from sklearn_rankmax._basis.regression import Regression
+from sklearn_rankmax._input.covariates import Covariates
+from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._ranking.ranks import rank_keys
+
+_MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
+
+
+class Adjustment:
+    """The strata and covariates of a table's rows.
+
+    Attributes
+    ----------
+    strata : ndarray of shape (n_rows,) or None
+        The user's strata, numbered from 0, and -1 where the label is missing.
+    given_covariates : Covariates or None
+        The user's covariates.
+    complete : ndarray of shape (n_rows,)
+        Which rows have a stratum and all covariates. The others are left out of every pair.
+    groups : ndarray of shape (n_rows,)
+        The groups within which a regression centres: the strata, or without them the covariate
+        that has the most labels.
+    covariates, unordered : ndarray of shapes (n_covariates, n_rows) and (n_covariates,)
+        The other covariates, without constant and repeated ones; and which of them hold labels.
+    description : str
+        A phrase for summaries and messages, such as "age and the 4 strata".
+    """
+
+    def __init__(
+        self, n_rows: int, strata: np.ndarray | None = None, covariates: Covariates | None = None
+    ) -> None:
+        self.strata, self.description = strata, _describe(strata, covariates)
+        self.given_covariates = covariates
+        self.groups = np.zeros(n_rows, np.intp) if strata is None else strata
+        self.complete = self.groups >= 0
+        self.covariates, self.unordered = np.empty((0, n_rows)), np.empty(0, bool)
+        if covariates is not None:
+            self.complete &= ~np.isnan(covariates.values).any(axis=0)
+        if np.count_nonzero(self.complete) < MIN_ROWS and self.description:
+            raise ValueError(
+                f"Only {np.count_nonzero(self.complete)} of {n_rows:,} rows have a value for "
+                f"{self.description}, and the statistics need at least {MIN_ROWS}. Drop or fill "
+                "the emptiest of these."
+            )
+        if covariates is not None:
+            self._choose_covariates(covariates)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process builds the design again, which is much larger than the covariates.
+        return {name: value for name, value in vars(self).items() if name != "regression"}
+
+    def take_rows(self, rows: np.ndarray) -> "Adjustment":
+        """Return the adjustment for some of the rows."""
+        strata, covariates = self.strata, self.given_covariates
+        if strata is not None:
+            codes = np.unique(np.append(-1, strata[rows]), return_inverse=True)[1]
+            strata = codes[1:] - 1
+        if covariates is not None:
+            covariates = covariates._replace(values=covariates.values[:, rows])
+        return Adjustment(len(rows), strata, covariates)
+
+    @cached_property
+    def regression(self) -> Regression:
+        """The regression for a column without missing values."""
+        return self._regression_on(self.complete)
+
+    @cached_property
+    def time_order(self) -> np.ndarray:
+        """The rows as time series: one stratum after another, each in the order of the table."""
+        if self.strata is None:
+            return np.arange(len(self.groups))
+        return np.argsort(self.strata, kind="stable")[np.count_nonzero(self.strata < 0) :]
+
+    @cached_property
+    def series_lengths(self) -> np.ndarray:
+        """For each row of `time_order`, the number of rows in its series."""
+        if self.strata is None:
+            return np.full(len(self.groups), len(self.groups))
+        strata = self.strata[self.time_order]
+        return np.bincount(strata)[strata]
+
+    def regressions(self, observed: np.ndarray) -> Iterator[tuple[np.ndarray, Regression]]:
+        """Yield the columns that are observed on the same rows, with the regression on those.
+
+        `observed` has the shape (n_columns, n_rows). Columns without any row are left out.
+        """
+        observed = observed & self.complete
+        alike: dict[bytes, list[int]] = {}
+        for column, pattern in enumerate(np.packbits(observed, axis=1)):
+            alike.setdefault(pattern.tobytes(), []).append(column)
+        for columns in alike.values():
+            rows = observed[columns[0]]
+            if rows.any():
+                whole = np.array_equal(rows, self.complete)
+                yield np.array(columns), self.regression if whole else self._regression_on(rows)
+
+    def residuals(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
+        """Regress each column of values, of shape (..., n_columns, n_rows), on its observed rows.
+
+        The result is 0 on the other rows.
+        """
+        residuals = np.zeros(values.shape)
+        for columns, regression in self.regressions(observed):
+            cells = ..., columns[:, None], regression.rows
+            residuals[cells] = regression.residuals(values[cells])
+        return residuals
+
+    def _regression_on(self, rows: np.ndarray) -> Regression:
+        return Regression(np.flatnonzero(rows), self.groups, self.covariates, self.unordered)
+
+    def _choose_covariates(self, covariates: Covariates) -> None:
+        ranked = rank_keys(covariates.values[:, self.complete])
+        distinct: dict[bytes, int] = {}
+        for index in np.flatnonzero(ranked.n_distinct > 1):
+            # Covariates with the same ranks, rising or falling, say the same.
+            ranks = ranked.dense_ranks[index]
+            key = min(ranks.tobytes(), (ranks.max() - ranks).tobytes())
+            distinct.setdefault(key + covariates.unordered[index].tobytes(), int(index))
+        chosen = list(distinct.values())
+
+        n_parameters = np.where(covariates.unordered, ranked.n_distinct - 1, 1)
+        labelled = [index for index in chosen if n_parameters[index] > 1]
+        if self.strata is None and labelled:
+            largest = max(labelled, key=n_parameters.__getitem__)
+            self.groups = np.nan_to_num(covariates.values[largest], nan=-1).astype(np.intp)
+            chosen.remove(largest)
+        self.covariates, self.unordered = covariates.values[chosen], covariates.unordered[chosen]
+
+        n_rows, needed = int(self.complete.sum()), int(n_parameters[chosen].sum())
+        n_free = n_rows - len(np.unique(self.groups[self.complete]))
+        allowed = min(int(MAX_SHARE_OF_ROWS * n_free), _MAX_PARAMETERS)
+        if needed > allowed:
+            raise ValueError(
+                f"There are too many covariates for {n_rows:,} rows: they need {needed:,} "
+                f"parameters, one for each number or label, and at most {allowed:,} can be fitted. "
+                "Drop some covariates, merge rare labels, or pass many labels as strata."
+            )
+
+
+def _describe(strata: np.ndarray | None, covariates: Covariates | None) -> str:
+    parts = []
+    if covariates is not None:
+        count = len(covariates.values)
+        unnamed = f"{count:,} covariates" if count > 1 else "the covariate"
+        parts += covariates.names if 0 < len(covariates.names) <= 5 else [unnamed]
+    if strata is not None:
+        count = int(strata.max()) + 1
+        parts.append(f"the {count:,} strata" if count > 1 else "the one stratum")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -1,0 +1,126 @@
+"""The basis functions of some columns, as residuals after adjusting."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from sklearn_rankmax._basis import cosines
+from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._basis.column_fit import ColumnFit, align
+from sklearn_rankmax._basis.moments import N_MOMENTS, moments_by_row, moments_by_stratum
+from sklearn_rankmax._ranking.columns import RankedColumns
+
+MIN_SQUARES = 1e-9  # A smaller sum of squares is the rounding error of a constant function.
+
+
+class Basis:
+    """The first basis functions of some ordered or binary columns, after adjusting.
+
+    Each column is treated on its own observed rows. It is ranked again without the effect of the
+    strata and covariates, its functions are evaluated, and each is regressed on the strata and
+    covariates. With nothing to adjust for, that only centres the functions.
+
+    Attributes
+    ----------
+    residuals : ndarray of shape (n_functions, n_columns, n_rows)
+        They are 0 where a value is missing, and for a function that a column lacks.
+    observed : ndarray of shape (n_columns, n_rows)
+    n_functions : ndarray of shape (n_columns,)
+        How many functions each column has.
+    n_parameters : ndarray of shape (n_columns,)
+        How many parameters each column's regression has, the mean included.
+    share_left_by_covariates : ndarray of shape (n_columns,)
+        The share of the degrees of freedom within strata that the covariates leave.
+    steps : ndarray of shape (n_functions, n_columns)
+        For the continuity correction; see `cosines.find_steps`.
+    moments : ndarray of shape (4, n_functions, n_columns, n_strata or n_rows)
+        Only if asked for; see `moments.py`. They are by stratum where that is enough.
+    """
+
+    def __init__(
+        self,
+        columns: RankedColumns,
+        n_functions: int,
+        adjustment: Adjustment,
+        *,
+        with_moments: bool = False,
+    ) -> None:
+        self.adjustment, self.observed = adjustment, columns.observed() & adjustment.complete
+        self.n_observed = np.count_nonzero(self.observed, axis=1)
+        self.has_missing = bool((self.n_observed < np.count_nonzero(adjustment.complete)).any())
+        shape = n_functions, *self.observed.shape
+        self.residuals, self.steps = np.zeros(shape), np.zeros(shape[:2])
+        self.n_functions, self.n_parameters = np.ones((2, shape[1]), np.int64)
+        self.share_left_by_covariates = np.ones(shape[1])
+        self._by_stratum = not (self.has_missing or len(adjustment.covariates))
+        if with_moments and not self._by_stratum:
+            self.moments = np.zeros((N_MOMENTS, *shape))
+
+        for chosen, regression in adjustment.regressions(self.observed):
+            ranks = columns.dense_ranks[chosen].take(regression.rows, axis=1)
+            own = RankedColumns.from_dense_ranks(ranks, columns.n_distinct[chosen])
+            fit = ColumnFit(own, regression)
+            aligned = align(own, fit)
+            functions, self.steps[:, chosen] = cosines.evaluate(aligned, n_functions)
+            residuals = fit.residuals(functions)
+            residuals[np.einsum("kji,kji->kj", residuals, residuals) < MIN_SQUARES] = 0
+            _put(self.residuals, chosen, regression.rows, residuals)
+            self.n_functions[chosen] = np.clip(aligned.n_distinct - 1, 1, n_functions)
+            self.n_parameters[chosen] = len(regression.rows) - fit.dof
+            self.share_left_by_covariates[chosen] = fit.share_left
+            if with_moments and self._by_stratum:
+                self.moments = moments_by_stratum(residuals, regression)
+            elif with_moments:
+                _put(self.moments, chosen, regression.rows, moments_by_row(residuals, fit))
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """The products of each column's own residuals, by column, function and function."""
+        by_column = self.residuals.swapaxes(0, 1)
+        return by_column @ by_column.swapaxes(1, 2)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The sums of the squared residuals, of shape (n_functions, n_columns)."""
+        return np.einsum("kji,kji->kj", self.residuals, self.residuals)
+
+    def moments_like(self, other: "Basis") -> np.ndarray:
+        """Return the moments by stratum if both bases have them so, and otherwise by row."""
+        if other._by_stratum or not self._by_stratum:
+            return self.moments
+        regression, by_row = (
+            self.adjustment.regression,
+            np.zeros((N_MOMENTS, *self.residuals.shape)),
+        )
+        by_row[..., regression.rows] = regression.by_row(self.moments / np.sqrt(regression.sizes))
+        return by_row
+
+    @cached_property
+    def spectra(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals as time series, one for each stratum.
+
+        The first array has the squares of their orthonormal discrete cosine transforms, by
+        function, column and frequency. The second has, for each series of m rows, its sum of
+        squares over sqrt(m - 1).
+        """
+        rows, lengths = self.adjustment.time_order, self.adjustment.series_lengths
+        powers, totals = [], []
+        for length in np.unique(lengths):
+            series = self.residuals.take(rows[lengths == length].reshape(-1, length), axis=2)
+            power = np.square(fft.dct(series, norm="ortho", overwrite_x=True))
+            powers.append(power.reshape(*power.shape[:2], -1))
+            totals.append(power.sum(axis=3) / np.sqrt(max(length - 1, 1)))
+        return np.concatenate(powers, axis=2), np.concatenate(totals, axis=2)
+
+
+def _put(out: np.ndarray, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    """Do ``out[..., columns, rows] = values``, by a gather if it can, which is much faster."""
+    if len(rows) == out.shape[-1]:
+        in_order = (rows[1:] > rows[:-1]).all()
+        out[..., columns, :] = values if in_order else values.take(np.argsort(rows), axis=-1)
+    else:
+        out[..., columns[:, None], rows] = values
