@@ -16,9 +16,11 @@ from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._selection import rules
+from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._selection.report import screening_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
+from sklearn_rankmax._selection.selection_report import selection_notes
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
@@ -48,14 +50,18 @@ RankKernel, default="hoeffding"
     pairs : {"features", "target"}, default="features"
         Test all pairs of features, or each feature against y.
     target_type : {"auto", "continuous", "classes"}, default="auto"
-        How to read y. ``"auto"`` takes labels as classes, keeps the order of an ordered
-        categorical, and tests numbers that could be either a scale or codes both ways.
+        How to read y. ``"auto"`` takes labels as classes, and keeps the order of an ordered
+        categorical. Numbers are a scale. They are also tested as classes if they take at most 10
+        values, or at most 100 with four rows each on average.
     keep : {"dependent", "nonredundant"}, default="dependent"
         Keep the features that are in a significant pair, or drop repeats. Among features,
         ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
-        target it adds one significant feature at a time, each time the one that tells most
-        about y beyond those before it: up to `max_features`, or without that until none
-        adds more than chance would. That last test ignores `serial`.
+        target it adds one feature at a time, each time the one that tells most about y beyond
+        those before it, until none adds more than chance would. With `max_features` it then goes
+        on among the features that are significant alone.
+    always_keep : list of str or int, default=None
+        Names or positions of features that are kept whatever the tests say. They go first among
+        repeats, forward selection starts from them, and they count towards `max_features`.
     min_strength : float or None, default=None
         A pair also needs this coefficient, in absolute value for Kendall and Spearman.
         Set it with ``keep="nonredundant"`` on large samples, where nearly every pair
@@ -115,6 +121,9 @@ RankKernel, default="hoeffding"
     dropped_for_ : ndarray of shape (n_features,)
         For a feature dropped as a repeat, the index of a kept one that it repeats;
         otherwise -1.
+    gains_ : ndarray of shape (n_features,)
+        For each feature of a forward selection, the share of y's variation that it added to
+        those before it; otherwise NaN. It is the rise in the adjusted R² of y's ranks or classes.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -138,6 +147,7 @@ RankKernel, default="hoeffding"
     """
 
     serial = False  # For pickles of format 1.
+    always_keep = None  # For pickles of formats 1 and 2.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
@@ -151,6 +161,7 @@ RankKernel, default="hoeffding"
         pairs: str = "features",
         target_type: str = "auto",
         keep: str = "dependent",
+        always_keep: Any = None,
         min_strength: float | None = None,
         min_features: int = 0,
         max_features: int | None = None,
@@ -170,6 +181,7 @@ RankKernel, default="hoeffding"
         self.pairs = pairs
         self.target_type = target_type
         self.keep = keep
+        self.always_keep = always_keep
         self.min_strength = min_strength
         self.min_features = min_features
         self.max_features = max_features
@@ -212,6 +224,7 @@ RankKernel, default="hoeffding"
             needs_a_pair = self.pairs == "features" and self.keep == "dependent"
             table, settings = check_input(X, strata, covariates, settings, 2 if needs_a_pair else 1)
             control = check_error_control(options, settings)
+            always_kept = find_always_kept(self.always_keep, table, self.max_features)
             target = None
             if self.pairs == "target":
                 target, table, settings = check_target(y, self.target_type, table, settings)
@@ -224,7 +237,7 @@ RankKernel, default="hoeffding"
             capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
             screening = find_significant(features, targets, control, capacity)
             self._store_pairs(screening, target.names if target else [])
-            self._select(screening, target)
+            self._select(screening, target, always_kept)
         return self
 
     def summary(self) -> str:
@@ -243,7 +256,7 @@ RankKernel, default="hoeffding"
             self._labels,
             self._n_samples,
             self._n_pairs,
-            self._notes_on_adjustment() + self._cautions(),
+            self._notes_on_adjustment() + self._cautions() + self._selection_notes,
         )
 
     def _check_selection_options(self) -> None:
@@ -273,16 +286,23 @@ RankKernel, default="hoeffding"
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         self._least_significant = screening.threshold.equivalent_coefficient
 
-    def _select(self, screening: ScreeningResult, target: Target | None) -> None:
+    def _select(
+        self, screening: ScreeningResult, target: Target | None, always_kept: np.ndarray
+    ) -> None:
         bounds = self.min_features, self.max_features
         if self.keep == "dependent":
-            chosen = rules.keep_dependent(screening)
+            chosen = rules.keep_dependent(screening, always_kept)
         elif target is None:
-            chosen = rules.drop_repeats(screening, self._feature_names())
+            chosen = rules.drop_repeats(screening, always_kept, self._feature_names())
         else:
-            chosen = rules.keep_informative(screening, target, self.alpha, *bounds)
+            chosen = rules.keep_informative(screening, always_kept, target, self.alpha, *bounds)
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
+        self.gains_ = chosen.gains
+        self._target_labels = target.labels if target else []
+        self._selection_notes = selection_notes(
+            target, self._labels[always_kept], self._labels[chosen.row_numbers]
+        )
         if self.n_significant_pairs_ == 0:
             simulated = screening.null_sample is not None
             warn_if_powerless(screening.family, screening.least_pvalue, self.alpha, simulated)
@@ -307,6 +327,16 @@ RankKernel, default="hoeffding"
     def _upgrade_format_2(self) -> None:
         super()._upgrade_format_2()
         self._least_significant = self.__dict__.pop("_least_evidence", math.nan)
+        self.gains_, self._selection_notes = np.full(self.n_features_in_, np.nan), []
+        # The names of the targets were stored only with their pairs.
+        names = {
+            -1 - int(index): str(name)
+            for pairs in (self._leading_pairs, self.pairs_)
+            for index, name in zip(pairs["index_2"], pairs["feature_2"], strict=True)
+            if index < 0
+        }
+        n_targets = max(names, default=0) + 1 if self._options["pairs"] == "target" else 0
+        self._target_labels = [names.get(number, "y") for number in range(n_targets)]
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

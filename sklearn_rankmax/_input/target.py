@@ -24,8 +24,10 @@ from sklearn_rankmax._utils.messages import warn
 
 # So few distinct numbers may well be codes of classes, so they are also read as classes.
 _MAX_AUTO_CLASSES = 10
-# More whole numbers may be codes too, if they repeat enough for classes to be compared.
+# More may be codes too, if they repeat enough for classes to be compared. Only the numbers of rows
+# and of distinct values decide, so that y and log(y) are read alike.
 _MIN_ROWS_PER_CODE = 4
+_MAX_CODES = 100  # Beyond this they are far more often prices or counts than codes.
 
 _NO_ORDER = {
     Kind.TEXT: "text. Convert numbers stored as text, make ordered labels an ordered categorical",
@@ -42,7 +44,9 @@ class Target:
 
     table: Table  # A column for each reading; an unordered one holds classes.
     owners: np.ndarray  # For each reading, the number of its target.
-    names: list[str]  # For each target.
+    names: list[str]  # For each target, as in `pairs_`, where a single one is "y".
+    labels: list[str]  # For each target, as in summaries and pictures: its own name, if it has one.
+    read_as: list[str]  # For each target, a phrase such as "as a scale".
     keeps_ties: np.ndarray  # For each reading, whether to break its ties would erase its meaning.
 
     def observed_rows(self) -> np.ndarray:
@@ -86,11 +90,13 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
     warn_if_reordered(features, index, "y")
 
     owners: list[int] = []
-    columns, codings, keeps_ties = [], {}, []
+    columns, codings, keeps_ties, read_as = [], {}, [], []
     is_sparse = sparse.issparse(source.values)
     for number in range(n_targets):
         target = Column(source.read(np.array([number]))[0], source.codings.get(number, NUMBERS))
-        for reading, keeps in _readings(target, target_type):
+        readings = _readings(target, target_type)
+        read_as.append(_describe_readings(readings))
+        for reading, keeps in readings:
             codings[len(owners)] = reading.coding
             owners.append(number)
             keeps_ties.append(keeps)
@@ -98,7 +104,8 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
     values = sparse.hstack(columns, format="csc") if is_sparse else np.array(columns).T
     shown = source.names or names
     table = Table(values, "y", [shown[owner] for owner in owners], codings, index, n_targets == 1)
-    return Target(table, np.array(owners, dtype=np.intp), names, np.array(keeps_ties))
+    labels = list(map(label_text, given_names or names))
+    return Target(table, np.array(owners, np.intp), names, labels, read_as, np.array(keeps_ties))
 
 
 def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
@@ -115,10 +122,17 @@ def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
     are_few = len(distinct) <= _MAX_AUTO_CLASSES
     if kind is not Kind.NUMBERS or len(distinct) <= 2:
         return [(target, are_few or kind is Kind.ORDERED_CATEGORIES)]
-    are_whole = (distinct == np.floor(distinct)).all()
-    if are_few or (are_whole and len(distinct) * _MIN_ROWS_PER_CODE <= len(present)):
+    if are_few or len(distinct) <= min(_MAX_CODES, len(present) / _MIN_ROWS_PER_CODE):
         return [(target, True), (_as_classes(target), True)]
     return [(target, False)]
+
+
+def _describe_readings(readings: list[tuple[Column, bool]]) -> str:
+    if len(readings) > 1:
+        return "both as a scale and as classes"
+    [(target, keeps_ties)] = readings
+    has_two_classes = keeps_ties and len(np.unique(target.keys[~np.isnan(target.keys)])) <= 2
+    return "as classes" if has_two_classes or target.coding.kind in UNORDERED else "as a scale"
 
 
 def _as_classes(target: Column) -> Column:

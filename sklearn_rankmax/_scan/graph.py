@@ -62,15 +62,18 @@ def streamed_edges(
         yield first + area.rows.start, second + area.columns.start + offset, weights.ravel()[at]
 
 
-def build_graph(batches: Iterable[Edges], priority: np.ndarray, n_targets: int) -> Graph:
+def build_graph(
+    batches: Iterable[Edges], priority: np.ndarray, n_targets: int, n_always_kept: int = 0
+) -> Graph:
     """Build the graph from batches of edges; `priority` lists the features in node order.
 
     A node's edges to earlier nodes must arrive before its edges to later ones, so that it
-    is known by then whether the node is a repeat.
+    is known by then whether the node is a repeat. The first `n_always_kept` features are none.
     """
     size = n_targets + len(priority)
     parents, repeats, n_edges = np.arange(size), np.full(size, -1), 0
     weights = np.zeros(size, np.uint8)
+    weights[: n_targets + n_always_kept] = _STEPS + 1  # No edge outweighs this.
     for edges in batches:
         if len(edges[0]):
             _add_edges(*edges, parents, repeats, weights)

@@ -22,6 +22,7 @@ class Steps(NamedTuple):
 
     order: np.ndarray
     dropped_for: np.ndarray
+    gains: np.ndarray
 
 
 def select_forward(
@@ -29,6 +30,7 @@ def select_forward(
     targets: Table,
     candidates: np.ndarray,
     *,
+    n_always_kept: int = 0,
     least: int,
     most: int | None,
     alpha: float,
@@ -43,13 +45,17 @@ def select_forward(
     bytes of scores that are kept between steps.
     """
     dropped_for = np.full(features.shape[1], -1, np.intp)
+    gains = np.full(features.shape[1], np.nan)
     if not len(candidates):
-        return Steps(np.empty(0, np.intp), dropped_for)
+        return Steps(np.empty(0, np.intp), dropped_for, gains)
     search = _Search(Bases(features, targets, candidates, adjustment, monotone, memory), memory)
     limit = len(candidates) if most is None else min(most, len(candidates))
     level = alpha / len(candidates)
 
-    search.take(search.ranking()[0])
+    for place in range(n_always_kept):
+        search.take(place, exactly=True)
+    if not n_always_kept:
+        search.take(search.ranking()[0])
     while len(search.chosen) < limit and (best := search.best_significant(level)) is not None:
         search.take(best)
     exhausted = len(search.chosen) < limit
@@ -62,7 +68,8 @@ def select_forward(
     dropped = search.repeats | (exhausted & (search.resemblance_pvalues() <= level))
     dropped[search.chosen] = False
     dropped_for[candidates[dropped]] = candidates[search.closest[dropped]]
-    return Steps(candidates[search.chosen], dropped_for)
+    gains[candidates[search.chosen]] = np.diff(np.maximum.accumulate(search.explained))
+    return Steps(candidates[search.chosen], dropped_for, gains)
 
 
 class _Search:
@@ -71,6 +78,7 @@ class _Search:
     def __init__(self, bases: Bases, memory: int) -> None:
         n_candidates = len(bases.n_levels)
         self.chosen: list[int] = []
+        self.explained = [0.0]
         self.closest = np.full(n_candidates, -1)
         self._overlap, self._gains = np.zeros((2, n_candidates))
         self._bases = bases
@@ -113,12 +121,13 @@ class _Search:
                 return int(passed[0])
         return None
 
-    def take(self, place: int) -> None:
+    def take(self, place: int, exactly: bool = False) -> None:
         """Choose a candidate, or a fuller version of it, and update all others."""
-        place = self._fullest_version(place)
+        place = place if exactly else self._fullest_version(place)
         self.chosen.append(place)
         span, span_dof = self._bases.span(place)
         self._test.add(span, span_dof)
+        self.explained.append(self._test.adjusted_r2)
         factors = self._ridge.add(self._bases.read(np.array([place])))
         rows, noise = np.vstack([factors, span, self._ridge.residual]), self._ridge.noise
         cuts = np.cumsum([len(factors), len(span)])

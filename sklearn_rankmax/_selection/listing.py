@@ -10,6 +10,7 @@ from sklearn_rankmax._pair_tests.shapes import SHAPES, describe_pairs
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.targets import found_only_as_classes
 from sklearn_rankmax._selection.screening import ScreeningResult
 
 N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.
@@ -27,6 +28,9 @@ def list_pairs(
         unsigned = method.strength(coefficients)
         coefficients = np.where(two_classes[-1 - pairs.second], unsigned, coefficients)
     rho, shapes = _rho_and_shape(screening.features, targets, pairs.first, pairs.second)
+    if targets:
+        least = screening.threshold.equivalent_coefficient
+        shapes[found_only_as_classes(screening.features, targets, pairs, least)] = "categories"
     return {
         "index_1": pairs.first,
         "index_2": pairs.second,

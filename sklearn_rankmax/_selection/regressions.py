@@ -53,8 +53,15 @@ class PartialTest:
 
     def __init__(self, response: np.ndarray, dof: int) -> None:
         self._residual, self._dof = response.copy(), float(dof)
+        self._variance = max(np.square(response).sum(), _NEGLIGIBLE) / max(dof, 1)
         self._span = np.empty((0, response.shape[1]))
         self._weightings = _weightings(self._residual)
+
+    @property
+    def adjusted_r2(self) -> float:
+        """The share of y's variation that the added features explain, beyond chance."""
+        variance = np.square(self._residual).sum() / max(self._dof, 1)
+        return float(1 - variance / self._variance) if self._dof >= 1 else 0.0
 
     def add(self, scores: np.ndarray, dof: float) -> None:
         """Condition on one more feature."""

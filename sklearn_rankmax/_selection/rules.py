@@ -1,6 +1,5 @@
 """Choose features, given which pairs are significant."""
 
-import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._pair_tests.normal_scale import on_normal_pair
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._selection.forward import select_forward
+from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._utils.memory import working_memory
 from sklearn_rankmax._utils.messages import warn
@@ -25,6 +25,8 @@ class Choice(NamedTuple):
     n_chosen: int
     n_usable: int
     dropped_for: np.ndarray
+    gains: np.ndarray
+    row_numbers: np.ndarray  # The features that went last, since they seem to number the rows.
 
     def within(self, least: int, most: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the support, the ranking, and the kept feature that each repeat repeats."""
@@ -38,16 +40,19 @@ class Choice(NamedTuple):
         )
 
 
-def keep_dependent(screening: ScreeningResult) -> Choice:
+def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Choice:
     """Choose the features that are in a significant pair."""
     graph = _graph(screening, np.arange(screening.features.n_columns))
     no_repeats = np.full(len(graph.groups), -1)
-    return _by_merit(screening, graph, graph.groups >= 0, screening.scan.scores, no_repeats)
+    chosen = graph.groups >= 0
+    return _by_merit(screening, graph, always_kept, chosen, screening.scan.scores, no_repeats)
 
 
-def drop_repeats(screening: ScreeningResult, names: np.ndarray) -> Choice:
+def drop_repeats(screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray) -> Choice:
     """Choose a maximal set of features with no significant pair inside it."""
-    graph, method = _graph(screening, _priority(screening, names)), screening.family.method
+    priority, row_numbers = order_by_information(screening, names)
+    graph = _graph(screening, _put_first(always_kept, priority), len(always_kept))
+    method = screening.family.method
     if screening.threshold.min_strength is None and method.builtin:
         weak, strong = on_normal_pair(method, np.array([_WEAK_CORRELATION, _REPEAT_CORRELATION]))
         strengths = graph.repeat_strengths[graph.repeats >= 0]
@@ -58,19 +63,28 @@ def drop_repeats(screening: ScreeningResult, names: np.ndarray) -> Choice:
                 "pairs: significant, but far from copies. Set min_strength; "
                 f"{strong:.2f} is like a correlation of {_REPEAT_CORRELATION}."
             )
-    return _by_merit(screening, graph, graph.repeats < 0, -screening.scan.scores, graph.repeats)
+    merit = -screening.scan.scores
+    choice = _by_merit(screening, graph, always_kept, graph.repeats < 0, merit, graph.repeats)
+    row_numbers = np.setdiff1d(row_numbers[graph.groups[row_numbers] >= 0], always_kept)
+    return choice._replace(row_numbers=row_numbers)
 
 
 @one_blas_thread
 def keep_informative(
-    screening: ScreeningResult, target: Target, alpha: float, least: int, most: int | None
+    screening: ScreeningResult,
+    always_kept: np.ndarray,
+    target: Target,
+    alpha: float,
+    least: int,
+    most: int | None,
 ) -> Choice:
     """Choose significant features one at a time, each for what it adds about the targets."""
-    significant, settings = keep_dependent(screening), screening.features.settings
-    order, dropped_for = select_forward(
+    significant, settings = keep_dependent(screening, always_kept), screening.features.settings
+    order, dropped_for, gains = select_forward(
         screening.features.table,
         target.table,
         significant.order[: significant.n_chosen],
+        n_always_kept=len(always_kept),
         least=least,
         most=most,
         alpha=alpha,
@@ -78,9 +92,10 @@ def keep_informative(
         monotone=settings.method.signed,
         memory=working_memory(),
     )
-    rest = significant.order[~np.isin(significant.order, order)]
-    whole = np.concatenate([order, rest])
-    return significant._replace(order=whole, n_chosen=len(order), dropped_for=dropped_for)
+    whole = _put_first(order, significant.order)
+    return significant._replace(
+        order=whole, n_chosen=len(order), dropped_for=dropped_for, gains=gains
+    )
 
 
 def recover(
@@ -100,16 +115,24 @@ def recover(
 def _by_merit(
     screening: ScreeningResult,
     graph: Graph,
+    always_kept: np.ndarray,
     chosen: np.ndarray,
     merit: np.ndarray,
     dropped_for: np.ndarray,
 ) -> Choice:
-    usable = screening.features.facts.usable
-    order = np.lexsort((-merit, ~chosen, ~usable))
-    return Choice(graph, order, int((chosen & usable).sum()), int(usable.sum()), dropped_for)
+    is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
+    usable = screening.features.facts.usable | is_always_kept
+    order = _put_first(always_kept, np.lexsort((-merit, ~chosen, ~usable)))
+    n_chosen = int((chosen & usable | is_always_kept).sum())
+    no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
+    return Choice(graph, order, n_chosen, int(usable.sum()), dropped_for, no_gains, no_row_numbers)
 
 
-def _graph(screening: ScreeningResult, priority: np.ndarray) -> Graph:
+def _put_first(first: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return np.concatenate([first, order[~np.isin(order, first)]])
+
+
+def _graph(screening: ScreeningResult, priority: np.ndarray, n_always_kept: int = 0) -> Graph:
     targets, threshold = screening.targets, screening.threshold
     n_targets = targets.n_columns if targets else 0
     linked = screening.scan.equivalent_coefficient[priority] >= threshold.equivalent_coefficient
@@ -117,29 +140,7 @@ def _graph(screening: ScreeningResult, priority: np.ndarray) -> Graph:
         edges = listed_edges(threshold.method, screening.significant_pairs(), priority, n_targets)
     else:  # Too many pairs to list: measure again, only the features that can be in one.
         priority = np.concatenate([priority[linked], priority[~linked]])
+        n_always_kept = int(linked[:n_always_kept].sum())
         again = screening.features.with_columns(priority[: linked.sum()])
         edges = streamed_edges(again, targets, threshold)
-    return build_graph(edges, priority, n_targets)
-
-
-def _priority(screening: ScreeningResult, names: np.ndarray) -> np.ndarray:
-    """Order the features so that neither their own order nor that of the rows matters.
-
-    More distinct values come first, then higher scores. Both ends of a pair share a score, so
-    gaps, a digest of the sorted values and last the name decide.
-    """
-    features, scan = screening.features, screening.scan
-    facts, scores = features.facts, scan.scores.round(12)
-
-    def key(column: int) -> tuple[int, float, int, bytes, str]:
-        content = b""
-        if scan.equivalent_coefficient[column] >= screening.threshold.equivalent_coefficient:
-            values = np.sort(features.table.read(np.array([column]))[0])
-            values = values[~np.isnan(values)] + 0.0  # The signs of gaps and zeros say nothing.
-            if features.table.unordered[column]:  # Codes say nothing; their counts do.
-                values = np.sort(np.unique(values, return_counts=True)[1])
-            content = hashlib.blake2b(values.astype("<f8").tobytes(), digest_size=8).digest()
-        sizes = -facts.n_distinct[column], -scores[column], -facts.n_observed[column]
-        return *sizes, content, names[column]
-
-    return np.array(sorted(range(features.n_columns), key=key))
+    return build_graph(edges, priority, n_targets, n_always_kept)

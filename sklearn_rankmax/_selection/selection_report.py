@@ -5,7 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._input.target import Target
+
 _MAX_NAMES, _WIDTH = 12, 96
+_MAX_NAMES_IN_NOTE = 3  # A note is one line.
+
+
+def selection_notes(
+    target: Target | None, always_kept: np.ndarray, row_numbers: np.ndarray
+) -> list[str]:
+    """Say how y was read, and which features were treated apart. The arrays hold labels."""
+    notes = []
+    if target:
+        labels, read_as = np.array(target.labels, dtype=object), np.array(target.read_as)
+        for reading in dict.fromkeys(target.read_as):
+            alike = labels[read_as == reading]
+            notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {reading}.")
+    if len(always_kept):
+        notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
+    if len(row_numbers):
+        notes.append(f"Taken for row numbers, and put last among repeats: {_few(row_numbers)}.")
+    return notes
 
 
 def selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list[str]:
@@ -15,12 +35,17 @@ def selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list
     untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
     names = labels[order]
     with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
+    with_gains = [
+        name if np.isnan(gain) else f"{name} (+{gain:.1%})"
+        for name, gain in zip(names[kept], screener.gains_[order][kept], strict=True)
+    ]
+    legend = "" if np.isnan(screener.gains_).all() else ", in order, with the share of y each added"
     # For a target a feature also goes if it adds nothing, though it may be far from a copy.
     title, link = (
         ("Dropped as adding nothing", "see") if for_target else ("Dropped as repeats", "of")
     )
     groups = {
-        "Kept": list(names[kept]),
+        "Kept": with_gains,
         title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
         "Left out": list(names[~kept & ~repeats & ~untested]),
         "Could not be tested": list(names[untested]),
@@ -32,8 +57,13 @@ def selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list
             more = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
             # Names may hold spaces, at which a line must not break.
             listed = ", ".join(item.replace(" ", "\0") for item in shown) or "none"
-            text = f"{title} ({len(items):,}): {listed}{more}"
+            text = f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed}{more}"
             options = {"break_long_words": False, "break_on_hyphens": False}
             wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ", **options)  # type: ignore[arg-type]
             lines += [line.replace("\0", " ") for line in wrapped]
     return lines
+
+
+def _few(labels: np.ndarray) -> str:
+    n_more = len(labels) - _MAX_NAMES_IN_NOTE
+    return ", ".join(labels[:_MAX_NAMES_IN_NOTE]) + (f" and {n_more:,} more" if n_more > 0 else "")

@@ -31,7 +31,7 @@ def dictionary(ordered):
     [
         (ROWS / 7, [SCALE]),
         (ROWS % 31, [SCALE]),
-        (ROWS % 11 / 2, [SCALE]),
+        (ROWS % 11 / 2, [TIED, CLASSES]),
         (pd.date_range("2024", periods=120), [SCALE]),
         (ROWS % 30, [TIED, CLASSES]),
         (ROWS % 10 / 4, [TIED, CLASSES]),

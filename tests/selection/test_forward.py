@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_rankmax import DependenceScreener
+from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.columns import Coding, Kind
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._selection.forward import select_forward
@@ -31,7 +32,9 @@ def forward(X, y, categories=(), classes=(), **options):
     def table(values, unordered):
         return Table(values, codings=dict.fromkeys(unordered, Coding(Kind.CATEGORIES)))
 
-    defaults = dict(least=0, most=None, alpha=0.05, strata=None, monotone=False, memory=2**30)
+    defaults = dict(least=0, most=None, alpha=0.05, adjustment=None, monotone=False, memory=2**30)
+    if (strata := options.pop("strata", None)) is not None:
+        options["adjustment"] = Adjustment(X.shape[0], strata)
     targets = table(np.reshape(y, (X.shape[0], -1)), classes)
     result = select_forward(
         table(X, categories), targets, np.arange(X.shape[1]), **defaults | options

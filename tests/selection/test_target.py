@@ -114,7 +114,7 @@ def test_the_names_and_order_of_classes_do_not_matter(method, n_classes, rng):
     [
         (np.arange(120) % 10, [dependence_classif, dependence_regression]),
         (np.arange(120) % 11, [dependence_classif, dependence_regression]),
-        (np.arange(120) % 11 / 4, [dependence_regression]),
+        (np.arange(120) % 11 / 4, [dependence_classif, dependence_regression]),
         (pd.Series(np.arange(120) % 20, dtype="category"), [dependence_classif]),
         (pd.Categorical(np.arange(120) % 20, ordered=True), [dependence_regression]),
         ((np.arange(120) % 20).astype(str), [dependence_classif]),
@@ -333,3 +333,33 @@ def test_a_bare_ordered_categorical_can_be_continuous(planted):
 def test_lists_as_labels_are_refused(planted):
     with pytest.raises(ValueError, match="one number or label a row"):
         dependence_classif(planted, pd.Series([[row % 2] for row in range(len(planted))]))
+
+
+@pytest.mark.parametrize("n_values", [7, 40, 100, 101, 400])
+def test_y_and_its_logarithm_are_read_alike(n_values, rng):
+    y = rng.permutation(2000) % n_values + 1
+    X = rng.normal(size=(2000, 2)) + np.column_stack([y / n_values, y % 2])
+    plain, logged = screen(X, pd.Series(y, name="price")), screen(X, np.log(y))
+    assert_array_equal(plain.scores_, logged.scores_)
+    reading = "as a scale." if n_values > 100 else "both as a scale and as classes."
+    assert f"price was read {reading}" in plain.summary()
+    assert f"y was read {reading}" in logged.summary()
+    assert set(plain.pairs_["feature_2"]) == {"y"} and plain._target_labels == ["price"]
+
+
+def test_a_pair_that_is_significant_only_as_classes_has_the_shape_categories(rng, small_tiles):
+    y = rng.permutation(600) % 30
+    X = rng.normal(size=(600, 20))
+    X[:, 3] += y / 10
+    X[:, 17] += y % 2
+    for target in y, np.column_stack([rng.normal(size=600), y]):
+        pairs = screen(X, target).pairs_
+        shapes = dict(zip(pairs["index_1"], pairs["shape"], strict=True))
+        assert shapes == {3: "increasing", 17: "categories"}
+
+
+def test_the_summary_says_how_each_target_was_read(planted):
+    x = planted[:, 2]
+    Y = pd.DataFrame({"size": x, "big": x > 0, "kind": labels(levels(x, 3))})
+    summary = screen(planted, Y).summary()
+    assert "size was read as a scale.\nbig, kind were read as classes." in summary
