@@ -169,7 +169,9 @@ class _Search:
         share = np.square(products).sum(axis=2) @ basis.weights / total
         chance = min(products.shape[2] / max(bases.dof, 1), 1 - 1e-6)
         # A copy with more gaps can match only its observed rows. Too few prove nothing.
-        attainable = np.maximum(bases.n_observed[block] / bases.n_observed[other], 4 * chance)
+        attainable = np.maximum(
+            bases.n_observed[block] / max(bases.n_observed[other], 1), 4 * chance
+        )
         return (share - chance) / (attainable.clip(max=1) - chance)
 
 
