@@ -172,7 +172,7 @@ class _Search:
         attainable = np.maximum(
             bases.n_observed[block] / max(bases.n_observed[other], 1), 4 * chance
         )
-        return (share - chance) / (attainable.clip(max=1) - chance)
+        return (share - chance) / (attainable.clip(max=1) - chance).clip(1e-9)
 
 
 def _products(basis: Basis, rows: np.ndarray) -> np.ndarray:
