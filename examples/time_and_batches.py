@@ -25,7 +25,9 @@ days = pd.DataFrame({"temperature": temperature, "volatility": volatility})
 print("Washington's temperature in 2011, and the stock market's volatility from December 1962")
 for label, serial in ("as independent rows", False), ("with serial=True", True):
     test = MaxRankIndependenceTest(serial=serial).fit(days)
-    print(f"  {label}: {'dependent' if test.reject_ else 'no evidence'} (p = {test.pvalue_:.2g})")
+    print(
+        f"  {label}: {'dependent' if test.reject_ else 'not significant'} (p = {test.pvalue_:.2g})"
+    )
 
 # Public colleges are larger and cheaper. Among colleges of one kind, the larger cost more.
 colleges = pd.read_csv(folder / "College.csv")

@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 from itertools import combinations
+from pathlib import Path
 
 import naive
 import numpy as np
@@ -25,9 +26,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:serial=True takes the rows to be
 
 OPTIONS = {
     "method": [*naive.ALL_METHODS[1:], "kernel"],
-    "column": ["light ties", "flag", "scale", "categories", "dates"],
-    "gaps": ["gaps"],
+    "column": ["light ties", "binary", "scale", "categories", "dates"],
+    "missing values": ["missing values"],
     "strata": ["strata"],
+    "covariates": ["covariates"],
     "serial": ["serial"],
     "mode": ["test", "nonredundant", "target", "classes", "two targets", "forward"],
     "correction": ["fdr_bh", "fdr_by", "uncorrected"],
@@ -36,9 +38,9 @@ OPTIONS = {
 }
 BUILT_IN, FINITE = "a built-in method", "calibration='finite_sample'"
 REFUSED = {
-    ("kernel", "flag"): "ties='random'",
+    ("kernel", "binary"): "ties='random'",
     ("kernel", "categories"): BUILT_IN,
-    ("kernel", "gaps"): BUILT_IN,
+    ("kernel", "missing values"): BUILT_IN,
     ("kernel", "strata"): BUILT_IN,
     ("kernel", "serial"): BUILT_IN,
     ("kernel", "classes"): BUILT_IN,
@@ -47,7 +49,9 @@ REFUSED = {
     ("kernel", "uncorrected"): "correction='fwer'",
     ("adaptive", "gumbel"): FINITE,
     ("adaptive", "monte_carlo"): FINITE,
-    ("strata", "serial"): "strata alone",
+    ("kernel", "covariates"): BUILT_IN,
+    ("covariates", "gumbel"): FINITE,
+    ("covariates", "monte_carlo"): FINITE,
     ("strata", "gumbel"): FINITE,
     ("strata", "monte_carlo"): FINITE,
     ("serial", "gumbel"): FINITE,
@@ -55,7 +59,7 @@ REFUSED = {
 }
 COLUMNS = {
     "light ties": lambda z: z.round(1),
-    "flag": lambda z: z > 0,
+    "binary": lambda z: z > 0,
     "scale": lambda z: levels(z, 7),
     "categories": lambda z: labels(levels(z, 3)),
     "dates": lambda z: pd.Timestamp("2024") + pd.to_timedelta(z, "D"),
@@ -88,23 +92,24 @@ def make_table(chosen):
     z, *noise = np.random.default_rng(0).normal(size=(5, n))
     column = COLUMNS.get(option["column"], lambda z: z)(z + 0.05 * noise[0])
     X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
-    if "gaps" in chosen:
+    if "missing values" in chosen:
         X["a"] = X["a"].mask(np.arange(n) % 9 == 0)
     y = {"classes": labels(levels(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
-    return X, y, np.arange(n) % 3 if "strata" in chosen else None
+    adjust_for = {"strata": np.arange(n) % 3, "covariates": noise[3]}
+    return X, y, {name: values for name, values in adjust_for.items() if name in chosen}
 
 
 def fit(chosen):
-    option, (X, y, strata) = by_option(chosen), make_table(chosen)
+    option, (X, y, adjust_for) = by_option(chosen), make_table(chosen)
     options = {
         "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
         "alpha": 0.01,
         "calibration": option["calibration"]
         or ("gumbel" if "kernel" in chosen else "finite_sample"),
         "n_resamples": 199,
-        "nan_policy": "omit" if "gaps" in chosen else "raise",
+        "nan_policy": "omit" if "missing values" in chosen else "raise",
         "serial": "serial" in chosen,
         "ties": option["ties"] or "auto",
     }
@@ -119,7 +124,7 @@ def fit(chosen):
             correction=None if "uncorrected" in chosen else option["correction"] or "fwer",
             **options,
         )
-    return estimator.fit(X, y, strata=strata)
+    return estimator.fit(X, y, **adjust_for)
 
 
 def assert_works_or_says_what_to_use(chosen):
@@ -155,20 +160,22 @@ def pairs_among(*names):
 
 @pytest.mark.parametrize("score", [dependence_regression, dependence_classif])
 @pytest.mark.parametrize(
-    "pair", pairs_among("method", "column", "gaps", "strata", "serial", "ties"), ids=" with ".join
+    "pair",
+    pairs_among("method", "column", "missing values", "strata", "covariates", "serial", "ties"),
+    ids=" with ".join,
 )
 def test_each_pair_in_the_score_functions(score, pair):
-    X, y, strata = make_table({*pair, "classes" if score is dependence_classif else "target"})
+    X, y, adjust_for = make_table({*pair, "classes" if score is dependence_classif else "target"})
     option = by_option({*pair})
     run = partial(
         score,
         X,
         y,
         method=kernel() if "kernel" in pair else option["method"] or "hoeffding",
-        nan_policy="omit" if "gaps" in pair else "raise",
+        nan_policy="omit" if "missing values" in pair else "raise",
         ties=option["ties"] or "auto",
         serial="serial" in pair,
-        strata=strata,
+        **adjust_for,
     )
     if way_out := "DependenceScreener|built-in" if "kernel" in pair else REFUSED.get(pair):
         with pytest.raises(ValueError, match=f"(?i)use .*({way_out})"):
@@ -180,9 +187,9 @@ def test_each_pair_in_the_score_functions(score, pair):
 @pytest.mark.parametrize("method", naive.ALL_METHODS)
 @pytest.mark.parametrize("column", COLUMNS)
 @pytest.mark.parametrize("calibration", ["normal", "monte_carlo"])
-@pytest.mark.parametrize("gaps", ["gaps", "complete"])
-def test_the_options_of_the_sum_test(method, column, calibration, gaps):
-    X = make_table({column, gaps})[0]
+@pytest.mark.parametrize("missing", ["missing values", "complete"])
+def test_the_options_of_the_sum_test(method, column, calibration, missing):
+    X = make_table({column, missing})[0]
     test = SumRankIndependenceTest(
         method, calibration=calibration, n_resamples=39, nan_policy="omit"
     )
@@ -193,8 +200,15 @@ def test_the_options_of_the_sum_test(method, column, calibration, gaps):
         assert test.fit(X).reject_ and test.max_pair_ == (0, 1)
 
 
-def test_every_refusal_is_walked():
-    assert set(REFUSED) <= set(PAIRS)
+def test_the_manual_lists_every_option_that_can_be_refused():
+    manual = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
+    table = manual.split("## Which options combine")[1].split("\n## ")[0]
+    words = {"kernel": "RankKernel", "binary": "heavy ties"}
+    words |= {"classes": "class targets"} | dict.fromkeys(OPTIONS["correction"], "correction")
+    for pair in REFUSED:
+        assert any(all(words.get(one, one) in row for one in pair) for row in table.splitlines()), (
+            pair
+        )
 
 
 def test_a_kernel_needs_another_calibration(planted):
@@ -210,7 +224,7 @@ def test_tiny_tables_give_sound_results_under_any_options(seed):
         return values[rng.integers(len(values))]
 
     rng = np.random.default_rng(seed)
-    n, rows = pick(6, 7, 10, 15, 30), pick("independent", "strata", "serial")
+    n, rows = pick(6, 7, 10, 15, 30), pick("independent", "strata", "covariates")
     X = mixed_frame(rng, n, gaps=pick(0, 0.1, 0.5), link=pick(0, 3))
     y = pick(rng.normal(size=(n, 2)), np.arange(n) % 3, labels(np.arange(n) % 3))
     screener = DependenceScreener(
@@ -220,8 +234,12 @@ def test_tiny_tables_give_sound_results_under_any_options(seed):
         correction=pick("fwer", "fdr_bh", None),
         min_features=pick(0, 2),
         nan_policy="omit",
-        serial=rows == "serial",
-    ).fit(X, y, strata=rng.integers(pick(1, 2, n // 2), size=n) if rows == "strata" else None)
+        serial=pick(False, True),
+    )
+    strata = rng.integers(pick(1, 2, n // 2), size=n) if rows == "strata" else None
+    screener.fit(
+        X, y, strata=strata, covariates=rng.normal(size=n) if rows == "covariates" else None
+    )
     tested = ~np.isnan(screener.scores_)
     assert (screener.scores_[tested] <= 1).all() and np.isnan(screener.pvalues_[~tested]).all()
     assert ((screener.pvalues_[tested] >= 0) & (screener.pvalues_[tested] <= 1)).all()

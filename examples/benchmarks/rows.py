@@ -1,14 +1,14 @@
-"""Rows that are not independent: level, power and cost of strata and of serial=True."""
+"""Rows that are not independent: error rates and power with strata and of serial=True."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_times, options, print_header, print_row
+from common import options, print_header, print_row
 from null_tables import describe_tails, simulate
 from scipy import signal, special, stats
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
+from sklearn_rankmax import MaxRankIndependenceTest
 
 LEVEL = 5e-5
 
@@ -20,7 +20,7 @@ def make_strata(n, count, even):
 
 
 def batches(strata, width, rng):
-    """Continuous, mostly zero, flags, counts and categories, all with the same batch effects."""
+    """Continuous, mostly zero, binary, counts and categories, all with the same batch effects."""
     level, spread = rng.normal(size=(2, strata.max() + 1, 1))[:, strata]
     z = level + np.exp(0.7 * spread) * rng.normal(size=(5, len(strata), width))
     counts = rng.poisson(np.exp(level - 1), z[0].shape)
@@ -36,7 +36,7 @@ def strata_level(chosen):
     cases = (2, True), (5, False), (40, True), (40, False), (150, False), (200, True)
     for count, even in cases[:1] if chosen.quick else cases:
         replicates, make = (
-            2 if chosen.quick else 300,
+            2 if chosen.quick else 100,
             partial(batches, make_strata(400, count, even), 30),
         )
         counts = simulate(MaxRankIndependenceTest(), make, replicates, chosen.jobs, 5)
@@ -44,12 +44,13 @@ def strata_level(chosen):
         print_row(label, replicates, counts.rate, describe_tails([counts]))
 
 
-def paired_power(x, y, fit=None, **parameters):
+def paired_power(x, y, fit=None, width=20, **parameters):
     """Return the share of the pairs (x[:, j], y[:, j]) that are found."""
     test, found = MaxRankIndependenceTest(**parameters), []
-    for start in range(0, x.shape[1], 20):
-        X = np.hstack([x[:, start : start + 20], y[:, start : start + 20]])
-        found.append(np.diag(test.fit(X, **fit or {}).pair_pvalues_, 20) <= LEVEL)
+    for start in range(0, x.shape[1], width):
+        parts = [pd.DataFrame(side).iloc[:, start : start + width] for side in (x, y)]
+        X = pd.concat(parts, axis=1, ignore_index=True)
+        found.append(np.diag(test.fit(X, **fit or {}).pair_pvalues_, width) <= LEVEL)
     return f"{np.mean(found):.2f}"
 
 
@@ -58,16 +59,18 @@ def mantel_haenszel(x, y, strata):
     groups = [(x[strata == s], y[strata == s]) for s in np.unique(strata)]
     pvalues = []
     for j, overlap in enumerate((x & y).sum(axis=0)):
-        law = np.ones(1)
+        masses = np.ones(1)
         for a, b in groups:
             m, first, second = len(a), a[:, j].sum(), b[:, j].sum()
             counts = np.arange(min(first, second) + 1)
             ways = special.comb(first, counts) * special.comb(m - first, second - counts)
-            law = np.convolve(law, ways / ways.sum())
-        counts = np.arange(len(law))
-        distances = abs(counts - law @ counts)
-        z = (distances[overlap] - np.array([0, 0.5])) / np.sqrt(law @ distances**2)
-        pvalues.append([*2 * stats.norm.sf(z), law[distances >= distances[overlap] - 1e-9].sum()])
+            masses = np.convolve(masses, ways / ways.sum())
+        counts = np.arange(len(masses))
+        distances = abs(counts - masses @ counts)
+        z = (distances[overlap] - np.array([0, 0.5])) / np.sqrt(masses @ distances**2)
+        pvalues.append(
+            [*2 * stats.norm.sf(z), masses[distances >= distances[overlap] - 1e-9].sum()]
+        )
     return [f"{rate:.2f}" for rate in np.less_equal(pvalues, LEVEL).mean(axis=0)]
 
 
@@ -77,7 +80,7 @@ def strata_power(chosen):
         "Strata",
         "line",
         "line, batch effects",
-        "10 % flags",
+        "10 % binary",
         "Cochran-Mantel-Haenszel",
         "corrected",
         "exact",
@@ -86,10 +89,10 @@ def strata_power(chosen):
         strata, (x, e) = make_strata(400, count, True), rng.normal(size=(2, 400, size))
         level, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
         line = np.array([x, 0.27 * x + e])
-        flags = np.array([x, 0.55 * x + 0.835 * e]) > stats.norm.isf(0.1)
-        cases = line, 2 * level + np.exp(0.5 * spread) * line, flags
+        binary = np.array([x, 0.55 * x + 0.835 * e]) > stats.norm.isf(0.1)
+        cases = line, 2 * level + np.exp(0.5 * spread) * line, binary
         cells = [paired_power(*pair, {"strata": strata}) for pair in cases]
-        print_row(count, *cells, *mantel_haenszel(*flags, strata))
+        print_row(count, *cells, *mantel_haenszel(*binary, strata))
 
 
 def autoregressive(phi):
@@ -106,8 +109,25 @@ def volatile(e, rng):
     return e * np.exp(0.3 * autoregressive(0.95)(rng.normal(size=e.shape), rng))
 
 
-def flags(series, share):
+def binary(series, share):
     return lambda e, rng: stats.rankdata(series(e, rng), axis=0) <= share * len(e)
+
+
+def burst(e, rng):
+    """One event in a hundred rows, and one run of ten."""
+    starts = rng.integers(len(e) - 10, size=e.shape[1])
+    return (e > 2.33) | (np.abs(np.arange(len(e))[:, None] - starts - 4.5) < 5)
+
+
+def weekends(e, rng):
+    days = np.arange(len(e))
+    return e[days - np.maximum(days % 7 - 4, 0)]
+
+
+def outage(e, rng):
+    X = pd.DataFrame(e)
+    X.iloc[3 * len(e) // 8 : len(e) // 2] = np.nan
+    return X.interpolate()
 
 
 SERIES = {
@@ -116,12 +136,15 @@ SERIES = {
     "Seasons": seasons,
     "Trends": lambda e, rng: np.linspace(0, 4, len(e))[:, None] * rng.normal(size=e.shape[1]) + e,
     "Stochastic volatility": volatile,
-    "30 % flags of AR(1), 0.5": flags(autoregressive(0.5), 0.3),
-    "5 % flags of AR(1), 0.9": flags(autoregressive(0.9), 0.05),
-    "10 % flags of AR(1), 0.98": flags(autoregressive(0.98), 0.1),
-    "50 % flags of random walks": flags(lambda e, rng: e.cumsum(axis=0), 0.5),
-    "10 % flags of seasons": flags(seasons, 0.1),
-    "10 % flags of stochastic volatility": flags(volatile, 0.1),
+    "Rare events and a burst": burst,
+    "Weekends filled forward": weekends,
+    "A shared outage, interpolated": outage,
+    "30 % binary of AR(1), 0.5": binary(autoregressive(0.5), 0.3),
+    "5 % binary of AR(1), 0.9": binary(autoregressive(0.9), 0.05),
+    "10 % binary of AR(1), 0.98": binary(autoregressive(0.98), 0.1),
+    "50 % binary of random walks": binary(lambda e, rng: e.cumsum(axis=0), 0.5),
+    "10 % binary of seasons": binary(seasons, 0.1),
+    "10 % binary of stochastic volatility": binary(volatile, 0.1),
 }
 
 
@@ -132,13 +155,29 @@ def series_table(name, n, rng):
 def serial_level(chosen):
     print_header("60 series", "n = 100", "n = 1,000", "single pairs below 0.01")
     for name in list(SERIES)[: 1 if chosen.quick else None]:
-        test, replicates = MaxRankIndependenceTest(serial=True), 8 if chosen.quick else 300
+        test, replicates = MaxRankIndependenceTest(serial=True), 8 if chosen.quick else 150
         counts = [
             simulate(test, partial(series_table, name, n), replicates, chosen.jobs)
             for n in (100, 1000)
         ]
         below = max(one.pairs[0, 0, 1] / one.pairs[0, 0, 0] for one in counts)
         print_row(name, *(one.rate for one in counts), f"{below:.3f}")
+
+
+def panel_table(n_series, length, phi, rng):
+    series = autoregressive(phi)(rng.normal(size=(length, n_series * 30)), rng)
+    return np.vstack(np.hsplit(series, n_series)), {
+        "strata": np.arange(n_series * length) // length
+    }
+
+
+def panel_level(chosen):
+    print_header("30 columns: series x length", "Random walks", "AR(1), 0.7")
+    test, replicates = MaxRankIndependenceTest(serial=True), 2 if chosen.quick else 150
+    for shape in (10, 100), (30, 30), (100, 10):
+        tables = (partial(panel_table, *shape, phi) for phi in (1, 0.7))
+        rates = [simulate(test, table, replicates, chosen.jobs).rate for table in tables]
+        print_row("{} x {}".format(*shape), *rates)
 
 
 def serial_power(chosen):
@@ -150,20 +189,9 @@ def serial_power(chosen):
         )
 
 
-def cost(chosen):
-    print_header("n, p", "10 strata", "strata of 4 rows", "serial=True")
-    for n, p in [(200, 50)] if chosen.quick else [(200, 2000), (2000, 500)]:
-        X = np.random.default_rng(0).normal(size=(n, p))
-        fit = DependenceScreener(min_features=1).fit
-        calls = [partial(fit, X, strata=s) for s in (None, np.arange(n) % 10, np.arange(n) // 4)]
-        calls.append(partial(DependenceScreener(min_features=1, serial=True).fit, X))
-        default, *others = best_times(dict(enumerate(calls)), 3).values()
-        print_row(f"{n:,} x {p:,}", *(f"{seconds / default:.1f}" for seconds in others))
-
-
 if __name__ == "__main__":
     chosen = options(
-        __doc__, "strata_level", "strata_power", "serial_level", "serial_power", "cost"
+        __doc__, "strata_level", "strata_power", "serial_level", "panel_level", "serial_power"
     )
     for part in chosen.only:
         globals()[part](chosen)

@@ -62,8 +62,10 @@ class Adjustment:
         """Return the adjustment for some of the rows."""
         strata, covariates = self.strata, self.given_covariates
         if strata is not None:
-            codes = np.unique(np.append(-1, strata[rows]), return_inverse=True)[1]
-            strata = codes[1:] - 1
+            # The strata are numbered again as they first appear, with -1 staying first.
+            labels = np.append(-1, strata[rows])
+            _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
+            strata = np.argsort(np.argsort(first_rows))[codes[1:]] - 1
         if covariates is not None:
             covariates = covariates._replace(values=covariates.values[:, rows])
         return Adjustment(len(rows), strata, covariates)

@@ -120,7 +120,9 @@ def _spline(values: np.ndarray, scores: np.ndarray, size: int) -> Iterator[np.nd
         yield values
     if size >= 2:
         degree = min(3, size)
-        knots = np.quantile(np.unique(scores), np.linspace(0, 1, size - degree + 2))
+        # Knots at quantiles would leave the tails too coarse, and evenly spaced ones the middle.
+        shares, distinct = np.linspace(0, 1, size - degree + 2), np.unique(scores)
+        knots = (np.quantile(distinct, shares) + np.quantile(distinct[[0, -1]], shares)) / 2
         splines = BSpline.design_matrix(scores, np.pad(knots, degree, mode="edge"), degree).tocsc()
         # The mean and the trend are in the design already, and stand in for the outer two.
         for index in range(1, size):

@@ -62,7 +62,7 @@ class RankEstimator(BaseEstimator):
         adjustment = features.settings.adjustment
         self._n_strata, self._n_covariates = _count_adjusted(adjustment)
         self._adjusted_for = adjustment.description if adjustment else ""
-        self._determined = self._labels[features.facts.determined].tolist()
+        self._determined = tuple(self._labels[features.facts.determined])
         tables = [features, targets] if targets else [features]
         self._rows_resemble, self._sorted_by = check_row_order(
             *tables, remedy=self._remedy_for_rows
@@ -121,7 +121,7 @@ class RankEstimator(BaseEstimator):
 
     def _upgrade_format_2(self) -> None:
         """Add what format 3 has and format 2 lacks."""
-        self._n_covariates, self._determined, self._sorted_by = 0, [], None
+        self._n_covariates, self._determined, self._sorted_by = 0, (), None
         self._adjusted_for = f"the {self._n_strata:,} strata" if self._n_strata else ""
 
     def __sklearn_tags__(self) -> Tags:

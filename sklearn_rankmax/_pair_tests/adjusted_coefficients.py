@@ -41,7 +41,11 @@ class AdjustedCoefficients:
     def add(self, x: Part, y: Part, after: Components) -> None:
         """Take in two parts, with their adjusted components."""
         before, place = Components(x.unadjusted, y.unadjusted), np.ix_(x.owners, y.owners)
-        self._jitter[place], self._attenuation[place] = _noise_of_adjusting(after)
+        jitter, attenuation = _noise_of_adjusting(after)
+        if x.is_indicator or y.is_indicator:
+            # Summing over indicators leaves some jitter even where the correlation is near 1.
+            attenuation = attenuation + jitter / np.sqrt(2)
+        self._jitter[place], self._attenuation[place] = jitter, attenuation
         # A category may have no row among those that the pair shares.
         exists = (before.x_squares[0] > 0) & (before.y_squares[0] > 0)
         for when, components in enumerate([before, after]):

@@ -74,16 +74,20 @@ def inflation_of_categories(
         _read_side(block, column, function, adjustment)[regression.rows]
         for block, column in ((pairs.left, j), (pairs.right, k))
     ]
-    # Codes are integers. Their cosines are an arbitrary start, which no direction is orthogonal to.
-    series = [np.cos(side) if side.dtype.kind == "u" else side for side in sides]
     categorical = [at for at, side in enumerate(sides) if side.dtype.kind == "u"]
-    for at in categorical * (_N_ITERATIONS if len(categorical) == 2 else 1):
-        codes = sides[at].astype(np.intp)
-        means = np.bincount(codes, series[1 - at]) / np.maximum(np.bincount(codes), 1)
-        series[at] = regression.residuals(means[codes] / max(np.abs(means).max(), 1e-300))
-    whole, rows = np.zeros((2, len(shared))), adjustment.time_order
-    whole[:, regression.rows] = series
-    return float(_describe_series(whole[:1, rows], whole[1:, rows], shared[None, rows])[0][0])
+    rows, ratios = adjustment.time_order, []
+    # Either of two categorical columns may go first, so that their order does not matter.
+    for steps in {tuple(categorical), tuple(categorical[::-1])}:
+        # The cosines of the codes are an arbitrary start.
+        series = [np.cos(side) if at in steps else side for at, side in enumerate(sides)]
+        for at in steps * (_N_ITERATIONS if len(steps) == 2 else 1):
+            codes = sides[at].astype(np.intp)
+            means = np.bincount(codes, series[1 - at]) / np.maximum(np.bincount(codes), 1)
+            series[at] = regression.residuals(means[codes] / max(np.abs(means).max(), 1e-300))
+        whole = np.zeros((2, len(shared)))
+        whole[:, regression.rows] = series
+        ratios.append(_describe_series(whole[:1, rows], whole[1:, rows], shared[None, rows])[0][0])
+    return float(max(ratios))
 
 
 def _read_side(block: Block, column: int, function: int, adjustment: Adjustment) -> np.ndarray:

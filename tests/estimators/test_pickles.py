@@ -4,6 +4,7 @@ To add the file of a new format version, run this module as a script. Never rewr
 """
 
 import pickle
+import re
 from functools import cache
 from pathlib import Path
 
@@ -61,17 +62,25 @@ def test_stored_estimators_with_labels_strata_and_time_order(version):
     X, *_, later = load(version)
     frame = with_labels(X)
     for estimator, fit_options, summary in later:
-        assert estimator.summary() == summary
+        assert estimator.summary().splitlines()[:2] == summary.splitlines()[:2]
+        assert figures(summary) <= figures(estimator.summary())
         refitted = clone(estimator).fit(frame, X[:, :2], **fit_options)
         if isinstance(estimator, DependenceScreener):
             assert_array_equal(estimator.transform(frame), refitted.transform(frame))
         else:
-            assert estimator.score(frame, **fit_options) == pytest.approx(refitted.statistic_)
+            refitted.max_pair_ = estimator.max_pair_  # A corrected test may prefer another pair.
+            expected = refitted.score(frame, **fit_options)
+            assert estimator.score(frame, **fit_options) == pytest.approx(expected)
 
 
 def test_the_summary_of_a_first_release_screener_claims_no_shapes():
     report = load(1)[3].summary()
     assert "x0 and x1: coefficient" in report and "other" not in report
+
+
+def figures(summary):
+    """The wording of a summary may change between releases, but not the stored results."""
+    return set(re.findall(r"(?:coefficient|p =|Statistic|critical value) \S*\d", summary))
 
 
 def with_labels(X):
@@ -101,6 +110,7 @@ def fresh_pickle():
     later = [
         (MaxRankIndependenceTest("adaptive"), {"strata": np.arange(30) % 2}),
         (MaxRankIndependenceTest(serial=True), {}),
+        (MaxRankIndependenceTest(), {"covariates": np.arange(30.0)}),
         (DependenceScreener(pairs="target", keep="nonredundant"), {}),
     ]
     later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]

@@ -85,7 +85,8 @@ def test_no_warning_without_cause(rng):
         assert "Neighbouring" not in MaxRankIndependenceTest().fit(frame).summary()
     series = pd.DataFrame(autoregressive(rng, 300, 4, 0.8), index=DAYS)
     DependenceScreener(serial=True).fit(series)
-    DependenceScreener().fit(series, strata=DAYS.month)
+    DependenceScreener().fit(noise, strata=DAYS.month)
+    DependenceScreener().fit(noise, strata=np.arange(300) // 2)
 
 
 def test_against_a_target_both_sides_must_be_serial(rng):
@@ -128,3 +129,91 @@ def test_a_bend_is_found_under_strong_autocorrelation(rng):
     x, noise = lfilter([1], [1, -0.95], rng.normal(size=(2, 3000)))
     test = MaxRankIndependenceTest(serial=True).fit(np.column_stack([x, noise + abs(x)]))
     assert test.pvalue_ < 1e-5
+
+
+def bursts(rng):
+    X = rng.random((2000, 20)) < 0.01
+    for column, start in zip(X.T, rng.integers(1990, size=20), strict=True):
+        column[start : start + 10] = True
+    return X, None
+
+
+def weekends(rng):
+    days = np.arange(700)
+    return rng.normal(size=(700, 20))[days - np.maximum(days % 7 - 4, 0)], None
+
+
+def outage(rng):
+    X = pd.DataFrame(rng.normal(size=(500, 20)))
+    X.iloc[200:260] = np.nan
+    return X.interpolate(), None
+
+
+def bands(rng):
+    X = pd.DataFrame(autoregressive(rng, 400, 10, 0.95))
+    return X.assign(band=labels(levels(autoregressive(rng, 400, 1, 0.95)[:, 0], 20))).rename(
+        columns=str
+    ), None
+
+
+def panel(n_series, length, slope):
+    def make(rng):
+        X = np.vstack([autoregressive(rng, length, 12, slope) for _ in range(n_series)])
+        return X, np.arange(len(X)) // length
+
+    return make
+
+
+@pytest.mark.parametrize(
+    "make",
+    [bursts, weekends, outage, bands, panel(10, 100, 1), panel(30, 30, 0.7), panel(60, 10, 1)],
+)
+def test_the_family_wise_error_holds(make, rng):
+    tables = (make(rng) for _ in range(60))
+    test = MaxRankIndependenceTest(serial=True)
+    rate = np.mean([test.fit(X, strata=strata).reject_ for X, strata in tables])
+    assert rate <= 0.05 + naive.margin(0.05, 60, sigmas=2)
+
+
+def test_a_panel_needs_serial_and_then_shows_its_related_pair(rng):
+    X, strata = panel(10, 100, 1)(rng)
+    with pytest.warns(UserWarning, match="rows of a stratum resemble.*serial=True"):
+        assert DependenceScreener().fit(X, strata=strata).n_significant_pairs_ > 20
+    assert DependenceScreener(serial=True).fit(X, strata=strata).n_significant_pairs_ == 0
+    X, strata = panel(30, 30, 0.7)(rng)
+    X[:, 7] += 0.5 * X[:, 2]
+    by_time = np.argsort(np.arange(900) % 30, kind="stable")  # The series need not be contiguous.
+    days = pd.Timestamp("2020") + pd.to_timedelta(np.arange(900) % 30, "D")
+    frame, test = pd.DataFrame(X, index=days), MaxRankIndependenceTest(serial=True)
+    expected = test.fit(frame, strata=strata).pair_pvalues_
+    assert test.reject_ and test.max_pair_ == (2, 7) and "in each stratum" in test.summary()
+    test.fit(frame.iloc[by_time], strata=strata[by_time])
+    np.testing.assert_allclose(test.pair_pvalues_, expected, rtol=1e-7)
+
+
+def test_time_as_a_covariate_takes_out_a_shared_season(rng):
+    season = 3 * np.sin(np.arange(300) / 48)
+    X = autoregressive(rng, 300, 6, 0.5) + season[:, None]
+    X[:, 1] += X[:, 0] - season
+    screener = DependenceScreener(serial=True).fit(X, covariates=DAYS)
+    assert list(screener.get_support(indices=True)) == [0, 1]
+
+
+@pytest.mark.parametrize("rows", [slice(800, None), slice(0, 600, 3)])
+def test_empty_rows_cost_no_power(rows, rng):
+    y = rng.normal(size=200)
+    related = np.column_stack([y, rng.normal(size=(200, 300)) + 0.33 * y[:, None]])
+    padded = np.full((1000, 301), np.nan)
+    padded[rows] = related
+    test = MaxRankIndependenceTest(serial=True, nan_policy="omit")
+    alone, with_empty = (
+        np.mean(test.fit(X).pair_pvalues_[0, 1:] <= 5e-5) for X in (related, padded)
+    )
+    assert alone > 0.25 and with_empty >= alone - 0.07
+
+
+def test_the_summary_names_the_column_that_sorts_the_rows(rng):
+    price = np.sort(rng.normal(size=500))
+    frame = pd.DataFrame(price[:, None] + rng.normal(size=(500, 2)), columns=["weight", "width"])
+    summary = DependenceScreener().fit(frame.assign(price=price)).summary()
+    assert "sorted by price" in summary and "serial=True" not in summary

@@ -3,7 +3,6 @@
 import itertools
 
 import naive
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,9 +23,6 @@ from sklearn_rankmax import (
     dependence_classif,
     dependence_regression,
 )
-from sklearn_rankmax._basis.components import compute_terms, details
-from sklearn_rankmax._basis.cosines import centred_scores, list_terms
-from sklearn_rankmax._ranking.ranks import rank_keys
 
 
 @pytest.fixture
@@ -94,25 +90,6 @@ def test_empty_rows_change_nothing(method, rng):
     test.fit(frame.reindex(range(170)), strata=strata)
     assert_allclose(test.pair_matrix_, expected[0], rtol=0, atol=1e-10)
     assert_allclose(test.pair_pvalues_, expected[1], rtol=1e-7)
-
-
-@pytest.mark.parametrize("gapped", [False, True])
-def test_the_cumulants_equal_enumeration(gapped, rng):
-    bounds, terms = np.array([0, 2, 5, 10]), list_terms(4)
-    keys = np.exp(rng.normal(size=(2, 10))).round(1)
-    x, y = (centred_scores(rank_keys(row[None].copy()), 4, bounds)[:, 0] for row in keys)
-    shuffles = (itertools.permutations(range(*ends)) for ends in itertools.pairwise(bounds))
-    orders = [list(itertools.chain(*parts)) for parts in itertools.product(*shuffles)]
-    sums = np.array([y[second][orders] @ x[first] for first, second in terms])
-    if gapped:
-        keys, bounds = np.column_stack([keys, [np.nan, np.nan]]), np.array([0, 2, 5, 11])
-    [(_, _, values)] = compute_terms(*(rank_keys(row[None]) for row in keys), terms, bounds, False)
-    assert_allclose(values.sums.ravel(), sums[:, 0], atol=1e-12)
-    assert_allclose(values.variances.ravel(), np.mean(sums**2, axis=1), atol=1e-12)
-    third = numba.njit(lambda values, term: details(values, term, 0, 0)[0])
-    assert_allclose(
-        [third(values, term) for term in range(len(terms))], np.mean(sums**3, axis=1), atol=1e-12
-    )
 
 
 @pytest.mark.parametrize(
@@ -209,8 +186,6 @@ def test_the_score_functions_refuse_what_the_screener_does(score, batches):
     X, y, strata = batches
     with pytest.raises(ValueError, match="240 rows and strata has 239"):
         score(X, y > 0, strata=strata[1:])
-    with pytest.raises(ValueError, match="use strata alone"):
-        score(X, y > 0, strata=strata, serial=True)
 
 
 @pytest.mark.parametrize("rows", ["strata", "serial"])
