@@ -30,6 +30,7 @@ _LEAST_INFLATION = 0.8
 # cost much power where the rows are independent.
 _CLEAR_DEVIATIONS = 2.0
 _SHORTEST_EPISODE = 16  # Rows. Shorter ones show in the autocorrelation of the products.
+_MEDIAN_SIZE = 0.6745  # Of a standard normal variable.
 _CELLS_AT_ONCE = 2**18
 _N_ITERATIONS = 6  # Of the power method. It is used where one direction stands out, so few do.
 
@@ -102,14 +103,16 @@ def _inflation_from_spectra(components: Components) -> np.ndarray:
 
     A component is also the sum of the products of the two columns' cosine transforms, a b. These
     are nearly uncorrelated, even for random walks, so the variance is about sum(a**2 b**2). A real
-    correlation r adds 2 r**2 to its ratio to the variance for independent rows, which is taken off.
+    correlation r adds 2 r**2 to its ratio to the variance for independent rows, which is taken off;
+    or r**2 for a single series, whose frequencies are averaged in twos.
     """
     x, y = components.x, components.y
     (x_powers, x_totals), (y_powers, y_totals) = x.spectra, y.spectra
     ratios = components.multiply(x_powers, y_powers)
     ratios /= np.maximum(components.multiply(x_totals, y_totals), MIN_SQUARES**2)
     products = components.outer(x.squares[:, :, None], y.squares[:, None])
-    ratios -= 2 * np.square(components.sums) / np.maximum(products, MIN_SQUARES**2)
+    bias = 2 if x.adjustment.strata is not None else 1
+    ratios -= bias * np.square(components.sums) / np.maximum(products, MIN_SQUARES**2)
     return np.maximum(ratios, _LEAST_INFLATION, out=ratios)
 
 
@@ -185,7 +188,13 @@ def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
             sums[:, width::step] - sums[:, :-width:step] for sums in (x_sums, y_sums)
         )
         by_chance = math.log(4 * n / width) + 1  # The product of two normals has a tail exp(-t).
-        excess = np.square(np.abs(x_window * y_window).max(axis=1) / width) - by_chance**2
+        # Windows of an autocorrelated series vary more throughout, which is no episode.
+        x_spread, y_spread = (
+            np.maximum(np.median(np.abs(window), axis=1) / (_MEDIAN_SIZE * math.sqrt(width)), 1)
+            for window in (x_window, y_window)
+        )
+        excess = np.square(np.abs(x_window * y_window).max(axis=1) / width)
+        excess -= np.square(by_chance * x_spread * y_spread)
         largest, width = np.maximum(largest, excess), 2 * width
     return 1 + largest / n
 
