@@ -1,0 +1,29 @@
+"""What the parts of selection.py share."""
+
+import numpy as np
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.preprocessing import scale
+
+
+def screener(size, **more):
+    from sklearn_rankmax import DependenceScreener  # Only here: `release.py` sets the path first.
+
+    return DependenceScreener(
+        pairs="target", keep="nonredundant", min_features=size, max_features=size, **more
+    )
+
+
+def mrmr(X, relevance, size):
+    """Add the feature with the highest F over its mean |r| with those chosen."""
+    X, redundancy, order = scale(X), 0, [relevance.argmax()]
+    while len(order) < size:
+        redundancy += np.abs(X.T @ X[:, order[-1]]) / len(X)
+        merit = relevance / np.maximum(redundancy / len(order), 1e-3)
+        merit[order] = -np.inf
+        order.append(merit.argmax())
+    return np.array(order)
+
+
+def folds(X, y, scoring, count):
+    splitter = KFold if scoring == "r2" else StratifiedKFold
+    return splitter(count, shuffle=True, random_state=0).split(X, y)
