@@ -94,7 +94,7 @@ def rank_by_peer(peer, X, y, classes):
         return np.argsort(-model.fit(codes, y).feature_importances_)
     values, owners = encode(X, np.arange(len(X)))
     if peer == "Lasso":  # In the order in which they enter the path.
-        path = np.abs(lasso_path(values, scale(y), tol=1e-3)[1])
+        path = np.abs(lasso_path(values, scale(y), tol=1e-3, max_iter=5000)[1])
         order = np.lexsort((-path[:, -1], -np.maximum.accumulate(path > 0, axis=1).sum(axis=1)))
     else:
         f = (f_classif if classes else f_regression)(values, y)[0]
@@ -129,7 +129,9 @@ def compare_on(table, peers, args):
         data = X.iloc[train], y[train]
         ranked = [with_cpu_seconds(rank_by_screener, *data)]
         for peer in peers:
-            ranked.append(memory.cache(with_cpu_seconds)(rank_by_peer, peer, *data, scoring != "r2"))
+            ranked.append(
+                memory.cache(with_cpu_seconds)(rank_by_peer, peer, *data, scoring != "r2")
+            )
         kept = [X.iloc[:, np.sort(order[:size])] for order, _ in ranked for size in SIZES]
         scores += [memory.cache(score)(few, y, scoring, train, test, args.quick) for few in kept]
         times.append([seconds for _, seconds in ranked])

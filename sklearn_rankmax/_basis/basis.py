@@ -107,20 +107,25 @@ class Basis:
         function, column and frequency. The second has, for each series of m rows, its sum of
         squares over sqrt(m - 1).
 
-        In a single series, neighbouring frequencies are averaged in twos. That halves the noise, and
-        its small bias for a steep spectrum would matter only if many series added it up.
+        In a single series, neighbouring frequencies are averaged in twos. That halves the noise,
+        and its small bias for a steep spectrum would matter only if many series added it up.
         """
-        rows, lengths = self.adjustment.time_order, self.adjustment.series_lengths
-        powers, totals = [], []
-        for length in np.unique(lengths):
-            series = self.residuals.take(rows[lengths == length].reshape(-1, length), axis=2)
-            power = np.square(fft.dct(series, norm="ortho", overwrite_x=True))
-            if self.adjustment.strata is None:
-                even, odd = power[..., 1:-1:2], power[..., 2::2]
-                even[:] = odd[:] = (even + odd) / 2
-            powers.append(power.reshape(*power.shape[:2], -1))
-            totals.append(power.sum(axis=3) / np.sqrt(max(length - 1, 1)))
-        return np.concatenate(powers, axis=2), np.concatenate(totals, axis=2)
+        return spectra(self.residuals, self.adjustment)
+
+
+def spectra(residuals: np.ndarray, adjustment: Adjustment) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Basis.spectra` for any residuals of shape (n_functions, n_columns, n_rows)."""
+    rows, lengths = adjustment.time_order, adjustment.series_lengths
+    powers, totals = [], []
+    for length in np.unique(lengths):
+        series = residuals.take(rows[lengths == length].reshape(-1, length), axis=2)
+        power = np.square(fft.dct(series, norm="ortho", overwrite_x=True))
+        if adjustment.strata is None:
+            even, odd = power[..., 1:-1:2], power[..., 2::2]
+            even[:] = odd[:] = (even + odd) / 2
+        powers.append(power.reshape(*power.shape[:2], -1))
+        totals.append(power.sum(axis=3) / np.sqrt(max(length - 1, 1)))
+    return np.concatenate(powers, axis=2), np.concatenate(totals, axis=2)
 
 
 def _put(out: np.ndarray, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:

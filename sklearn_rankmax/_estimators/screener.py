@@ -118,12 +118,14 @@ RankKernel, default="hoeffding"
         Each feature's place in the order of selection, from 1. Those left out come after.
         The order is that of `scores_`, the highest first. With ``"nonredundant"`` it is the
         lowest first among features, and against a target the order in which they were added.
+        Against a target, `serial` is ignored in ordering the features that are not significant.
     dropped_for_ : ndarray of shape (n_features,)
         For a feature dropped as a repeat, the index of a kept one that it repeats;
         otherwise -1.
     gains_ : ndarray of shape (n_features,)
         For each feature of a forward selection, the share of y's variation that it added to
-        those before it; otherwise NaN. It is the rise in the adjusted R² of y's ranks or classes.
+        those before it; otherwise NaN. It is the rise in the adjusted R² of y's normal scores,
+        or of its classes.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -295,7 +297,7 @@ RankKernel, default="hoeffding"
         elif target is None:
             chosen = rules.drop_repeats(screening, always_kept, self._feature_names())
         else:
-            chosen = rules.keep_informative(screening, always_kept, target, self.alpha, *bounds)
+            chosen = rules.keep_informative(screening, always_kept, self.alpha, *bounds)
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_ = chosen.gains

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, special
 
 from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
+from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis, spectra
 from sklearn_rankmax._basis.components import Components
 from sklearn_rankmax._null.tails import log_chi_square_tail
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
@@ -89,6 +89,21 @@ def inflation_of_categories(
         whole[:, regression.rows] = series
         ratios.append(_describe_series(whole[:1, rows], whole[1:, rows], shared[None, rows])[0][0])
     return float(max(ratios))
+
+
+def log_pvalue_for_series(
+    log_pvalue: float, x: np.ndarray, y: np.ndarray, adjustment: Adjustment
+) -> float:
+    """Correct the log p-value of one pair of residuals for time order, by both tests.
+
+    `x` and `y` have the shape (n_rows,) and the norm 1, and are 0 where a value is missing.
+    """
+    powers, totals = (part[0] for part in spectra(np.array([[x, y]]), adjustment))
+    first = powers[0] @ powers[1] / max(totals[0] @ totals[1], MIN_SQUARES**2) - 2 * (x @ y) ** 2
+    x, y = x[None, adjustment.time_order], y[None, adjustment.time_order]
+    second, skewness = _describe_series(x, y, (x != 0) & (y != 0))
+    inflated = log_pvalue / np.maximum(first, second)
+    return float(np.maximum(inflated, _log_gamma_tail(inflated, skewness))[0])
 
 
 def _read_side(block: Block, column: int, function: int, adjustment: Adjustment) -> np.ndarray:

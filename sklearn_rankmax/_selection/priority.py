@@ -40,7 +40,7 @@ def order_by_information(
         content = np.sort(sizes) if table.unordered[column] else np.repeat(values, sizes)
         return _Precedence(
             is_row_number(table, column, keys),
-            -round(float(entropy(sizes, len(keys))), 9),
+            -entropy(sizes, len(keys)),
             -round(float(scan.scores[column]), 12),
             hashlib.blake2b(content.astype("<f8").tobytes(), digest_size=8).digest(),
             names[column],
@@ -51,14 +51,13 @@ def order_by_information(
     return order, np.flatnonzero([one.is_row_number for one in ranked])
 
 
-def entropy(sizes: np.ndarray, n_rows: int) -> np.ndarray:
+def entropy(sizes: np.ndarray, n_rows: int) -> float:
     """Return a column's entropy for each row of the table. A missing value counts as none.
 
-    `sizes` has, along its last axis, the number of rows with each value, and may have zeros. With
-    m = sum(sizes), the result is sum(sizes * log(m / sizes)) / n_rows.
+    `sizes` has the number of rows with each value. With m = sum(sizes), the result is
+    sum(sizes * log(m / sizes)) / n_rows, rounded so that the order of the sizes does not matter.
     """
-    n_observed = np.maximum(sizes.sum(axis=-1, keepdims=True), 1)
-    return (sizes * np.log(n_observed / np.maximum(sizes, 1))).sum(axis=-1) / n_rows
+    return round(float(sizes @ np.log(sizes.sum() / sizes)) / n_rows, 9)
 
 
 def is_row_number(table: Table, column: int, keys: np.ndarray) -> bool:

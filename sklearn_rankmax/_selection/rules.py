@@ -1,13 +1,17 @@
 """Choose features, given which pairs are significant."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._pair_tests.normal_scale import on_normal_pair
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
-from sklearn_rankmax._selection.forward import select_forward
+from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
+from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._selection.admission import find_informative_missingness
+from sklearn_rankmax._selection.forward import Candidates, select_forward
 from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._utils.memory import working_memory
@@ -15,6 +19,9 @@ from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 _WEAK_CORRELATION, _REPEAT_CORRELATION = 0.7, 0.9  # Of a normal pair.
+# Screening spends all of alpha on the chance of selecting anything for an unrelated y. The two
+# other ways in, by missing values and given the features that are always kept, each add this share.
+_SPARE_SHARE = 0.05
 
 
 class Choice(NamedTuple):
@@ -44,8 +51,11 @@ def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Choic
     """Choose the features that are in a significant pair."""
     graph = _graph(screening, np.arange(screening.features.n_columns))
     no_repeats = np.full(len(graph.groups), -1)
-    chosen = graph.groups >= 0
-    return _by_merit(screening, graph, always_kept, chosen, screening.scan.scores, no_repeats)
+    chosen, merit = graph.groups >= 0, screening.scan.scores
+    if screening.targets and screening.features.settings.serial:
+        # A clean cycle or trend is never significant, yet is the best guess to fill a selection.
+        merit = np.where(chosen, merit, _scores_ignoring_time(screening))
+    return _by_merit(screening, graph, always_kept, chosen, merit, no_repeats)
 
 
 def drop_repeats(screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray) -> Choice:
@@ -73,28 +83,37 @@ def drop_repeats(screening: ScreeningResult, always_kept: np.ndarray, names: np.
 def keep_informative(
     screening: ScreeningResult,
     always_kept: np.ndarray,
-    target: Target,
     alpha: float,
     least: int,
     most: int | None,
 ) -> Choice:
-    """Choose significant features one at a time, each for what it adds about the targets."""
-    significant, settings = keep_dependent(screening, always_kept), screening.features.settings
+    """Choose features one at a time, each for what it adds about the targets."""
+    features, targets = screening.features, screening.targets
+    assert targets is not None
+    alone, min_strength = keep_dependent(screening, always_kept), screening.threshold.min_strength
+    by_missingness = find_informative_missingness(
+        features, targets, _SPARE_SHARE * alpha, min_strength
+    )
+    significant = alone.order[alone.graph.groups[alone.order] >= 0]
+    significant = _put_first(significant, by_missingness)
+    usable = np.union1d(alone.order[: alone.n_usable], by_missingness)
+    # The partial test knows nothing of coefficients, so it cannot admit a feature at a strength.
+    others = usable[:0] if min_strength else np.setdiff1d(usable, significant)
     order, dropped_for, gains = select_forward(
-        screening.features.table,
-        target.table,
-        significant.order[: significant.n_chosen],
-        n_always_kept=len(always_kept),
+        features,
+        targets,
+        Candidates(always_kept, significant, by_missingness, others),
         least=least,
         most=most,
-        alpha=alpha,
-        adjustment=settings.adjustment,
-        monotone=settings.method.signed,
+        alpha=(1 if len(significant) else _SPARE_SHARE) * alpha / max(len(usable), 1),
         memory=working_memory(),
     )
-    whole = _put_first(order, significant.order)
-    return significant._replace(
-        order=whole, n_chosen=len(order), dropped_for=dropped_for, gains=gains
+    return alone._replace(
+        order=_put_first(_put_first(order, significant), alone.order),
+        n_chosen=len(order),
+        n_usable=len(usable),
+        dropped_for=dropped_for,
+        gains=gains,
     )
 
 
@@ -126,6 +145,13 @@ def _by_merit(
     n_chosen = int((chosen & usable | is_always_kept).sum())
     no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
     return Choice(graph, order, n_chosen, int(usable.sum()), dropped_for, no_gains, no_row_numbers)
+
+
+def _scores_ignoring_time(screening: ScreeningResult) -> np.ndarray:
+    settings = replace(screening.features.settings, serial=False)
+    features = RankedTable(screening.features.source, settings)
+    nothing = Threshold(settings.method, math.inf)
+    return scan_pairs(features, screening.targets, nothing, 1, None).scores
 
 
 def _put_first(first: np.ndarray, order: np.ndarray) -> np.ndarray:

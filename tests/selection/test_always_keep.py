@@ -45,7 +45,8 @@ def test_forward_selection_starts_from_them(frame, rng):
     y = 2 * frame["a"] + frame["b"] + rng.normal(size=300)
     screener = DependenceScreener(pairs="target", keep="nonredundant", always_keep=["noise", "b2"])
     assert in_order(screener.fit(frame, y)) == ["noise", "b2", "a"]
-    assert screener.gains_[4] < 0.03 < screener.gains_[3] < screener.gains_[0]
+    # By chance, a gain has a standard error of about 4 / 300.
+    assert screener.gains_[4] < 0.04 < screener.gains_[3] < screener.gains_[0]
     assert np.isnan(screener.gains_[1:3]).all() and screener.dropped_for_[2] == 3
 
 

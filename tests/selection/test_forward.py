@@ -13,9 +13,13 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_rankmax import DependenceScreener
 from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._input.columns import Coding, Kind
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._selection.forward import select_forward
+from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._selection.forward import Candidates, select_forward
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._utils.parallel import Runner
 
 
 def screener(**options):
@@ -26,18 +30,25 @@ def kept(X, y, **options):
     return screener(**options).fit(X, y).get_support(indices=True).tolist()
 
 
-def forward(X, y, categories=(), classes=(), **options):
-    """Select with every column as a candidate, so that no screening hides a mistake."""
+def prepare(X, y, categories=(), classes=(), both_ways=False, strata=None, monotone=False):
+    """Make every column a candidate, so that no screening hides a mistake."""
+    method = METHODS["kendall" if monotone else "hoeffding"]
+    adjustment = None if strata is None else Adjustment(len(strata), strata)
+    settings = Settings(method, "auto", True, 0, Runner(None, False), adjustment=adjustment)
 
-    def table(values, unordered):
-        return Table(values, codings=dict.fromkeys(unordered, Coding(Kind.CATEGORIES)))
+    def ranked(values, unordered, both_ways=False):
+        table = Table(values, codings=dict.fromkeys(unordered, Coding(Kind.CATEGORIES)))
+        return RankedTable(Source(table, both_ways=np.full(table.shape[1], both_ways)), settings)
 
-    defaults = dict(least=0, most=None, alpha=0.05, adjustment=None, monotone=False, memory=2**30)
-    if (strata := options.pop("strata", None)) is not None:
-        options["adjustment"] = Adjustment(X.shape[0], strata)
-    targets = table(np.reshape(y, (X.shape[0], -1)), classes)
+    features, nothing = ranked(X, categories), np.empty(0, np.intp)
+    targets = ranked(np.reshape(y, (X.shape[0], -1)), classes, both_ways)
+    return features, targets, Candidates(nothing, np.arange(X.shape[1]), nothing, nothing)
+
+
+def forward(X, y, *kinds, least=0, most=None, alpha=0.05, memory=2**30, **options):
+    inputs = prepare(X, y, *kinds, **options)
     result = select_forward(
-        table(X, categories), targets, np.arange(X.shape[1]), **defaults | options
+        *inputs, least=least, most=most, alpha=alpha / X.shape[1], memory=memory
     )
     return result.order.tolist(), result.dropped_for.tolist()
 
@@ -52,7 +63,7 @@ def normal(*shape, seed=0):
 
 @pytest.fixture
 def mixed():
-    """Return ties, gaps, zeros, and in the last two columns categories of 5 and 40 levels."""
+    """Return ties, missing values, zeros, and in the last two columns 5 and 40 categories."""
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 12))
     X[:, :3] = X[:, :3].round()
@@ -112,16 +123,16 @@ def test_noisy_versions_pass_at_the_promised_rate(target):
     assert_rate_at_most(extra, 0.05)
 
 
-@pytest.mark.parametrize("n_rows", [12, 80])
+@pytest.mark.parametrize("n_rows", [12, 80, 240])
 def test_order_matches_refitting_from_scratch(n_rows):
-    def scores(column, count):
-        k = np.arange(1, count + 1)
-        angles = np.pi * (stats.rankdata(column) - 0.5) / n_rows
-        return np.sqrt(2 / n_rows) * np.cos(np.outer(angles, k)) / k
+    def functions(column, count):
+        k, u = np.arange(1, count + 1), (stats.rankdata(column) - 0.5) / n_rows
+        cosines = np.cos(np.outer(np.pi * np.rint(256 * u) / 256, k[1:]))
+        return np.linalg.qr(np.c_[np.ones(n_rows), u, cosines])[0][:, 1:] / k
 
     def residual_maker(columns):
-        kernel = sum(scores(X[:, j], 3) @ scores(X[:, j], 3).T for j in columns)
-        return np.linalg.inv(np.eye(n_rows) + kernel / 0.5)
+        gram = sum(functions(X[:, j], 3) @ functions(X[:, j], 3).T for j in columns)
+        return np.linalg.inv(np.eye(n_rows) + gram / min(0.5, 100 / n_rows))
 
     def gain(column):
         before, after = residual_maker(order), residual_maker([*order, column])
@@ -131,7 +142,7 @@ def test_order_matches_refitting_from_scratch(n_rows):
 
     X = normal(n_rows, 10) + 0.5 * normal(n_rows, 1, seed=1)
     y = X[:, 0] + X[:, 1] ** 2 - X[:, 2] + normal(n_rows, seed=2)
-    Y, order = scores(y, 2), []
+    Y, order = functions(y, 2), []
     for _ in range(7):
         order.append(max(set(range(10)) - set(order), key=gain))
     assert forward(X, y, most=7, alpha=1e-300)[0] == order
@@ -161,7 +172,7 @@ def test_fuller_columns_are_preferred():
     assert_rate_at_most([order != [3] for order in chosen], 0.05)
 
 
-def test_shared_gaps_do_not_make_repeats():
+def test_shared_missing_rows_do_not_make_repeats():
     z, a, b, e = normal(4, 600)
     X = np.c_[z + 0.6 * a, z + 0.6 * b]
     X[:400] = np.nan
@@ -173,7 +184,7 @@ def test_more_targets_than_rows():
     assert sorted(forward(X, X[:, [2, 5] * 40] + 0.5 * normal(60, 80, seed=1))[0]) == [2, 5]
 
 
-def test_a_flag_that_tells_more_wins():
+def test_a_binary_column_that_tells_more_wins():
     a, e = normal(2, 300)
     assert kept(np.c_[a, a > 0], 3 * (a > 0) + e) == [1]
 
@@ -184,13 +195,13 @@ def test_signal_among_the_values_that_are_not_zero():
     assert forward(X, X[:, 3] + 0.2 * rng.normal(size=1000))[0] == [3]
 
 
-@pytest.mark.parametrize("n_levels", [30, 150])
-def test_many_levels_give_no_advantage(n_levels):
+@pytest.mark.parametrize("n_categories", [30, 150])
+def test_many_categories_give_no_advantage(n_categories):
     rng = np.random.default_rng(0)
     x, e = rng.normal(size=(2, 600))
-    X = np.c_[rng.integers(n_levels, size=(600, 5)), x]
+    X = np.c_[rng.integers(n_categories, size=(600, 5)), x]
     assert forward(X, 0.3 * x + e, range(5))[0] == [5]
-    X[:, 1] = rng.permutation(n_levels)[X[:, 0].astype(int)]
+    X[:, 1] = rng.permutation(n_categories)[X[:, 0].astype(int)]
     order, dropped_for = forward(X, 0.5 * x + e + 3 * (X[:, 0] % 2), range(5))
     assert order == [0, 5] and dropped_for[1] == 0
 
@@ -214,9 +225,9 @@ def test_storage_does_not_matter(mixed):
 
 def test_sparse_input_is_never_dense():
     X = sparse.random(4000, 500, density=0.02, format="csc", random_state=0)
-    y = X[:, :2].sum(axis=1).A1
+    inputs = prepare(X, X[:, :2].sum(axis=1).A1)
     tracemalloc.start()
-    order = forward(X, y, most=2, memory=2**21)[0]
+    order = select_forward(*inputs, least=0, most=2, alpha=1e-4, memory=2**21).order
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert sorted(order) == [0, 1] and peak < 8 * 4000 * 500 / 2
@@ -224,14 +235,14 @@ def test_sparse_input_is_never_dense():
 
 def test_strata_remove_what_they_explain():
     strata = np.arange(300) % 30
-    level = 2 * normal(30, seed=1)[strata]
+    shift = 2 * normal(30, seed=1)[strata]
     a, b, e = normal(3, 300)
-    X, y = np.c_[level, level + a, b], level + b + 0.5 * e
+    X, y = np.c_[shift, shift + a, b], shift + b + 0.5 * e
     assert forward(X, y)[0][0] == 0
     assert forward(X, y, strata=strata)[0] == [2]
 
 
-def test_each_target_counts_despite_gaps():
+def test_each_target_counts_despite_missing_values():
     X = normal(400, 10)
     Y = np.c_[1000 * X[:, 2], X[:, 5] > 0, X[:, 8].round()]
     Y[:150, 0] = Y[300:, 2] = np.nan
@@ -242,9 +253,9 @@ def test_a_target_read_both_ways_follows_the_better_reading():
     y = np.arange(600) % 12
     markers = normal(600, 12) + np.linspace(1, 4, 12) * (y[:, None] == np.arange(12) * 5 % 12)
     as_classes = forward(markers, y, classes=[0], most=4)[0]
-    assert set(forward(markers, np.c_[y, y], classes=[1], most=4)[0]) == set(as_classes)
+    assert set(forward(markers, y, both_ways=True, most=4)[0]) == set(as_classes)
     trends = normal(600, 12) + np.linspace(0, 0.2, 12) * y[:, None]
-    assert forward(trends, np.c_[y, y], classes=[1], most=4)[0] == forward(trends, y, most=4)[0]
+    assert forward(trends, y, both_ways=True, most=4)[0] == forward(trends, y, most=4)[0]
 
 
 def test_many_classes():
