@@ -99,7 +99,8 @@ def log_pvalue_for_series(
     `x` and `y` have the shape (n_rows,) and the norm 1, and are 0 where a value is missing.
     """
     powers, totals = (part[0] for part in spectra(np.array([[x, y]]), adjustment))
-    first = powers[0] @ powers[1] / max(totals[0] @ totals[1], MIN_SQUARES**2) - 2 * (x @ y) ** 2
+    first = powers[0] @ powers[1] / max(totals[0] @ totals[1], MIN_SQUARES**2)
+    first -= _bias_of_spectra(adjustment) * (x @ y) ** 2
     x, y = x[None, adjustment.time_order], y[None, adjustment.time_order]
     second, skewness = _describe_series(x, y, (x != 0) & (y != 0))
     inflated = log_pvalue / np.maximum(first, second)
@@ -126,9 +127,14 @@ def _inflation_from_spectra(components: Components) -> np.ndarray:
     ratios = components.multiply(x_powers, y_powers)
     ratios /= np.maximum(components.multiply(x_totals, y_totals), MIN_SQUARES**2)
     products = components.outer(x.squares[:, :, None], y.squares[:, None])
-    bias = 2 if x.adjustment.strata is not None else 1
+    bias = _bias_of_spectra(x.adjustment)
     ratios -= bias * np.square(components.sums) / np.maximum(products, MIN_SQUARES**2)
     return np.maximum(ratios, _LEAST_INFLATION, out=ratios)
+
+
+def _bias_of_spectra(adjustment: Adjustment) -> int:
+    """Return the multiple of r**2 that a real correlation r adds to the inflation from spectra."""
+    return 1 if adjustment.strata is None else 2
 
 
 def _describe_series(
