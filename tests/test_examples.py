@@ -44,7 +44,7 @@ def needs(module):
         ("benchmarks/categories.py", r"6 x 6 table.*mixed"),
         ("benchmarks/rows.py", r"Cochran.*AR\(1\).*100 x 10 \|"),
         ("benchmarks/covariates.py", r"given depth.*Bend.*200 x 50 \|"),
-        ("benchmarks/selection.py", r"Breast cancer.*Mean.*All features matter"),
+        ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
         ("benchmarks/size.py", r"30 x 10 \|"),
         ("benchmarks/ties.py", "Mann-Whitney"),
     ],

@@ -9,10 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 
-def options(description, *parts):
+def options(description, *parts, cache=False):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the script")
     parser.add_argument("--jobs", type=int, default=-1, help="processes for simulations")
+    if cache:
+        parser.add_argument("--cache", help="a folder that keeps results for the next run")
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     return parser.parse_args()

@@ -8,9 +8,8 @@ from sklearn.preprocessing import scale
 def screener(size, **more):
     from sklearn_rankmax import DependenceScreener  # Only here: `release.py` sets the path first.
 
-    return DependenceScreener(
-        pairs="target", keep="nonredundant", min_features=size, max_features=size, **more
-    )
+    bounds = {} if size is None else {"min_features": size, "max_features": size}
+    return DependenceScreener(pairs="target", keep="nonredundant", **bounds, **more)
 
 
 def mrmr(X, relevance, size):

@@ -1,0 +1,66 @@
+"""The part of selection.py that counts how often forward selection takes a useless feature."""
+
+import warnings
+
+import numpy as np
+from common import print_header, print_row
+from joblib import Parallel, delayed
+from scipy.signal import lfilter
+from selection_peers import screener
+
+N_ROWS, N_FEATURES, N_USEFUL = 400, 30, 3
+ROWS = "independent", "strata", "covariate", "serial", "panel"
+KINDS = "numbers", "missing values", "three classes", "rare binary"
+
+
+def draw(rng, rows, kind, n_useful, n_rows=N_ROWS):
+    """Return X with correlated features, a y that sums the first few, and how to adjust."""
+    z, adjust = rng.normal(size=(n_rows, N_FEATURES + 2)), {}
+    if rows in ("serial", "panel"):
+        series = z.reshape(10 if rows == "panel" else 1, -1, z.shape[1])
+        z = lfilter([0.6], [1, -0.8], series, axis=1).reshape(z.shape)
+    X, noise, shift = z[:, 2:] + z[:, :1], z[:, 1], np.zeros(n_rows)
+    if rows in ("strata", "panel"):
+        adjust["strata"] = np.arange(n_rows) * 10 // n_rows
+        shift = rng.normal(size=10)[adjust["strata"]]
+    elif rows == "covariate":
+        adjust["covariates"] = shift = rng.normal(size=n_rows)
+    X = X + shift[:, None]
+    if kind == "rare binary":
+        X = 1.0 * (np.quantile(X, 0.97, axis=0) < X)
+    y = X[:, :n_useful].sum(axis=1) * (3 if kind == "rare binary" else 1) + noise + shift
+    if kind == "missing values":  # A feature with missing values is rightly helped by relatives.
+        X[:, n_useful:][rng.random((n_rows, N_FEATURES - n_useful)) < 0.2] = np.nan
+    elif kind == "three classes":
+        y = np.array(list("bac"))[np.digitize(y, np.quantile(y, [0.6, 0.9]))]
+    elif kind == "rare binary":
+        y = y > np.quantile(y, 0.93)
+    return X, y, adjust
+
+
+def count_useless(seed, rows, kind, n_useful, n_rows=N_ROWS):
+    X, y, adjust = draw(np.random.default_rng(seed), rows, kind, n_useful, n_rows)
+    model = screener(None, nan_policy="omit", serial=rows in ("serial", "panel"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No feature|Cannot test")
+        kept = model.fit(X, y, **adjust).get_support()
+    return kept[n_useful:].sum(), kept[:n_useful].sum()
+
+
+def compare_errors(args):
+    def simulate(count, *case):
+        calls = (delayed(count_useless)(seed, *case) for seed in range(1 if args.quick else count))
+        return np.transpose(Parallel(1 if args.quick else args.jobs)(calls))
+
+    cases = ROWS[:1] if args.quick else ROWS
+    print_header("y is unrelated: fits that select anything", *KINDS)
+    for rows in cases:
+        print_row(
+            rows, *(f"{simulate(400, rows, kind, 0)[0].astype(bool).mean():.3f}" for kind in KINDS)
+        )
+    print_header("y sums three: fits with a useless feature (useful ones found)", *KINDS)
+    for rows in cases:
+        results = [simulate(100, rows, kind, N_USEFUL) for kind in KINDS]
+        print_row(rows, *(f"{np.mean(bad > 0):.2f} ({good.mean():.1f})" for bad, good in results))
+    useless = simulate(100, "independent", "numbers", N_USEFUL, 5000)[0]
+    print(f"\nWith 5,000 rows, a fit takes {useless.mean():.2f} useless features on average.")
