@@ -56,11 +56,11 @@ def compare_errors(args):
     print_header("y is unrelated: fits that select anything", *KINDS)
     for rows in cases:
         print_row(
-            rows, *(f"{simulate(400, rows, kind, 0)[0].astype(bool).mean():.3f}" for kind in KINDS)
+            rows, *(f"{simulate(300, rows, kind, 0)[0].astype(bool).mean():.3f}" for kind in KINDS)
         )
     print_header("y sums three: fits with a useless feature (useful ones found)", *KINDS)
     for rows in cases:
-        results = [simulate(100, rows, kind, N_USEFUL) for kind in KINDS]
+        results = [simulate(50, rows, kind, N_USEFUL) for kind in KINDS]
         print_row(rows, *(f"{np.mean(bad > 0):.2f} ({good.mean():.1f})" for bad, good in results))
-    useless = simulate(100, "independent", "numbers", N_USEFUL, 5000)[0]
+    useless = simulate(50, "independent", "numbers", N_USEFUL, 5000)[0]
     print(f"\nWith 5,000 rows, a fit takes {useless.mean():.2f} useless features on average.")

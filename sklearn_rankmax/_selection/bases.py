@@ -10,10 +10,11 @@ from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
 from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
 from sklearn_rankmax._basis.indicators import indicators, list_categories, pool_categories
 from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
+from sklearn_rankmax._ranking.ranks import normal_scores
 from sklearn_rankmax._scan.ranked_table import RankedTable
 
 MAX_INDICATORS = 32  # Each costs as much as a column, so a feature with more gets category means.
+NEGLIGIBLE = 1e-8  # As the sum of squares that is left of a function of norm 1.
 _N_FUNCTIONS = 3  # Of an ordered feature: enough for a trend, a bend and an S-curve.
 _BLOCK_BYTES = 2**22  # Of one function of a block, which then stays in the processor's cache.
 # A function of which the earlier ones leave a smaller share is taken for their combination.
@@ -46,7 +47,12 @@ class Regressors(NamedTuple):
     def products(self, others: np.ndarray) -> np.ndarray:
         """Multiply with (n_others, n_rows), to get (n_features, n_functions, n_others)."""
         flat = self.values.reshape(-1, self.values.shape[2])
-        return (flat @ others.T).reshape(*self.present.shape, len(others))
+        products = flat @ others.astype(flat.dtype, copy=False).T
+        return products.reshape(*self.present.shape, len(others)).astype(np.float64, copy=False)
+
+    def in_single_precision(self) -> "Regressors":
+        """Halve the memory that the values take, and with it the time of their products."""
+        return self._replace(values=self.values.astype(np.float32))
 
 
 class FeatureBases:
@@ -54,6 +60,7 @@ class FeatureBases:
 
     def __init__(self, features: RankedTable, memory: int) -> None:
         self.table, self.facts, self.n_rows = features.table, features.facts, features.n_rows
+        self._features = features
         self.adjustment = features.settings.adjustment or Adjustment(self.n_rows)
         self.dof = self.adjustment.regression.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
@@ -61,14 +68,15 @@ class FeatureBases:
         # To be missing is one more category. An ordered feature has none.
         self.n_categories = (self.facts.n_distinct + self._has_missing) * features.categorical
         # Computing a block takes several arrays of its size.
-        self._block_size = max(min(memory // 16, _BLOCK_BYTES) // (8 * self.n_rows), 1)
+        self._block_size = max(min(memory // 8, _BLOCK_BYTES) // (8 * self.n_rows), 1)
 
     def blocks(self, columns: np.ndarray) -> Iterator[np.ndarray]:
-        """Split features into blocks of one kind and of bounded size."""
+        """Split features into sorted blocks of one kind and of bounded size."""
         n_categories = self.n_categories[columns].clip(max=MAX_INDICATORS + 1)
         kinds = np.where(n_categories > 0, n_categories, self._has_missing[columns])
         for kind in np.unique(kinds).tolist():
-            alike, size = columns[kinds == kind], self._block_size // max(kind, self.n_functions)
+            alike = np.sort(columns[kinds == kind])
+            size = self._block_size // max(kind, self.n_functions)
             size = 1 if kind > MAX_INDICATORS else max(size, 1)
             yield from np.split(alike, range(size, len(alike), size))
 
@@ -107,12 +115,14 @@ class FeatureBases:
         ranked = self._rank(block)
         functions = [self.smooth_functions(ranked)]
         if self._has_missing[column]:
-            functions.append(self._missingness(ranked))
-        values, present = orthonormalise(np.vstack(functions)[None])
-        return values[present], 0.0
+            functions.append(self._missingness(ranked) / np.sqrt(self.n_rows))
+        return principal_axes(np.vstack(functions))[0], 0.0
 
     def smooth_functions(self, column: RankedColumns) -> np.ndarray:
-        """Return the residuals of about n**(1/3) functions of one ordered column, one a row."""
+        """Return the residuals of about n**(1/3) functions of one ordered column, one a row.
+
+        Their norms are at most about 1.
+        """
         count = int(np.clip(round(self.n_rows ** (1 / 3)), _N_FUNCTIONS, MAX_FUNCTIONS))
         functions = [Basis(column, count, self.adjustment).residuals[:, 0]]
         if self.adjustment.description:
@@ -120,12 +130,18 @@ class FeatureBases:
             plain = Basis(column, count, Adjustment(self.n_rows))
             functions.append(self.adjustment.residuals(plain.residuals, plain.observed)[:, 0])
         # Cosines are flat at both ends, where a linear effect of a bell-shaped column is steepest.
-        return np.vstack([*functions, adjusted_normal_scores(column, self.adjustment)])
+        functions.append(adjusted_normal_scores(column, self.adjustment))
+        return np.vstack(functions) / np.sqrt(self.n_rows)
 
     def _rank(self, block: np.ndarray) -> RankedColumns:
-        keys = self.table.read(block)
-        keys[:, ~self.adjustment.complete] = np.nan
-        return rank_keys(keys)
+        parts = [
+            (part.unbroken or part.columns).take(places)
+            for part, places in self._features.sample(block)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        dense_ranks = np.concatenate([part.dense_ranks for part in parts])
+        return RankedColumns.from_dense_ranks(dense_ranks, self.facts.n_distinct[block])
 
     def _missingness(self, ranked: RankedColumns) -> np.ndarray:
         binary = ranked.observed().astype(ranked.dense_ranks.dtype)
@@ -154,9 +170,24 @@ def adjusted_normal_scores(column: RankedColumns, adjustment: Adjustment) -> np.
     """Return the residuals of one column's normal scores, of shape (1, n_rows); 0 if missing."""
     observed, values = column.observed(), np.zeros((1, column.n_rows))
     if observed.any():
-        own = RankedColumns.from_dense_ranks(column.dense_ranks[observed][None], column.n_distinct)
-        values[observed] = normal_scores(own)[0]
+        values[observed] = normal_scores(observed_part(column))[0]
     return adjustment.residuals(values, observed)
+
+
+def observed_part(column: RankedColumns) -> RankedColumns:
+    """Return one column without its missing rows."""
+    dense_ranks = column.dense_ranks[column.observed()]
+    return RankedColumns.from_dense_ranks(dense_ranks[None], column.n_distinct)
+
+
+def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return orthonormal rows with the same span, and the rising sums of squares along them.
+
+    The given rows must have norms of at most about 1.
+    """
+    squares, axes = np.linalg.eigh(rows @ rows.T)
+    kept = squares > NEGLIGIBLE
+    return (axes[:, kept] / np.sqrt(squares[kept])).T @ rows, squares[kept]
 
 
 def orthonormalise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Choose features one at a time, each for what it tells about y beyond those before it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from sklearn_rankmax._selection.ridge import Ridge
 _REPEAT = 0.85
 _CLOSE_MERIT = 4.0  # Merits this close may differ by chance; about two standard errors, squared.
 _MAX_RIVALS = 10
+_ROUNDING = 1e-5  # The relative error of a merit that was updated in single precision.
 # So many features that are not significant alone are examined at a time. To follow all those of a
 # wide table through every step would cost many times as much as screening it.
 _SHORTLIST = 100
@@ -127,8 +129,11 @@ class _Search:
     def ranking(self, eligible: np.ndarray) -> np.ndarray:
         """Return the followed features of a mask that are not chosen yet, best first."""
         left = self._order[eligible[self._order] & ~np.isin(self._order, self.chosen)]
+        places = np.argsort(-self._merits[left])
+        merits = self._merits[left[places]]
         # Rounding errors must not decide between exact copies.
-        return left[np.argsort(-self._merits[left].round(4), kind="stable")]
+        differs = -np.diff(merits, prepend=merits[:1]) > _ROUNDING * (np.abs(merits) + 1)
+        return left[places[np.lexsort((places, differs.cumsum()))]]
 
     def best_that_adds(self, alpha: float) -> int | None:
         """Return the best feature that adds more than chance would."""
@@ -169,11 +174,12 @@ class _Search:
             np.vstack([factors, span, ridge.residual]),
             [len(factors), -len(ridge.residual)],
         )
+        others = others.astype(np.float32)
         for block, cached, gram in self._blocks:
-            regressors = cached or bases.read(block, self._response)
+            regressors = cached or bases.read(block, self._response).in_single_precision()
             with_factors, with_span, with_residual = np.split(regressors.products(others), cuts, 2)
             overlap = self._share_explained(block, regressors, column, with_span)
-            closer = overlap > self._overlap[block] + 1e-9
+            closer = overlap > self._overlap[block] + _ROUNDING
             self._overlap[block[closer]], self.closest[block[closer]] = overlap[closer], column
             if bases.n_categories[block[0]] > MAX_INDICATORS:
                 self._measure(block)  # Its functions follow the residual, so they have changed.
@@ -189,6 +195,7 @@ class _Search:
     def _follow(self, columns: np.ndarray) -> None:
         for block in self._bases.blocks(columns):
             regressors, gram = self._measure(block)
+            regressors = regressors.in_single_precision()
             self._memory -= regressors.values.nbytes
             self._blocks.append(_Followed(block, regressors if self._memory >= 0 else None, gram))
         self._order = np.append(self._order, columns)
@@ -221,8 +228,11 @@ class _Search:
                 return 0.0
             return entropy(np.unique(keys[~np.isnan(keys)], return_counts=True)[1], len(keys))
 
-        amounts = {one: information(one) for one in [column, *rivals.tolist()] if len(rivals)}
-        fuller = [one for one in amounts if amounts[one] > amounts[column]]
+        own = information(column) if len(rivals) else math.inf
+        # No column has more entropy than the logarithm of its number of values.
+        rivals = rivals[np.log(self._bases.facts.n_distinct[rivals]) > own + _ROUNDING]
+        amounts = {one: information(one) for one in rivals.tolist()}
+        fuller = [one for one in amounts if amounts[one] > own]
         return sorted(fuller, key=amounts.__getitem__, reverse=True)
 
     def _share_explained(

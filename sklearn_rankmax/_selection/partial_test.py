@@ -8,10 +8,14 @@ from scipy import special
 
 from sklearn_rankmax._pair_tests.serial import log_pvalue_for_series
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._selection.bases import FeatureBases, orthonormalise
+from sklearn_rankmax._selection.bases import (
+    NEGLIGIBLE,
+    FeatureBases,
+    orthonormalise,
+    principal_axes,
+)
 from sklearn_rankmax._selection.response import Response
 
-_NEGLIGIBLE = 1e-8  # As a sum of squares, of a function that had the norm 1.
 _MIN_DOF_FOR_LINK = 50  # With fewer, the functions of the fitted values would cost too much power.
 _SMALLEST_TAIL = 1e-300
 
@@ -37,13 +41,13 @@ class LeastSquares:
     def adjusted_r2(self) -> float:
         """The share of the variation of y's locations that is explained, beyond chance."""
         total, left = (np.square(one.locations).sum() for one in (self.response, self.residual))
-        if self.dof < 1 or total < _NEGLIGIBLE:
+        if self.dof < 1 or total < NEGLIGIBLE:
             return 0.0
         return float(1 - (left / self.dof) / (total / self._first_dof))
 
     def add(self, functions: np.ndarray, fitted_dof: float) -> None:
         """Add the orthonormal functions of one feature."""
-        new = _principal_axes(_without(functions, self.span))[0]
+        new = principal_axes(_without(functions, self.span))[0]
         self.span = np.vstack([self.span, new])
         self.residual = Response(*(_without(rows, new) for rows in self.residual))
         self.dof -= len(new) + fitted_dof
@@ -63,7 +67,7 @@ class PartialTest:
         self._fit, self._bases, self._serial = fit, bases, serial
         self._dof = fit.dof - len(self._link)
         residual = _without(fit.residual.functions, self._link)
-        self._directions, self._squares = _principal_axes(residual)
+        self._directions, self._squares = principal_axes(residual)
 
     def passes(self, block: np.ndarray, alpha: float) -> np.ndarray:
         """Tell which features of one of the `FeatureBases.blocks` are significant at `alpha`."""
@@ -94,13 +98,12 @@ class PartialTest:
     def _link(self) -> np.ndarray:
         """Orthonormal functions of the leading direction of the fitted values, beyond the span."""
         fit = self._fit
-        fitted = _principal_axes(fit.response.locations - fit.residual.locations)[0][-1:]
+        fitted = principal_axes(fit.response.locations - fit.residual.locations)[0][-1:]
         if fit.dof < _MIN_DOF_FOR_LINK or len(fitted) == 0:
             return fitted[:0]
         # Rounding keeps equal fitted values tied, whatever the order of the sums.
         functions = self._bases.smooth_functions(rank_keys(fitted.round(10)))
-        values, present = orthonormalise(functions[None])
-        return _principal_axes(_without(values[present], fit.span))[0]
+        return principal_axes(_without(functions, fit.span))[0]
 
     def _log_pvalues(
         self, explained: np.ndarray, dof: np.ndarray, weights: np.ndarray
@@ -129,10 +132,3 @@ class PartialTest:
 def _without(rows: np.ndarray, orthonormal: np.ndarray) -> np.ndarray:
     """Return the rows without their projections on some orthonormal rows."""
     return rows - rows @ orthonormal.T @ orthonormal
-
-
-def _principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return orthonormal rows with the same span, and the rising sums of squares along them."""
-    squares, axes = np.linalg.eigh(rows @ rows.T)
-    kept = squares > _NEGLIGIBLE
-    return (axes[:, kept] / np.sqrt(squares[kept])).T @ rows, squares[kept]

@@ -224,13 +224,13 @@ def test_storage_does_not_matter(mixed):
 
 
 def test_sparse_input_is_never_dense():
-    X = sparse.random(4000, 500, density=0.02, format="csc", random_state=0)
+    X = sparse.random(8000, 250, density=0.02, format="csc", random_state=0)
     inputs = prepare(X, X[:, :2].sum(axis=1).A1)
     tracemalloc.start()
     order = select_forward(*inputs, least=0, most=2, alpha=1e-4, memory=2**21).order
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert sorted(order) == [0, 1] and peak < 8 * 4000 * 500 / 2
+    assert sorted(order) == [0, 1] and peak < 8 * 8000 * 250 / 2
 
 
 def test_strata_remove_what_they_explain():
