@@ -57,6 +57,7 @@ DESIGNS = {
 
 
 def null_table(design, n, p, rng):
+    rng = rng.spawn(len(DESIGNS))[list(DESIGNS).index(design)]  # So that designs can be pooled.
     X, covariates = DESIGNS[design](rng.normal(size=(n, 5)), rng.normal(size=(n, p)), rng)
     return X, {"covariates": covariates}
 

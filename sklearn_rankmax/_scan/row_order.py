@@ -16,7 +16,8 @@ _MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an ei
 _MIN_DEVIATIONS = 3.5  # Among 64 independent columns, two seldom pass this by chance.
 _MIN_COSINE_VARIANCE = 0.5  # Rare values are neighbours too often by chance.
 _MAX_CHANCE_AGREEMENT = 0.65  # The same limit for labels.
-_MIN_SHARE_IN_ORDER = 0.99  # Of the steps between neighbours. A table may be sorted in a few runs.
+# Of the steps between neighbours. A table may be sorted in many runs, as ggplot2's diamonds is.
+_MIN_SHARE_IN_ORDER = 0.9
 
 
 class RowOrder(NamedTuple):
@@ -66,11 +67,14 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
 
 def _find_sort_column(ranked: RankedTable, columns: np.ndarray) -> str | None:
     """Return the label of the sorted column with the most values, among these."""
+    adjustment = ranked.settings.adjustment
+    # With strata, a column that rises in runs is more likely a series that starts anew in each.
+    least = 1 if adjustment and adjustment.strata is not None else _MIN_SHARE_IN_ORDER
     for column in columns[np.argsort(-ranked.facts.n_distinct[columns], kind="stable")]:
         keys = ranked.table.read(ranked.columns[[column]])[0]
         steps = np.diff(keys[~np.isnan(keys)])
         n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if max(n_rises, n_falls) >= _MIN_SHARE_IN_ORDER * (n_rises + n_falls):
+        if max(n_rises, n_falls) >= least * (n_rises + n_falls):
             return str(ranked.table.labels()[ranked.columns[column]])
     return None
 

@@ -212,8 +212,9 @@ def test_empty_rows_cost_no_power(rows, rng):
     assert alone > 0.25 and with_empty >= alone - 0.07
 
 
-def test_the_summary_names_the_column_that_sorts_the_rows(rng):
-    price = np.sort(rng.normal(size=500))
+@pytest.mark.parametrize("n_runs", [1, 20])
+def test_the_summary_names_the_column_that_sorts_the_rows(n_runs, rng):
+    price = np.sort(rng.normal(size=(n_runs, 500 // n_runs))).ravel()
     frame = pd.DataFrame(price[:, None] + rng.normal(size=(500, 2)), columns=["weight", "width"])
     summary = DependenceScreener().fit(frame.assign(price=price)).summary()
     assert "sorted by price" in summary and "serial=True" not in summary
