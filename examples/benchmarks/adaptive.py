@@ -35,9 +35,9 @@ NAMES = {
 
 
 def dcor_at_true_level(x, y):
-    """Return the p-value of dcor's t statistic by its limit law, given large samples of x and y.
+    """Return the p-value of dcor's t statistic in the limit, given large samples of x and y.
 
-    Its own Student's law is for high dimensions, and on single columns rejects far too often.
+    Its own t distribution is for high dimensions, and on single columns rejects far too often.
     """
     from dcor import double_centered
     from dcor.independence import distance_correlation_t_statistic

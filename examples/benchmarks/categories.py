@@ -33,7 +33,7 @@ KINDS = {
     "200 even": labels(200),
     "10 uneven": labels(10, rare=True),
     "200 uneven": labels(200, rare=True),
-    "3 % flags": lambda rng, n: rng.random(n) < 0.03,
+    "3 % binary": lambda rng, n: rng.random(n) < 0.03,
     "Poisson(0.3)": lambda rng, n: rng.poisson(0.3, n),
     "continuous": lambda rng, n: rng.random(n),
 }

@@ -60,7 +60,9 @@ def _count(test, make_table, seeds, n_kinds):
     for seed in seeds:
         X, arguments = make_table(np.random.default_rng(seed))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Cannot test|No sample")  # A flag can be all zero.
+            warnings.filterwarnings(
+                "ignore", "Cannot test|No sample"
+            )  # A binary column can be all zero.
             test.fit(X, **arguments)
         counts.rejections += test.reject_
         pvalues, width = test.pair_pvalues_, X.shape[1] // n_kinds

@@ -80,8 +80,8 @@ def startup(shrink):
     print_header("Import and first fit", "new machine (s)", "over the release's", "later (s)")
     tables = {
         "100 x 200": "rng.random((100, 200))",
-        "1,000 x 20 counts with gaps": "rng.choice([0, 0, 0, 0, 1, 2, np.nan], (1000, 20))",
-        "300 x 200, all kinds of ties and gaps": "np.hstack([rng.choice(values, (300, 50)) for "
+        "1,000 x 20 counts with NaN": "rng.choice([0, 0, 0, 0, 1, 2, np.nan], (1000, 20))",
+        "300 x 200, all kinds of ties and NaN": "np.hstack([rng.choice(values, (300, 50)) for "
         "values in ([0, 1], [0, 0, 1, 2, np.nan], range(200), np.r_[:10**5, [np.nan] * 5000])])",
     }
     with release_folder(shrink > 1) as folder:

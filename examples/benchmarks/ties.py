@@ -1,4 +1,4 @@
-"""The level and the power on tied and gapped columns, and against a target."""
+"""The level and the power on tied and incomplete columns, and against a target."""
 
 import math
 import warnings
@@ -19,7 +19,7 @@ def zeros(share):
     return lambda z: np.maximum(z - stats.norm.ppf(share), 0)
 
 
-def flag(share):
+def binary(share):
     return lambda z: z > stats.norm.isf(share)
 
 
@@ -27,30 +27,30 @@ def poisson(z):
     return np.digitize(z, stats.norm.ppf(stats.poisson.cdf(range(8), 0.3)))
 
 
-def scattered_gaps(z):
+def missing_at_random(z):
     return np.where(z < stats.norm.ppf(0.2), np.nan, z)
 
 
-def block_gaps(z):
+def missing_in_blocks(z):
     """Four batches of columns, each without its own quarter of the rows."""
     n, p = z.shape
     return np.where((4 * np.arange(n) // n)[:, None] == np.arange(p) % 4, np.nan, z)
 
 
 KINDS = {
-    "2 % flags": flag(0.02),
-    "balanced flags": flag(0.5),
+    "2 % binary": binary(0.02),
+    "balanced binary": binary(0.5),
     "5-point scales": lambda z: np.digitize(z, [-1.5, -0.5, 0.5, 1.5]),
     "Poisson(0.3)": poisson,
     "90 % zeros": zeros(0.9),
     "rounded normals": lambda z: z.round(1),
-    "20 % missing": scattered_gaps,
-    "blocks missing": block_gaps,
+    "20 % missing": missing_at_random,
+    "blocks missing": missing_in_blocks,
 }
 # At 50 and at 400 rows. Most go where the size is closest to the level.
 REPLICATES = {
-    "2 % flags": (500, 500),
-    "balanced flags": (500, 500),
+    "2 % binary": (500, 500),
+    "balanced binary": (500, 500),
     "5-point scales": (1000, 300),
     "Poisson(0.3)": (300, 300),
     "90 % zeros": (300, 300),
@@ -73,7 +73,7 @@ def null_counts(kind, n, method, start):
     """Count the rejections, the pairs, and the pairs at or below each level."""
     rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(LEVELS))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Cannot test")  # A rare flag can be all zero.
+        warnings.filterwarnings("ignore", "Cannot test")  # A rare event may never occur.
         test = MaxRankIndependenceTest(method, nan_policy="omit")
         for _ in range(CHUNK):
             pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_
@@ -98,12 +98,12 @@ def size(chosen):
 
 
 POWER_CASES = {
-    "5 % flag, 5 % flag": (flag(0.05), flag(0.05), 0.8),
+    "5 % binary, 5 % binary": (binary(0.05), binary(0.05), 0.8),
     "85 % zeros, 85 % zeros": (zeros(0.85), zeros(0.85), 0.6),
     "60 % zeros, 60 % zeros": (zeros(0.6), zeros(0.6), 0.35),
     "Poisson(0.3), Poisson(0.3)": (poisson, poisson, 0.45),
     "90 % zeros, continuous": (zeros(0.9), np.asarray, 0.45),
-    "flag of both 5 % tails, continuous": (lambda z: np.abs(z) > 1.645, np.asarray, 0.9),
+    "indicator of both 5 % tails, continuous": (lambda z: np.abs(z) > 1.645, np.asarray, 0.9),
 }
 
 

@@ -43,17 +43,17 @@ class ColumnFit:
         self.regression, self._columns = regression, columns
         self._splines = np.empty((0, *columns.dense_ranks.shape))
         self.depends = np.zeros(len(columns.dense_ranks), bool)
-        ranks, within_strata = regression.ranks, regression.dof_within_strata
-        if ranks[FULL]:
+        sizes, within_strata = regression.n_functions, regression.dof_within_strata
+        if sizes[FULL]:
             centred = regression.centre(np.array([self.scores, np.abs(self.scores)]))
             for design in BASIC, FULL:
                 residuals = regression.residuals(centred, design)
-                trust = _shrinkage(centred, residuals, ranks[design], within_strata - ranks[design])
+                trust = _shrinkage(centred, residuals, sizes[design], within_strata - sizes[design])
                 self.depends |= trust.any(axis=0)
             if self.depends.any() and regression.dof >= _MIN_DOF_FOR_SPLINE:
                 self._splines = _spline((centred - residuals)[0, self.depends])
-        n_terms = np.where(self.depends, ranks[FULL] + len(self._splines), ranks[BASIC])
-        self.dof = within_strata - n_terms
+        n_parameters = np.where(self.depends, sizes[FULL] + len(self._splines), sizes[BASIC])
+        self.dof = within_strata - n_parameters
         self.share_left = self.dof.clip(1) / max(within_strata, 1)
 
     @cached_property
@@ -105,7 +105,9 @@ def align(columns: RankedColumns, fit: ColumnFit) -> RankedColumns:
     aligned = before = fit.scores - fit.scores.mean(axis=1, keepdims=True)
     dof_before = n_rows - 1
     for design in None, TRENDS, BASIC, FULL:
-        dof = regression.dof_within_strata - (0 if design is None else regression.ranks[design])
+        dof = regression.dof_within_strata - (
+            0 if design is None else regression.n_functions[design]
+        )
         if dof < dof_before:
             after = (
                 regression.centre(before)
@@ -135,17 +137,21 @@ def _spreads(values: np.ndarray, regression: Regression) -> np.ndarray:
     return np.sqrt(regression.by_row(np.where(differ[:, None], variances, pooled)))
 
 
-def _shrinkage(centred: np.ndarray, residuals: np.ndarray, n_terms: int, dof: int) -> np.ndarray:
-    """Return how far each fit with `n_terms` parameters can be trusted, from 0 to 1.
+def _shrinkage(
+    centred: np.ndarray, residuals: np.ndarray, n_parameters: int, dof: int
+) -> np.ndarray:
+    """Return how far each fit with `n_parameters` parameters can be trusted, from 0 to 1.
 
     This is the positive-part James-Stein factor 1 - c / F, where F is the usual ratio of mean
     squares. Here c is the critical value of the F test, so that a fit to pure noise mostly gets 0.
     """
-    if n_terms == 0 or dof <= 0:
+    if n_parameters == 0 or dof <= 0:
         return np.zeros(centred.shape[:-1])
     unexplained = np.einsum("...i,...i->...", residuals, residuals)
     explained = np.einsum("...i,...i->...", centred, centred) - unexplained
-    by_chance = special.fdtri(n_terms, dof, 1 - _F_TEST_ALPHA) * n_terms * unexplained / dof
+    by_chance = (
+        special.fdtri(n_parameters, dof, 1 - _F_TEST_ALPHA) * n_parameters * unexplained / dof
+    )
     explained = np.maximum(explained, _MIN_SQUARES)
     return 1 - np.minimum(by_chance + _MIN_SQUARES, explained) / explained
 

@@ -24,8 +24,9 @@ TRENDS, BASIC, FULL = range(3)
 # misfit that two columns share must shrink faster than 1 / sqrt(n), so the number grows with n.
 _SPLINE_FACTOR, _MIN_SPLINE, _MAX_SPLINE = 1.2, 4, 24
 _N_COSINES = 4  # Of each covariate, for the products.
-_MAX_LABELS_IN_PRODUCTS = 10
-_MAX_PRODUCTS = 150
+_MAX_LABELS_IN_PRODUCTS = 50  # With more, a covariate is taken to act alike under all labels.
+# These bound the time. The first allows the products of the trends of 35 covariates.
+_MAX_TREND_PRODUCTS, _MAX_PRODUCTS = 600, 150
 # Each function costs a row's worth of information. The basic design may take a third of the rows,
 # and the further products fill it up to a tenth.
 MAX_SHARE_OF_ROWS, _SHARE_WITH_PRODUCTS = 1 / 3, 1 / 10
@@ -42,7 +43,7 @@ class Design(NamedTuple):
 class _Factor(NamedTuple):
     """A function of one covariate, for use in products."""
 
-    order: float  # Products are taken in the order of the product of this.
+    roughness: float  # Products of smoother factors are taken first. A trend has 1/2.
     scores: np.ndarray
     frequency: int = 0  # If not 0, the function is this cosine of the scores.
 
@@ -85,7 +86,7 @@ def make_design(covariates: np.ndarray, unordered: np.ndarray, groups: np.ndarra
     factors = [
         [_Factor(len(indicators) / 2, one) for one in indicators]
         for indicators in labelled_with_groups
-        if len(indicators) < _MAX_LABELS_IN_PRODUCTS
+        if len(indicators) <= _MAX_LABELS_IN_PRODUCTS
     ]
     factors += [_numeric_factors(one) for one in scores]
     products = _choose_products(factors, n_free, room, n_main_effects)
@@ -99,7 +100,9 @@ def make_design(covariates: np.ndarray, unordered: np.ndarray, groups: np.ndarra
         for first, second in products:
             yield first.values() * second.values()
 
-    n_basic = n_main_effects + sum(first.order * second.order < 1 for first, second in products)
+    n_basic = n_main_effects + sum(
+        first.roughness * second.roughness < 1 for first, second in products
+    )
     return Design(
         functions(), (n_indicators + len(numeric), n_basic, n_main_effects + len(products))
     )
@@ -137,17 +140,20 @@ def _numeric_factors(scores: np.ndarray) -> list[_Factor]:
 def _choose_products(
     factors: list[list[_Factor]], n_free: int, room: int, n_main_effects: int
 ) -> list[tuple[_Factor, _Factor]]:
-    """Take the products of one order at a time, so that no covariate is favoured."""
-    by_order = defaultdict(list)
+    """Take the products of one roughness at a time, so that no covariate is favoured."""
+    by_roughness = defaultdict(list)
     for one, other in combinations(factors, 2):
         for first, second in product(one, other):
             # A covariate's first cosine is much like its scores, so the two are not mixed.
-            if min(first.order, second.order) >= 1 or not (first.frequency or second.frequency):
-                by_order[first.order * second.order].append((first, second))
+            if min(first.roughness, second.roughness) >= 1 or not (
+                first.frequency or second.frequency
+            ):
+                by_roughness[first.roughness * second.roughness].append((first, second))
     chosen: list[tuple[_Factor, _Factor]] = []
-    for order in sorted(by_order):
-        limit = room if order < 1 else min(room, _SHARE_WITH_PRODUCTS * n_free)
-        if len(chosen) + len(by_order[order]) > min(limit - n_main_effects, _MAX_PRODUCTS):
-            break
-        chosen += by_order[order]
+    for roughness in sorted(by_roughness):
+        limit = min(room - n_main_effects, _MAX_TREND_PRODUCTS)
+        if roughness >= 1:
+            limit = min(limit, int(_SHARE_WITH_PRODUCTS * n_free) - n_main_effects, _MAX_PRODUCTS)
+        if len(chosen) + len(by_roughness[roughness]) <= limit:
+            chosen += by_roughness[roughness]
     return chosen

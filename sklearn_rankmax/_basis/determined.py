@@ -15,7 +15,8 @@ from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
 _MIN_UNEXPLAINED = 1e-9
 # Along a covariate, a noisy column turns at two rows in three, and a function of it seldom.
 _VALUES_PER_TURN = 20
-_MAX_LINEAR_ERROR = 1e-9  # Relative to the column's spread.
+_MAX_LINEAR_ERROR = 1e-4  # Relative to the column's spread. It allows for sums taken in float32.
+_SHORTEST_BAND = 5  # Rows. Noise would leave shorter runs of one value along the covariate.
 _MIN_ROWS_FOR_TURNS = 30  # In fewer rows a noisy column may well be monotone.
 
 
@@ -44,7 +45,7 @@ def _fits_exactly(scores: np.ndarray, regression: Regression) -> np.ndarray:
 def _is_function_of(
     columns: RankedColumns, unordered: np.ndarray, covariate: np.ndarray
 ) -> np.ndarray:
-    """Tell which columns are a function of the covariate that is monotone, or has few turns."""
+    """Tell which columns are a function of the covariate that has few turns, or wide bands."""
     order = np.argsort(covariate)
     steps = np.diff(columns.dense_ranks[:, order].astype(np.int32), axis=1)
     found = np.count_nonzero(steps[:, np.diff(covariate[order]) == 0], axis=1) == 0
@@ -59,6 +60,8 @@ def _is_function_of(
             found[column] = len(rises) < n_distinct
         else:
             found[column] = n_turns <= n_distinct // _VALUES_PER_TURN
+        runs = np.diff(np.flatnonzero(steps[column]), prepend=-1, append=len(order) - 1)
+        found[column] |= runs.min() >= _SHORTEST_BAND
     return found
 
 
@@ -68,6 +71,7 @@ def _is_linear_in(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     design = covariates - covariates.mean(axis=1, keepdims=True)
     design /= np.maximum(np.abs(design).max(axis=1, keepdims=True), 1e-300)
     errors = centred - np.linalg.lstsq(design.T, centred.T, rcond=None)[0].T @ design
-    # The median keeps one huge value from making all other errors look small.
-    spreads = np.median(np.abs(values - np.median(values, axis=1, keepdims=True)), axis=1)
-    return np.abs(errors).max(axis=1) < _MAX_LINEAR_ERROR * spreads
+    # Medians keep one huge value from making all other errors look small.
+    sizes = np.abs(values - np.median(values, axis=1, keepdims=True))
+    spreads = np.ma.median(np.ma.masked_equal(sizes, 0), axis=1).filled(0)
+    return (np.abs(errors) / _MAX_LINEAR_ERROR - sizes).max(axis=1) < spreads

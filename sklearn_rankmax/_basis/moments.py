@@ -45,7 +45,7 @@ def moments_by_row(residuals: np.ndarray, fit: ColumnFit) -> np.ndarray:
     # So they use the basic design.
     flat = moments.reshape(-1, *residuals.shape[1:])
     flat -= fit.residuals(flat, BASIC)
-    if regression.ranks[BASIC]:
+    if regression.n_functions[BASIC]:
         np.maximum(moments[::2], _FLOOR * means[::2], out=moments[::2])
         # In a column that does not depend on the covariates only noise was raised, which must not
         # inflate every variance.

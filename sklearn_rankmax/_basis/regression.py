@@ -22,8 +22,8 @@ class Regression:
         The row numbers, sorted by stratum.
     sizes : ndarray
         The number of these rows in each stratum that has any.
-    ranks : list of int
-        The rank of each of the three designs of `design.py`.
+    n_functions : list of int
+        The number of independent functions in each of the three designs of `design.py`.
     dof_within_strata, dof : int
         The degrees of freedom that the strata leave, and that the full design then leaves.
     """
@@ -35,11 +35,11 @@ class Regression:
         self.rows = rows[np.argsort(groups[rows], kind="stable")]
         self._starts = np.flatnonzero(np.diff(groups[self.rows], prepend=-1))
         self.sizes = np.diff(self._starts, append=len(rows))
-        self.ranks = [0, 0, 0]
+        self.n_functions = [0, 0, 0]
         if len(covariates):
             self._store_design(covariates[:, self.rows], unordered)
         self.dof_within_strata = len(rows) - len(self.sizes)
-        self.dof = self.dof_within_strata - self.ranks[FULL]
+        self.dof = self.dof_within_strata - self.n_functions[FULL]
 
     def stratum_means(self, values: np.ndarray) -> np.ndarray:
         """Return the mean of the values in each stratum."""
@@ -56,7 +56,7 @@ class Regression:
     def residuals(self, values: np.ndarray, design: int = FULL) -> np.ndarray:
         """Return what the strata and one of the designs leave unexplained."""
         residuals = np.ascontiguousarray(self.centre(values))  # So that `flat` is a view.
-        if self.ranks[design]:
+        if self.n_functions[design]:
             whitening = self._whitenings[design]
             flat, size = residuals.reshape(-1, len(self.rows)), len(whitening)
             products = sum(flat[:, rows] @ self._read(size, rows).T for rows in self._chunks)
@@ -83,7 +83,7 @@ class Regression:
             chunk = self._read(n_functions, rows)
             gram += chunk @ chunk.T
         self._whitenings = [_whitening(gram[:size, :size]) for size in design.sizes]
-        self.ranks = [whitening.shape[1] for whitening in self._whitenings]
+        self.n_functions = [whitening.shape[1] for whitening in self._whitenings]
 
     def _read(self, n_functions: int, rows: slice) -> np.ndarray:
         return self._design[:n_functions, rows].astype(np.float64)

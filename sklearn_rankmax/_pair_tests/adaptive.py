@@ -1,4 +1,4 @@
-"""The adaptive test, without adjustment: the pair's usual test stands in for the trend."""
+"""The adaptive test without adjustment. A pair's usual p-value replaces that of the trend."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def log_pvalues(pairs: PairCoefficients, chosen: np.ndarray, so_far: np.ndarray)
         products = Components(_complete_basis(pairs.left), _complete_basis(pairs.right))
         wanted = chosen[np.ix_(rows, columns)] & (products.orders.sum(axis=1) > 0)[:, None, None]
         found = components.find_candidates(products, wanted)
-        found._replace(first=rows[found.first], second=columns[found.second]).lower(out)
+        found._replace(first=rows[found.first], second=columns[found.second]).write_minimum(out)
 
     incomplete = np.argwhere(chosen & np.logical_or.outer(x.has_missing, y.has_missing))
     for part, listed in unadjusted_pairs(x, y, incomplete, with_steps=True):
@@ -42,7 +42,7 @@ def log_pvalues(pairs: PairCoefficients, chosen: np.ndarray, so_far: np.ndarray)
         component, at = np.nonzero(large)
         tails = components.log_pvalues(sums[large], *(values[large] for values in cumulants))
         first, second = incomplete[part][at].T
-        components.Candidates(component, first, second, tails, own_shares[large]).lower(out)
+        components.Candidates(component, first, second, tails, own_shares[large]).write_minimum(out)
     return np.minimum(out[chosen], 0)
 
 

@@ -52,7 +52,7 @@ def measure_and_test(
             if settings.serial:
                 candidates, inflation = serial.allow_for_time_order(components, candidates)
             part_log_p = np.zeros(wanted.shape)
-            candidates.lower(part_log_p)
+            candidates.write_minimum(part_log_p)
             if x.is_indicator or y.is_indicator:
                 category_tests.add(x, y, components, wanted, part_log_p, inflation)
             else:

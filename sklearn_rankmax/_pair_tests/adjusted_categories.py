@@ -126,7 +126,10 @@ def _find_deviances(
     deviances: np.ndarray,
     jumps: np.ndarray,
 ) -> None:
-    """Write what stands in for each cell's squared z, and the size of its sum's jumps."""
+    """Write what stands in for each cell's squared z, and its jump.
+
+    A cell's sum is like a Poisson count with the mean 1 / jump**2; see `poisson_deviance`.
+    """
     for at in range(len(z)):
         jumps[at] = max(abs(skewness[at]), math.sqrt(max(kurtosis[at], 0.0)))
         long_tailed = z[at] * skewness[at] > 0 or kurtosis[at] > _TWO_TAILS * skewness[at] ** 2

@@ -4,7 +4,7 @@ The correlations of the basis functions give an estimate of the coefficient, bot
 the adjustment. That estimate is rough for tied columns and categories, but the true value before
 the adjustment is known. So the adjusted estimate is mapped through the straight lines that join
 (0, 0), (estimate before, true value before) and (1, 1). An adjustment that changes nothing then
-leaves the coefficient as it was, and so does one that changes no more than noise would.
+leaves the coefficient as it was. Changes small enough to be noise are discarded too.
 """
 
 from functools import cache, lru_cache

@@ -32,7 +32,7 @@ class Candidates(NamedTuple):
     log_pvalues: np.ndarray
     log_shares: np.ndarray
 
-    def lower(self, log_pvalues: np.ndarray) -> None:
+    def write_minimum(self, log_pvalues: np.ndarray) -> None:
         """Lower the log p-values of the pairs, of shape (n_x, n_y), to those of the components."""
         places = self.first * log_pvalues.shape[1] + self.second
         np.minimum.at(log_pvalues.reshape(-1), places, self.log_pvalues - self.log_shares)

@@ -121,6 +121,25 @@ def test_numbers_labels_and_dates_together_with_strata(rng):
     assert "Adjusted for day, site and the 4 strata." in screener.summary()
 
 
+@pytest.mark.parametrize("n_strata", [2, 10, 40])
+def test_a_covariate_may_act_differently_in_each_stratum(n_strata, rng):
+    strata, z = rng.integers(n_strata, size=2000), rng.normal(size=2000)
+    X = rng.normal(size=(2000, 2)) + (z * (-1) ** strata)[:, None]
+    assert MaxRankIndependenceTest().fit(X, strata=strata, covariates=z).pvalue_ > 1e-3
+
+
+def test_a_product_of_two_among_many_covariates(rng):
+    z = rng.normal(size=(2000, 25))
+    X = rng.normal(size=(2000, 2)) + z[:, :1] * z[:, 1:2]
+    assert MaxRankIndependenceTest().fit(X, covariates=z).pvalue_ > 1e-3
+
+
+def test_the_total_of_mostly_zero_covariates_is_left_out(rng):
+    z = np.exp(rng.normal(size=(500, 3))) * (rng.random((500, 3)) < 0.15)
+    with pytest.warns(UserWarning, match="column 0 of X: nothing is left"):
+        pairwise_dependence(np.column_stack([z.sum(axis=1), rng.normal(size=500)]), covariates=z)
+
+
 def test_labels_as_covariates_equal_strata(rng):
     frame, site = mixed_frame(rng, 200), labels(rng.integers(5, size=200))
     expected = MaxRankIndependenceTest().fit(frame, strata=site)
@@ -165,6 +184,8 @@ FUNCTIONS_OF_COVARIATES = {
     "over 50": lambda age, other: age > 50,
     "band": lambda age, other: labels(levels(age, 4)),
     "square": lambda age, other: (age - 50) ** 2,
+    "in between": lambda age, other: (age > 30) & (age < 65),
+    "total in float32": lambda age, other: (age + np.float32(10) * other).astype(np.float32),
     "total": lambda age, other: age + 10 * other,
 }
 
