@@ -21,6 +21,10 @@ class Basis:
     strata and covariates, its functions are evaluated, and each is regressed on the strata and
     covariates. With nothing to adjust for, that only centres the functions.
 
+    With `narrow_ties`, a group of m ties takes up a range of ranks in proportion to sqrt(m), not m.
+    That suits prediction: at full width, the zeros and small values of a count would squeeze its
+    large values into nearly one.
+
     Attributes
     ----------
     residuals : ndarray of shape (n_functions, n_columns, n_rows)
@@ -45,6 +49,7 @@ class Basis:
         adjustment: Adjustment,
         *,
         with_moments: bool = False,
+        narrow_ties: bool = False,
     ) -> None:
         self.adjustment, self.observed = adjustment, columns.observed() & adjustment.complete
         self.n_observed = np.count_nonzero(self.observed, axis=1)
@@ -62,6 +67,8 @@ class Basis:
             own = RankedColumns.from_dense_ranks(ranks, columns.n_distinct[chosen])
             fit = ColumnFit(own, regression)
             aligned = align(own, fit)
+            if narrow_ties and aligned.tied.any():
+                aligned = _with_narrow_ties(aligned)
             functions, self.steps[:, chosen] = cosines.evaluate(aligned, n_functions)
             residuals = fit.residuals(functions)
             residuals[np.einsum("kji,kji->kj", residuals, residuals) < MIN_SQUARES] = 0
@@ -126,6 +133,15 @@ def spectra(residuals: np.ndarray, adjustment: Adjustment) -> tuple[np.ndarray, 
         powers.append(power.reshape(*power.shape[:2], -1))
         totals.append(power.sum(axis=3) / np.sqrt(max(length - 1, 1)))
     return np.concatenate(powers, axis=2), np.concatenate(totals, axis=2)
+
+
+def _with_narrow_ties(columns: RankedColumns) -> RankedColumns:
+    """Move the bounds of the groups of ties. The result serves only to evaluate functions."""
+    bounds = columns.bounds[:, : columns.n_distinct.max() + 2]
+    ends = np.sqrt(np.diff(bounds.astype(np.float64), prepend=0).clip(0)).cumsum(axis=1)
+    return columns._replace(
+        bounds=np.rint(ends * (columns.n_rows / ends[:, -1:])).astype(bounds.dtype)
+    )
 
 
 def _put(out: np.ndarray, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:

@@ -92,7 +92,8 @@ class FeatureBases:
         elif n_categories:
             values = self._indicators(ranked)
         else:
-            values = Basis(ranked, self.n_functions, self.adjustment).residuals.swapaxes(0, 1)
+            basis = Basis(ranked, self.n_functions, self.adjustment, narrow_ties=True)
+            values = basis.residuals.swapaxes(0, 1)
         n_of_values = values.shape[1]
         # The weights 1 / k**2 of the cosines are those that they have in D, R and tau*.
         weights = np.ones(n_of_values) if n_categories else 1 / np.arange(1, n_of_values + 1) ** 2
@@ -124,10 +125,10 @@ class FeatureBases:
         Their norms are at most about 1.
         """
         count = int(np.clip(round(self.n_rows ** (1 / 3)), _N_FUNCTIONS, MAX_FUNCTIONS))
-        functions = [Basis(column, count, self.adjustment).residuals[:, 0]]
+        functions = [Basis(column, count, self.adjustment, narrow_ties=True).residuals[:, 0]]
         if self.adjustment.description:
             # `Basis` has ranked the column again after adjusting, but y may follow its own values.
-            plain = Basis(column, count, Adjustment(self.n_rows))
+            plain = Basis(column, count, Adjustment(self.n_rows), narrow_ties=True)
             functions.append(self.adjustment.residuals(plain.residuals, plain.observed)[:, 0])
         # Cosines are flat at both ends, where a linear effect of a bell-shaped column is steepest.
         functions.append(adjusted_normal_scores(column, self.adjustment))
@@ -170,14 +171,9 @@ def adjusted_normal_scores(column: RankedColumns, adjustment: Adjustment) -> np.
     """Return the residuals of one column's normal scores, of shape (1, n_rows); 0 if missing."""
     observed, values = column.observed(), np.zeros((1, column.n_rows))
     if observed.any():
-        values[observed] = normal_scores(observed_part(column))[0]
+        own = RankedColumns.from_dense_ranks(column.dense_ranks[observed][None], column.n_distinct)
+        values[observed] = normal_scores(own)[0]
     return adjustment.residuals(values, observed)
-
-
-def observed_part(column: RankedColumns) -> RankedColumns:
-    """Return one column without its missing rows."""
-    dense_ranks = column.dense_ranks[column.observed()]
-    return RankedColumns.from_dense_ranks(dense_ranks[None], column.n_distinct)
 
 
 def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,9 @@ from sklearn_rankmax._selection.ridge import Ridge
 # a correlation of about 0.96.
 _REPEAT = 0.85
 _CLOSE_MERIT = 4.0  # Merits this close may differ by chance; about two standard errors, squared.
+# Merits rest on a few functions, so they cannot be trusted to this share. At the first step the
+# scores of the pairs answer the same question from all ranks, and decide instead.
+_CLOSE_SHARE = 0.01
 _MAX_RIVALS = 10
 _ROUNDING = 1e-5  # The relative error of a merit that was updated in single precision.
 # So many features that are not significant alone are examined at a time. To follow all those of a
@@ -67,7 +70,7 @@ def select_forward(
     for column in candidates.always_kept.tolist():
         search.take(column)
     if not chosen:
-        search.take_fullest(search.ranking(search.significant)[0])
+        search.take_fullest(search.best_alone())
     while len(chosen) < limit and (best := search.best_that_adds(alpha)) is not None:
         search.take_fullest(best)
     exhausted = len(chosen) < limit
@@ -134,6 +137,14 @@ class _Search:
         # Rounding errors must not decide between exact copies.
         differs = -np.diff(merits, prepend=merits[:1]) > _ROUNDING * (np.abs(merits) + 1)
         return left[places[np.lexsort((places, differs.cumsum()))]]
+
+    def best_alone(self) -> int:
+        """Return the first feature. Of those with nearly the best merit, it is the strongest."""
+        significant = self._order[self.significant[self._order]]
+        merits = self._merits[significant]
+        return int(
+            significant[np.argmax(merits >= merits.max() - _CLOSE_SHARE * abs(merits.max()))]
+        )
 
     def best_that_adds(self, alpha: float) -> int | None:
         """Return the best feature that adds more than chance would."""

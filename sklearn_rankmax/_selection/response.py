@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis import cosines
 from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
 from sklearn_rankmax._basis.indicators import pool_categories
 from sklearn_rankmax._ranking.columns import RankedColumns
@@ -14,7 +13,6 @@ from sklearn_rankmax._selection.bases import (
     FeatureBases,
     adjusted_indicators,
     adjusted_normal_scores,
-    observed_part,
     orthonormalise,
     principal_axes,
 )
@@ -60,29 +58,10 @@ def make_response(targets: RankedTable, bases: FeatureBases, leading: np.ndarray
 
 
 def _as_scale(column: RankedColumns, bases: FeatureBases) -> Response:
-    basis = Basis(column, min(bases.n_functions, 2), bases.adjustment)
-    functions = basis.residuals
-    if column.tied[0]:
-        change = _narrowing_of_ties(column, len(functions))
-        functions = functions + bases.adjustment.residuals(change, basis.observed)
-    functions = orthonormalise(functions.swapaxes(0, 1))[0][0]
+    basis = Basis(column, min(bases.n_functions, 2), bases.adjustment, narrow_ties=True)
+    functions = orthonormalise(basis.residuals.swapaxes(0, 1))[0][0]
     functions /= np.arange(1, len(functions) + 1)[:, None]
     return Response(_unit(functions), _unit(adjusted_normal_scores(column, bases.adjustment)))
-
-
-def _narrowing_of_ties(column: RankedColumns, n_functions: int) -> np.ndarray:
-    """Return how one column's functions change if a group of m ties is sqrt(m) wide, not m.
-
-    At full width, the many small values of a count would take up most of the range. The features
-    that tell them apart would then be chosen before those that predict the large values.
-    """
-    full, change = observed_part(column), np.zeros((n_functions, 1, column.n_rows))
-    ends = np.sqrt(np.diff(full.bounds[0], prepend=0)).cumsum()
-    bounds = np.rint(ends / ends[-1] * full.n_rows).astype(full.bounds.dtype)
-    narrow = full._replace(bounds=bounds[None])
-    after, before = (cosines.evaluate(one, n_functions)[0] for one in (narrow, full))
-    change[:, column.observed()] = (after - before)[:, 0]
-    return change
 
 
 def _as_classes(column: RankedColumns, bases: FeatureBases) -> Response:
