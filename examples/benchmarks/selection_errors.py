@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from selection_peers import screener
 
 N_ROWS, N_FEATURES, N_USEFUL = 400, 30, 3
-ROWS = "independent", "strata", "covariate", "serial", "panel"
+N_FITS = {"independent": 300, "strata": 300, "covariate": 100, "serial": 150, "panel": 150}
+ROWS = tuple(N_FITS)
 KINDS = "numbers", "missing values", "three classes", "rare binary"
 
 
@@ -53,14 +54,13 @@ def compare_errors(args):
         return np.transpose(Parallel(1 if args.quick else args.jobs)(calls))
 
     cases = ROWS[:1] if args.quick else ROWS
-    print_header("y is unrelated: fits that select anything", *KINDS)
+    print_header("y is unrelated: share of fits that select anything", "Fits", *KINDS)
     for rows in cases:
-        print_row(
-            rows, *(f"{simulate(300, rows, kind, 0)[0].astype(bool).mean():.3f}" for kind in KINDS)
-        )
+        rates = [np.mean(simulate(N_FITS[rows], rows, kind, 0)[0] > 0) for kind in KINDS]
+        print_row(rows, N_FITS[rows], *(f"{rate:.3f}" for rate in rates))
     print_header("y sums three: fits with a useless feature (useful ones found)", *KINDS)
     for rows in cases:
-        results = [simulate(50, rows, kind, N_USEFUL) for kind in KINDS]
+        results = [simulate(40, rows, kind, N_USEFUL) for kind in KINDS]
         print_row(rows, *(f"{np.mean(bad > 0):.2f} ({good.mean():.1f})" for bad, good in results))
-    useless = simulate(50, "independent", "numbers", N_USEFUL, 5000)[0]
+    useless = simulate(20, "independent", "numbers", N_USEFUL, 5000)[0]
     print(f"\nWith 5,000 rows, a fit takes {useless.mean():.2f} useless features on average.")

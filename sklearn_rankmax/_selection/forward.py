@@ -162,7 +162,7 @@ class _Search:
     def take_fullest(self, column: int) -> None:
         """Choose a feature, or one with more entropy that holds it and is about as good."""
         eligible = self.significant & (self.repeats[column] | ~self.repeats)
-        rivals = self.ranking(eligible & (self._merits >= self._merits[column] - _CLOSE_MERIT))
+        rivals = self.ranking(eligible & (abs(self._merits - self._merits[column]) <= _CLOSE_MERIT))
         block = np.array([column])
         for rival in self._fuller_than(column, rivals[rivals != column][:_MAX_RIVALS]):
             regressors = self._bases.read(block, self._response)
