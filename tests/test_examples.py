@@ -46,6 +46,7 @@ def needs(module):
         ("benchmarks/covariates.py", r"given depth.*Bend.*200 x 50 \|"),
         ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
         ("benchmarks/size.py", r"30 x 10 \|"),
+        pytest.param("benchmarks/sparse.py", r"real.*classes.*MiB", marks=needs("resource")),
         ("benchmarks/ties.py", "Mann-Whitney"),
     ],
 )

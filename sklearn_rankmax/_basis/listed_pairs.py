@@ -4,7 +4,8 @@ Without strata and covariates, a pair must give what its complete rows give alon
 are evaluated on the ranks among those rows, which no `Basis` of whole columns can hold.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,11 @@ from sklearn_rankmax._basis.cosines import (
     scaled_rank,
 )
 from sklearn_rankmax._basis.moments import moment_factors
-from sklearn_rankmax._counting.simd import store, zeros
-from sklearn_rankmax._ranking.columns import RankedColumns, count_values, shared_bounds, short_calls
+from sklearn_rankmax._counting.simd import load, store, zeros
+from sklearn_rankmax._ranking.columns import short_calls
+from sklearn_rankmax._ranking.pair_rows import Side, pair_space, read_pair
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
+from sklearn_rankmax._ranking.storage import Stored, batches
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 ORDERS = list_components(MAX_FUNCTIONS, MAX_FUNCTIONS)
@@ -29,9 +33,9 @@ ORDERS = list_components(MAX_FUNCTIONS, MAX_FUNCTIONS)
 # functions, times all functions of the other side.
 _N_LEADING = 3
 # These vectors follow for each side: sums of the powers of its functions, their products with its
-# rank, and their steps.
-_FIRST, _SECOND, _THIRD, _FOURTH, _WITH_RANK, _STEPS = range(_N_LEADING, _N_LEADING + 6)
-_N_VECTORS = _STEPS + 1
+# rank, their steps, and their sums over the rows that a sparse pair does not list.
+_FIRST, _SECOND, _THIRD, _FOURTH, _WITH_RANK, _STEPS, _UNLISTED = range(_N_LEADING, _N_LEADING + 7)
+_N_VECTORS = _UNLISTED + 1
 _WORK_PER_PAIR = (
     20_000  # So at most 1,000 pairs are held at once, and their sums stay in the cache.
 )
@@ -57,15 +61,20 @@ class PairCumulants(NamedTuple):
 
 
 class UnadjustedPairs:
-    """Some pairs (j, k) of two sets of columns, each on its complete rows."""
+    """Some pairs (j, k) of two sets of columns, each on its complete rows.
+
+    If `swapped`, the results are those of the pairs (k, j) of y and x.
+    """
 
     def __init__(
-        self, x: RankedColumns, y: RankedColumns, pairs: np.ndarray, with_steps: bool
+        self, x: Columns, y: Columns, pairs: np.ndarray, with_steps: bool, swapped: bool
     ) -> None:
         vectors = np.zeros((len(pairs), 2, _N_VECTORS, MAX_FUNCTIONS))
         counts = np.empty((3, len(pairs)), np.int64)
-        scratch = x.scratch(), y.scratch()
-        _sum_pairs(x, y, np.ascontiguousarray(pairs), with_steps, *scratch, vectors, counts)
+        sum_pairs = _compile_loop(isinstance(y, SparseColumns))
+        sum_pairs(x, y, np.ascontiguousarray(pairs), with_steps, pair_space(x, y), vectors, counts)
+        if swapped:
+            vectors, counts = vectors[:, ::-1], counts[[1, 0, 2]]
         self._vectors = np.ascontiguousarray(vectors.transpose(2, 1, 3, 0))
         self._n = np.maximum(counts[2], 1).astype(float)
         self._means = self._vectors[_FIRST] / self._n
@@ -101,11 +110,19 @@ class UnadjustedPairs:
 
 
 def unadjusted_pairs(
-    x: RankedColumns, y: RankedColumns, pairs: np.ndarray, with_steps: bool = False
-) -> Iterator[tuple[slice, UnadjustedPairs]]:
-    """Yield the pairs, of shape (n_pairs, 2), a slice at a time."""
-    for start, stop in short_calls(len(pairs), 2 * x.n_rows + _WORK_PER_PAIR):
-        yield slice(start, stop), UnadjustedPairs(x, y, pairs[start:stop], with_steps)
+    left: Stored, right: Stored, pairs: np.ndarray, with_steps: bool = False
+) -> Iterator[tuple[np.ndarray, UnadjustedPairs]]:
+    """Yield the pairs, of shape (n_pairs, 2), some at a time and with their positions."""
+    for x, y, x_places, y_places, swapped in batches(left, right):
+        first, second = pairs.T[:: -1 if swapped else 1]
+        chosen = np.flatnonzero(np.isin(first, x_places) & np.isin(second, y_places))
+        if isinstance(y, SparseColumns):  # There it takes time to change the column of x.
+            chosen = chosen[np.argsort(first[chosen], kind="stable")]
+        places = np.searchsorted(x_places, first[chosen]), np.searchsorted(y_places, second[chosen])
+        own_pairs = np.column_stack(places)
+        for start, stop in short_calls(len(chosen), 2 * y.n_listed + _WORK_PER_PAIR):
+            listed = UnadjustedPairs(x, y, own_pairs[start:stop], with_steps, swapped)
+            yield chosen[start:stop], listed
 
 
 def adjusted_sums(x: Basis, y: Basis, pairs: np.ndarray) -> PairSums:
@@ -127,33 +144,79 @@ def adjusted_sums(x: Basis, y: Basis, pairs: np.ndarray) -> PairSums:
     return PairSums(components.sums[:, first, second], squares, with_rank, n_functions, dof)
 
 
-@jit
-def _sum_pairs(
-    x: RankedColumns,
-    y: RankedColumns,
-    pairs: np.ndarray,
-    with_steps: bool,
-    x_bounds: np.ndarray,
-    y_bounds: np.ndarray,
-    vectors: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    for at in range(len(pairs)):
-        j, k = pairs[at, 0], pairs[at, 1]
-        counts[2, at] = n = shared_bounds(x, j, y, k, x_bounds)
-        shared_bounds(y, k, x, j, y_bounds)
-        counts[0, at] = _sum_side(x_bounds, x.n_distinct[j], with_steps, vectors[at, 0])
-        counts[1, at] = _sum_side(y_bounds, y.n_distinct[k], with_steps, vectors[at, 1])
-        zero = zeros(np.float64, MAX_FUNCTIONS)
-        x_leads = y_leads = zero, zero, zero
-        for row in range(x.dense_ranks.shape[1]):
-            x_rank, y_rank = x.dense_ranks[j, row], y.dense_ranks[k, row]
-            if x_rank < x.n_distinct[j] and y_rank < y.n_distinct[k]:
-                u, v = scaled_rank(x_bounds, x_rank, n), scaled_rank(y_bounds, y_rank, n)
-                x_leads, y_leads = _add_products(x_leads, u, v), _add_products(y_leads, v, u)
+@cache
+def _compile_loop(sparse: bool) -> Callable[..., None]:
+    """Return the loop over pairs, for dense or for sparse columns."""
+
+    @jit
+    def sum_pairs(
+        x: Columns,
+        y: Columns,
+        pairs: np.ndarray,
+        with_steps: bool,
+        space: Any,
+        vectors: np.ndarray,
+        counts: np.ndarray,
+    ) -> None:
+        previous = -1
+        for at in range(len(pairs)):
+            left, right = read_pair(x, pairs[at, 0], y, pairs[at, 1], space)
+            x_out, y_out, n = vectors[at, 0], vectors[at, 1], left.bounds[left.n_distinct]
+            counts[0, at], counts[1, at], counts[2, at] = left.n_values, right.n_values, n
+            if sparse and left.identity == previous:
+                for place in range(_FIRST * MAX_FUNCTIONS, x_out.size, MAX_FUNCTIONS):
+                    store(x_out, place, load(vectors[at - 1, 0], place, MAX_FUNCTIONS))
+            else:
+                _sum_side(left.bounds, left.n_distinct, with_steps, x_out)
+            _sum_side(right.bounds, right.n_distinct, with_steps, y_out)
+            previous, zero = left.identity, zeros(np.float64, MAX_FUNCTIONS)
+            x_leads = y_leads = zero, zero, zero
+            for row in range(len(left.dense_ranks)):
+                x_rank, y_rank = left.dense_ranks[row], right.dense_ranks[row]
+                if x_rank < left.n_distinct and y_rank < right.n_distinct:
+                    u, v = scaled_rank(left.bounds, x_rank, n), scaled_rank(right.bounds, y_rank, n)
+                    x_leads, y_leads = _add_products(x_leads, u, v), _add_products(y_leads, v, u)
+            for lead in range(_N_LEADING):
+                store(x_out, lead * MAX_FUNCTIONS, x_leads[lead])
+                store(y_out, lead * MAX_FUNCTIONS, y_leads[lead])
+            if sparse:
+                _add_unlisted_rows(left, right, x_out, y_out)
+
+    return sum_pairs
+
+
+@jit_helper
+def _add_unlisted_rows(x: Side, y: Side, x_out: np.ndarray, y_out: np.ndarray) -> None:
+    """Add to the products those of the m rows in which x or y is at its mode.
+
+    Let a function f of x have the value f0 at the mode, and the sum F over those rows; and the same
+    for a function g of y. Since (f - f0) (g - g0) is 0 in each of them, sum(f g) is
+
+        f0 G + F g0 - m f0 g0.
+
+    If x has no mode, y is at its own in all those rows, and any f0 will do.
+    """
+    n = x.bounds[x.n_distinct]
+    u0 = scaled_rank(x.bounds, min(x.mode, x.n_distinct - 1), n)
+    v0 = scaled_rank(y.bounds, y.mode, n)
+    x_sums = load(x_out, _FIRST * MAX_FUNCTIONS, MAX_FUNCTIONS)
+    y_sums = load(y_out, _FIRST * MAX_FUNCTIONS, MAX_FUNCTIONS)
+    for row in range(len(x.dense_ranks)):
+        x_sums -= all_functions(scaled_rank(x.bounds, x.dense_ranks[row], n))
+        y_sums -= all_functions(scaled_rank(y.bounds, y.dense_ranks[row], n))
+    store(x_out, _UNLISTED * MAX_FUNCTIONS, x_sums)
+    store(y_out, _UNLISTED * MAX_FUNCTIONS, y_sums)
+    m = n - len(x.dense_ranks)
+    for out, own_mode, other_mode, other_sums in (x_out, u0, v0, y_sums), (y_out, v0, u0, x_sums):
         for lead in range(_N_LEADING):
-            store(vectors[at, 0], lead * MAX_FUNCTIONS, x_leads[lead])
-            store(vectors[at, 1], lead * MAX_FUNCTIONS, y_leads[lead])
+            f0, products = (
+                one_function(own_mode, lead),
+                load(out, lead * MAX_FUNCTIONS, MAX_FUNCTIONS),
+            )
+            products += f0 * other_sums + (out[_UNLISTED, lead] - m * f0) * all_functions(
+                other_mode
+            )
+            store(out, lead * MAX_FUNCTIONS, products)
 
 
 @jit_inline
@@ -167,8 +230,8 @@ def _add_products(sums: Any, own_rank: float, other_rank: float) -> Any:
 
 
 @jit_helper
-def _sum_side(bounds: np.ndarray, n_distinct: int, with_steps: bool, out: np.ndarray) -> int:
-    """Write the vectors of one side, which need only its bounds; return its number of values."""
+def _sum_side(bounds: np.ndarray, n_distinct: int, with_steps: bool, out: np.ndarray) -> None:
+    """Write the vectors of one side, which need only its bounds."""
     first = second = third = fourth = with_rank = zeros(np.float64, MAX_FUNCTIONS)
     for dense_rank in range(n_distinct):
         rank = scaled_rank(bounds, dense_rank, max(bounds[n_distinct], 1))
@@ -181,4 +244,3 @@ def _sum_side(bounds: np.ndarray, n_distinct: int, with_steps: bool, out: np.nda
         store(out, (_FIRST + place) * MAX_FUNCTIONS, vector)
     if with_steps:
         find_steps(bounds, n_distinct, out[_STEPS])
-    return count_values(bounds, n_distinct)

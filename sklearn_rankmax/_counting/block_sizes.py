@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from sklearn_rankmax._counting.lane_ranks import LANES
 from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS
 from sklearn_rankmax._utils.memory import working_memory
 
 # A tile is all pairs of two blocks. At this width each of its float64 matrices takes 2 MiB.
@@ -13,8 +16,6 @@ _MAX_WIDTH = 512
 _MIN_TILE_COST, _MAX_TILE_COST = 1.2e8, 3e8
 # Eight blocks make 36 tiles, so that a table of middling size still has work for every core.
 _MIN_BLOCKS = 8
-# While a block is ranked its values are held as float64, which then take at most 64 MiB.
-_MAX_BLOCK_CELLS = 2**23
 
 
 def block_width(method: Method, n_rows: int, n_columns: int) -> int:
@@ -25,9 +26,20 @@ def block_width(method: Method, n_rows: int, n_columns: int) -> int:
     """
     cost = method.pair_cost(n_rows)
     wanted = max(n_columns / _MIN_BLOCKS, math.sqrt(_MIN_TILE_COST / cost))
-    widest = min(_MAX_WIDTH, math.sqrt(_MAX_TILE_COST / cost), _MAX_BLOCK_CELLS / n_rows, wanted)
+    widest = min(_MAX_WIDTH, math.sqrt(_MAX_TILE_COST / cost), MAX_BLOCK_CELLS / n_rows, wanted)
     width = math.ceil(n_columns / math.ceil(n_columns / max(int(widest), 1)))
     return width + -width % LANES if width > 2 * LANES else width
+
+
+def sparse_block_width(method: Method, n_stored: np.ndarray) -> int:
+    """Return the number of columns in a block, if they store so many rows each."""
+    width = block_width(method, math.ceil(n_stored.mean()) + 1, len(n_stored))
+    # The fullest columns may lie side by side.
+    while width > 1 and (
+        np.add.reduceat(n_stored, np.arange(0, len(n_stored), width)).max() > MAX_BLOCK_CELLS
+    ):
+        width //= 2
+    return width
 
 
 def blocks_in_memory(table_bytes: int, n_rows: int, width: int) -> int:

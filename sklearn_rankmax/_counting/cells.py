@@ -17,6 +17,7 @@ from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
 from sklearn_rankmax._counting.simd import add_lanes, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 _NODE_BITS = 5
@@ -45,15 +46,14 @@ class _Workspace(NamedTuple):
     rounded_totals: np.ndarray
 
 
-def statistics(
-    weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
-) -> np.ndarray:
+def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
-    if y.n_distinct.sum() * len(x.dense_ranks) > x.n_distinct.sum() * len(y.dense_ranks):
+    n_x, n_y, dense = len(x.n_distinct), len(y.n_distinct), isinstance(y, RankedColumns)
+    if dense and y.n_distinct.sum() * n_x > x.n_distinct.sum() * n_y:
         return statistics(weights, y, x, upper_only).T  # Fewer values make a lower tree.
     shape = (_FIRST_NODE + _n_slots(int(y.n_distinct.max())),)
     with_sums, short = formulas.needs_sums(weights), x.n_rows <= MAX_NARROW_ROWS
-    large = y.n_distinct.max() > _SLOTS and x.dense_ranks.size * len(y.dense_ranks) > _LARGE_JOB
+    large = dense and y.n_distinct.max() > _SLOTS and x.n_rows * n_x * n_y > _LARGE_JOB
     counts = aligned_zeros(shape, np.uint16 if short and large else np.uint32)
     sums = aligned_zeros(shape, np.uint64 if with_sums and not short else np.uint32)
     for tree in counts, sums:
@@ -66,9 +66,9 @@ def statistics(
         wrapped_totals=np.zeros(N_COUNTED, np.int64),
         rounded_totals=np.zeros(N_COUNTED),
     )
-    out, table = np.zeros((len(x.dense_ranks), len(y.dense_ranks))), cross_table(x, y)
+    out, table = np.zeros((n_x, n_y)), cross_table(x, y, merges_runs=True)
     count_pairs = _compile_loop(with_sums)
-    for first, stop in short_calls(len(out), y.dense_ranks.size):
+    for first, stop in short_calls(n_x, n_y * y.n_listed):
         count_pairs(weights, x, y, first, stop, upper_only, table, space, out)
     return out
 
@@ -80,8 +80,8 @@ def _compile_loop(with_sums: bool) -> Callable[..., None]:
     @jit
     def count_pairs(
         weights: Weights,
-        x: RankedColumns,
-        y: RankedColumns,
+        x: Columns,
+        y: Columns,
         first: int,
         stop: int,
         upper_only: bool,
@@ -116,7 +116,7 @@ def _compile_loop(with_sums: bool) -> Callable[..., None]:
                 totals[statistic] += add_lanes(total)
 
         for j in range(first, stop):
-            for k in range(j + 1 if upper_only else 0, len(y.dense_ranks)):
+            for k in range(j + 1 if upper_only else 0, out.shape[1]):
                 n, n_cells = tabulate(x, j, y, k, table)
                 _clear(y.n_distinct[k], space)
                 for start in range(0, n_cells, _CHUNK):

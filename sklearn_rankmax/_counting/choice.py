@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_rankmax._counting import bits, cells, lanes, mid_ranks, tree
 from sklearn_rankmax._counting.formulas import SPEARMAN, TAU_STAR, Weights
 from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.jit import cpu_features
 
 # Fewer columns than this do not repay `bits` for its sets, nor a kind of column for its own call.
@@ -30,9 +31,7 @@ _SMALL_JOB = 1_000_000
 _FEW_VALUES = 4  # A kind of column. The others are 1 for ties plus 2 for missing values.
 
 
-def statistics(
-    weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
-) -> np.ndarray:
+def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`.
 
     Each kind of column is counted apart, so that a few awkward ones do not slow the rest.
@@ -43,6 +42,8 @@ def statistics(
         if any(weights[:3]):
             values += statistics((*weights[:3], 0.0), x, y, upper_only)
         return values
+    if isinstance(x, SparseColumns) or isinstance(y, SparseColumns):
+        return cells.statistics(weights, x, y, upper_only)
     by_bits = "avx512vpopcntdq" in cpu_features() and not weights[TAU_STAR]
     x_kinds, y_kinds = _kinds(x, by_bits), _kinds(y, by_bits)
     if not (x_kinds.any() or y_kinds.any()):

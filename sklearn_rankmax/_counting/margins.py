@@ -9,6 +9,8 @@ from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.formulas import N_COUNTED, SPEARMAN, Weights
 from sklearn_rankmax._counting.simd import add_if_less, add_lanes, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
+from sklearn_rankmax._ranking.pair_rows import by_storage, rows_and_bounds
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
 _LANES = 4  # One vector of AVX2, so that the six totals stay in registers.
@@ -41,17 +43,16 @@ class Margins(NamedTuple):
         return Margins(*(values.T for values in self))
 
 
-def whole_margins(weights: Weights, own: RankedColumns) -> Margins:
+def whole_margins(weights: Weights, own: Columns) -> Margins:
     """Return the margins against any complete column, with shape (columns of `own`, 1)."""
-    complete = RankedColumns.from_dense_ranks(
-        np.zeros_like(own.dense_ranks[:1]), np.ones(1, np.int64)
-    )
+    complete = own
+    if isinstance(own, RankedColumns):
+        constant = np.zeros_like(own.dense_ranks[:1])
+        complete = RankedColumns.from_dense_ranks(constant, np.ones(1, np.int64))
     return _margins(weights, own, complete, own.n_observed[:, None])
 
 
-def pair_margins(
-    weights: Weights, own: RankedColumns, other: RankedColumns, n_shared: np.ndarray
-) -> Margins:
+def pair_margins(weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray) -> Margins:
     """Return the margins of `own` in its pairs with `other`.
 
     `n_shared` holds each pair's number of shared rows, with shape (columns of `own`, columns of
@@ -62,27 +63,34 @@ def pair_margins(
     return whole_margins(weights, own)
 
 
-def _margins(
-    weights: Weights, own: RankedColumns, other: RankedColumns, n_shared: np.ndarray
-) -> Margins:
+def _margins(weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray) -> Margins:
     tied = np.flatnonzero(own.tied)
     if len(tied) == 0:
         return Margins(n_shared, *np.ones((3, 1, 1)))
     out = np.ones((4, *n_shared.shape))
     out[0] = n_shared
-    room = own.bounds.shape[1] + 2 * _LANES
+    room = len(own.scratch()) + 2 * _LANES
     bounds, scratch = np.empty(room, np.int64), np.empty((2, room))
-    for first, stop in short_calls(len(tied), other.dense_ranks.size):
+    for first, stop in short_calls(len(tied), n_shared.shape[1] * other.n_listed):
         _measure_margins(weights, own, tied[first:stop], other, bounds, scratch, out)
     return Margins(*out)
+
+
+def _sparse_bounds(own: SparseColumns, j: int, other: Columns, k: int, out: np.ndarray) -> int:
+    for dense_rank, bound in enumerate(rows_and_bounds(own, j)[1]):
+        out[dense_rank] = bound
+    return own.n_rows
+
+
+_write_bounds = by_storage(shared_bounds, _sparse_bounds)
 
 
 @jit
 def _measure_margins(
     weights: Weights,
-    own: RankedColumns,
+    own: Columns,
     columns: np.ndarray,
-    other: RankedColumns,
+    other: Columns,
     bounds: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
@@ -95,8 +103,8 @@ def _measure_margins(
     ends, sines = scratch[0], scratch[1]
     for j in columns:
         n_groups = own.n_distinct[j]
-        for k in range(len(other.dense_ranks)):
-            n_shared = shared_bounds(own, j, other, k, bounds)
+        for k in range(out.shape[2]):
+            n_shared = _write_bounds(own, j, other, k, bounds)
             n, step = float(n_shared), 1 / max(n_shared, 1)
             store(bounds, n_groups, zeros(np.int64, _LANES) + n_shared)
             store(bounds, n_groups + _LANES, zeros(np.int64, _LANES) + n_shared)

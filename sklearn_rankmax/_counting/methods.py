@@ -10,7 +10,7 @@ import numpy as np
 
 from sklearn_rankmax._counting import choice
 from sklearn_rankmax._counting.formulas import Weights
-from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
+from sklearn_rankmax._ranking.columns import MIN_ROWS
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Method:
     label : Its name in messages.
     order : The number of rows that its kernel takes.
     statistics : Maps (x, y, upper_only) to the statistics, of shape (columns of x, columns of y).
+        Only the built-in methods take sparse columns.
     spectrum : What its Gumbel limit needs.
     chi_square_unit : Maps the number of rows to the value of the statistic, or of its square if
         it is signed, that corresponds to a chi-square of 1.
@@ -53,7 +54,7 @@ class Method:
 
     label: str
     order: int
-    statistics: Callable[[RankedColumns, RankedColumns, bool], np.ndarray]
+    statistics: Callable[[Any, Any, bool], np.ndarray]
     spectrum: Spectrum
     chi_square_unit: Callable[[int], float]
     signed: bool = False

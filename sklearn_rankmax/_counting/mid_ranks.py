@@ -5,18 +5,26 @@ of breaking ties is sum(u v) / (n (n**2 - 1) / 3), since rho is linear in each c
 """
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
 # A product is below n**2, so this many add up within int64 for up to 47 million rows.
 _PRODUCTS_PER_SUM = 4096
 
 
-def statistics(x: RankedColumns, y: RankedColumns, upper_only: bool) -> np.ndarray:
+def statistics(x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
-    left, n = _centred(x), float(x.n_rows)
-    out = left @ (left if upper_only else _centred(y)).T
+    n = float(x.n_rows)
+    if isinstance(x, SparseColumns) and isinstance(y, SparseColumns):
+        # As u and v add up to 0, sum(u v) = sum((u - u0) (v - v0)) - n u0 v0 for any u0 and v0.
+        (left, u0), (right, v0) = _from_mode(x), _from_mode(y)
+        out = (left @ right.T).toarray() - n * np.outer(u0, v0)
+    else:
+        left = _centred(x.to_dense())
+        out = left @ (left if upper_only else _centred(y.to_dense())).T
     out /= (n + 1) * n * (n - 1) / 3
     if x.has_missing.any() or y.has_missing.any():
         has_missing = np.logical_or.outer(x.has_missing, y.has_missing)
@@ -38,6 +46,15 @@ def centre_ranks(own: RankedColumns, j: int, other: RankedColumns, k: int, out: 
         out[dense_rank] += out[dense_rank + 1] - n
     out[own.n_distinct[j]] = 0
     return n
+
+
+def _from_mode(columns: SparseColumns) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return twice the centred mid-ranks less those of each column's mode, and the latter."""
+    centred = columns.bounds + np.append(columns.bounds[1:], 0.0) - columns.n_rows
+    at_mode = centred[columns.bound_starts[:-1] + columns.modes]
+    values = columns.by_listed_row(centred - np.repeat(at_mode, columns.n_distinct + 1))
+    shape = len(at_mode), columns.n_rows
+    return sparse.csr_array((values, columns.rows, columns.row_starts), shape), at_mode
 
 
 def _centred(columns: RankedColumns) -> np.ndarray:

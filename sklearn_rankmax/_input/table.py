@@ -98,6 +98,31 @@ class Table:
             return np.array([read_vector(column).keys for column in block])
         return np.array(block, dtype=np.float64, order="C")
 
+    @cached_property
+    def n_nonzero(self) -> np.ndarray | None:
+        """How many rows of each column `read_nonzero` gives at most; None if the matrix is dense.
+
+        A column that it cannot read, as one with missing values, counts all rows.
+        """
+        if not sparse.issparse(self.values):
+            return None
+        data, starts = self.values.data, self.values.indptr
+        if loses_order(data):
+            return np.full(self.shape[1], self.shape[0], np.int64)
+        counts = np.diff(starts).astype(np.int64)
+        zeros, missing = (
+            np.diff(np.searchsorted(np.flatnonzero(mask), starts))
+            for mask in (data == 0, np.isnan(data))
+        )
+        return np.where(missing > 0, self.shape[0], np.minimum(counts - zeros, self.shape[0]))
+
+    def read_nonzero(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a sparse matrix's keys that are not 0, their rows, and each column's count."""
+        block = self.values[:, columns]
+        block.sum_duplicates()
+        block.eliminate_zeros()
+        return block.data.astype(np.float64), block.indices, np.diff(block.indptr).astype(np.int64)
+
     def take_rows(self, rows: np.ndarray) -> "Table":
         """Return a copy of some rows, in which categories that no longer occur are dropped."""
         values, codings = self.values[rows], dict(self.codings)

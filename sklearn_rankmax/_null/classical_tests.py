@@ -101,18 +101,15 @@ def log_fisher(both: int, first: int, second: int, n: int, log_factorials: np.nd
             probability = math.exp(
                 _log_table_weight(outer, first, second, n, log_factorials) - observed
             )
-            count, rest = outer, n - first - second
+            # The counts are floats, so that they need not be converted at each step.
+            at, rest = float(outer), float(n - first - second)
             while probability > _NEGLIGIBLE * total:
                 total += probability
                 if step > 0:
-                    probability *= (
-                        (first - count) * (second - count) / ((count + 1) * (rest + count + 1))
-                    )
+                    probability *= (first - at) * (second - at) / ((at + 1) * (rest + at + 1))
                 else:
-                    probability *= (
-                        count * (rest + count) / ((first - count + 1) * (second - count + 1))
-                    )
-                count += step
+                    probability *= at * (rest + at) / ((first - at + 1) * (second - at + 1))
+                at += step
     return min(log_hypergeometric(both, first, second, n, log_factorials) + math.log(total), 0.0)
 
 

@@ -27,7 +27,7 @@ def log_pvalues(tile: PairCoefficients, chosen: np.ndarray, so_far: np.ndarray) 
         np.broadcast_to(mask, chosen.shape)[chosen] for mask in (swap, heavy, is_table)
     )
     out = np.empty(len(swap))
-    for part, x, y, pairs in oriented_parts(left.columns, right.columns, np.argwhere(chosen), swap):
+    for part, x, y, pairs in oriented_parts(left.alike, right.alike, np.argwhere(chosen), swap):
         tables, ranks = is_table[part], ~is_table[part]
         if tables.any():
             out[part[tables]] = category_tables.log_pvalues(x, y, pairs[tables])

@@ -15,8 +15,9 @@ from sklearn_rankmax._null.classical_tests import log_factorial_table
 from sklearn_rankmax._pair_tests import category_sums
 from sklearn_rankmax._pair_tests.normal_scale import on_normal_pair
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._ranking.columns import RankedColumns, count_values, shared_bounds
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
+from sklearn_rankmax._ranking.pair_rows import Side, read_pair
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit, jit_helper
 
 _ZERO_INFORMATION = 1e-12  # Less than this is rounding error in a difference of entropies.
@@ -38,9 +39,9 @@ def coefficients(
     correlations = np.empty(len(pairs[0]))
     swap = ~left.categorical[pairs[0]]
     unordered = left.unordered[pairs[0]] & right.unordered[pairs[1]]
-    log_factorials = log_factorial_table(left.columns.n_rows)
+    log_factorials = log_factorial_table(left.stored.n_rows)
     for part, x, y, batch in category_sums.oriented_parts(
-        left.columns, right.columns, np.transpose(pairs), swap
+        left.alike, right.alike, np.transpose(pairs), swap
     ):
         out, table, length = np.empty(len(part)), cross_table(x, y), x.n_rows + 2
         space = _Workspace(*np.empty((2, length)), *np.empty((2, length), np.int64))
@@ -53,8 +54,8 @@ def coefficients(
 
 @jit
 def _correlate_pairs(
-    x: RankedColumns,
-    y: RankedColumns,
+    x: Columns,
+    y: Columns,
     pairs: np.ndarray,
     unordered: np.ndarray,
     monotone: bool,
@@ -66,41 +67,30 @@ def _correlate_pairs(
     """Write to `out` the correlation of the normal pair that matches each of the pairs."""
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
-        shared_bounds(y, k, x, j, table.y_bounds)
-        if unordered[at] or count_values(table.y_bounds, y.n_distinct[k]) == 2:
+        left, right = read_pair(x, j, y, k, table.pair)
+        if unordered[at] or right.n_values == 2:
             out[at] = _information_correlation(x, j, y, k, table, space, log_factorials)
             continue
-        shared_bounds(x, j, y, k, table.x_bounds)
         share = 0.0
         for folded in range(1 if monotone else 2):
             weight = 0.5 if folded else 1.0  # A difference of spread counts half as much.
-            share = max(share, weight * _correlation_ratio(x, j, y, k, folded == 1, table, space))
+            share = max(share, weight * _correlation_ratio(left, right, folded == 1, space))
         # The root of the share is like Spearman's rho, and a normal pair has r = 2 sin(pi rho / 6).
         out[at] = 2 * math.sin(math.pi / 6 * math.sqrt(share))
 
 
 @jit_helper
-def _correlation_ratio(
-    x: RankedColumns,
-    j: int,
-    y: RankedColumns,
-    k: int,
-    folded: bool,
-    table: CrossTable,
-    space: _Workspace,
-) -> float:
-    """Return the share of the variance of column k's ranks between the categories of column j.
+def _correlation_ratio(x: Side, y: Side, folded: bool, space: _Workspace) -> float:
+    """Return the share of the variance of y's ranks that lies between the categories of x.
 
     With c categories, n rows and the raw share eta**2, Kelley's (1935) correction for
     chance is 1 - (1 - eta**2) (n - 1) / (n - c). `folded` is as in `centred_rank`.
     """
-    bounds, n = table.x_bounds, table.x_bounds[x.n_distinct[j]]
-    variance = category_sums.rank_moments(
-        table.y_bounds, y.n_distinct[k], folded, space.centred_ranks
-    )[0]
-    category_sums.sum_by_category(x, j, y, k, space.centred_ranks, space.sums)
-    between, n_categories = 0.0, count_values(bounds, x.n_distinct[j])
-    for category in range(x.n_distinct[j]):
+    bounds, n = x.bounds, x.bounds[x.n_distinct]
+    variance = category_sums.rank_moments(y.bounds, y.n_distinct, folded, space.centred_ranks)[0]
+    category_sums.sum_by_category(x, y, space.centred_ranks, space.sums)
+    between, n_categories = 0.0, x.n_values
+    for category in range(x.n_distinct):
         between += space.sums[category] ** 2 / max(bounds[category + 1] - bounds[category], 1)
     if n_categories == n or variance < category_sums.ZERO_VARIANCE:
         return 0.0
@@ -109,9 +99,9 @@ def _correlation_ratio(
 
 @jit_helper
 def _information_correlation(
-    x: RankedColumns,
+    x: Columns,
     j: int,
-    y: RankedColumns,
+    y: Columns,
     k: int,
     table: CrossTable,
     space: _Workspace,

@@ -6,7 +6,7 @@ Tukey's ranks; and of each category against the rest.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from sklearn_rankmax._pair_tests.two_samples import (
     quartile_cuts,
     widest_groups,
 )
-from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, sort_within_ties
+from sklearn_rankmax._ranking.pair_rows import Side, pair_space, read_pair, sort_within_ties
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 # The shares of alpha. The test of location gets most, to stay near Kruskal-Wallis in power.
@@ -42,10 +43,10 @@ class _Results(NamedTuple):
 class _Workspace(NamedTuple):
     """Scratch arrays for the compiled loop, which cannot allocate."""
 
-    x_bounds: np.ndarray
-    y_bounds: np.ndarray
+    pair: Any
     ends: np.ndarray
     cuts: np.ndarray
+    between_cuts: np.ndarray  # Rows, by category and by the number of cuts under them.
     y_by_category: np.ndarray
     centred_ranks: np.ndarray
     sums: np.ndarray
@@ -53,7 +54,7 @@ class _Workspace(NamedTuple):
 
 
 def log_pvalues(
-    x: RankedColumns, y: RankedColumns, pairs: np.ndarray, heavy: np.ndarray, monotone: bool
+    x: Columns, y: Columns, pairs: np.ndarray, heavy: np.ndarray, monotone: bool
 ) -> np.ndarray:
     """Return the log p-values of the categories of x against the values of y.
 
@@ -62,10 +63,10 @@ def log_pvalues(
     differences of spread are not tested.
     """
     space = _Workspace(
-        x_bounds=x.scratch(),
-        y_bounds=y.scratch(),
+        pair=pair_space(x, y),
         ends=x.scratch(),
         cuts=np.empty(MAX_CUTS, np.int64),
+        between_cuts=np.empty((len(x.scratch()), MAX_CUTS + 1), np.int64),
         y_by_category=np.empty(x.n_rows + 1, np.uint32),
         centred_ranks=np.empty(x.n_rows + 2),
         sums=np.empty(x.n_rows + 2),
@@ -83,8 +84,8 @@ def log_pvalues(
 
 @jit
 def _test_pairs(
-    x: RankedColumns,
-    y: RankedColumns,
+    x: Columns,
+    y: Columns,
     pairs: np.ndarray,
     heavy: np.ndarray,
     monotone: bool,
@@ -93,25 +94,24 @@ def _test_pairs(
 ) -> None:
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
-        n = shared_bounds(x, j, y, k, space.x_bounds)
-        shared_bounds(y, k, x, j, space.y_bounds)
+        left, right = read_pair(x, j, y, k, space.pair)
         for folded in range(1 if monotone else 2):
             chi_square = out.spread if folded else out.location
             moments = category_sums.rank_moments(
-                space.y_bounds, y.n_distinct[k], folded == 1, space.centred_ranks
+                right.bounds, right.n_distinct, folded == 1, space.centred_ranks
             )
             if moments[0] > category_sums.ZERO_VARIANCE:
-                category_sums.sum_by_category(x, j, y, k, space.centred_ranks, space.sums)
-                chi_square[at], out.degrees[at] = _chi_square(space, x.n_distinct[j], moments)
-        sort_within_ties(x, j, y, k, space.x_bounds, space.ends, space.y_by_category)
-        out.log_one_category[at] = _log_one_category(
-            x.n_distinct[j], y.n_distinct[k], n, heavy[at], monotone, space
-        )
+                category_sums.sum_by_category(left, right, space.centred_ranks, space.sums)
+                chi_square[at], out.degrees[at] = _chi_square(left, space.sums, moments)
+        if heavy[at]:
+            out.log_one_category[at] = _log_one_category_at_cuts(left, right, space)
+        else:
+            out.log_one_category[at] = _log_one_category(left, right, monotone, space)
 
 
 @jit_helper
 def _chi_square(
-    space: _Workspace, n_distinct: int, moments: tuple[float, float, float]
+    x: Side, sums: np.ndarray, moments: tuple[float, float, float]
 ) -> tuple[float, int]:
     """Return a statistic for the differences between the categories, and its degrees of freedom.
 
@@ -121,9 +121,9 @@ def _chi_square(
     `poisson_deviance`. The total is divided by its approximate null mean per degree of freedom,
     since a Poisson deviance of mean E has the expectation 1 + 1 / (6 E) + O(1 / E**2).
 
-    `moments` comes from `rank_moments`, and the sums S are in `space.sums`.
+    `moments` comes from `rank_moments`, and `sums` holds each S.
     """
-    bounds, n = space.x_bounds, space.x_bounds[n_distinct]
+    bounds, n_distinct, n = x.bounds, x.n_distinct, x.bounds[x.n_distinct]
     variance, third, fourth = moments
     skewness, kurtosis = third / variance**1.5, fourth / variance**2 - 3
     jump = max(abs(skewness), math.sqrt(max(kurtosis, 0.0)))
@@ -134,7 +134,7 @@ def _chi_square(
     for category in range(n_distinct + 1):  # The last turn is for the pooled categories.
         size, value = pooled, pooled_sum
         if category < n_distinct:
-            size, value = bounds[category + 1] - bounds[category], space.sums[category] * unit
+            size, value = bounds[category + 1] - bounds[category], sums[category] * unit
             if size < min_size:
                 pooled, pooled_sum = pooled + size, pooled_sum + value
                 continue
@@ -169,29 +169,44 @@ def poisson_deviance(z: float, jump: float, long_tailed: bool) -> float:
 
 
 @jit_helper
-def _log_one_category(
-    n_categories: int, n_distinct: int, n: int, heavy: bool, monotone: bool, space: _Workspace
-) -> float:
-    """Return Bonferroni's log p-value over the tests of each category against the rest.
+def _log_one_category(x: Side, y: Side, monotone: bool, space: _Workspace) -> float:
+    """Return Bonferroni's log p-value over the two-sample tests of each category against the rest.
 
-    These are two-sample tests or, if y is `heavy` with ties, Fisher's test at each cut of y.
+    Since y is not heavily tied, it is not sparse, and all rows are listed.
     """
-    n_cuts = quartile_cuts(space.y_bounds, n_distinct, space.cuts) if heavy else 0
-    widest, smallest, n_tests = widest_groups(space.y_bounds, n_distinct), 0.0, 0
-    for category in range(n_categories):
-        first, stop = space.x_bounds[category], space.x_bounds[category + 1]
-        if stop - first < 2:
-            continue
-        n_tests += max(n_cuts, 1)
-        if not heavy:
-            result = log_two_samples(
-                space.y_by_category[first:stop], space.y_bounds, n, widest, monotone
-            )
-            smallest = min(smallest, result)
-        for cut in space.cuts[:n_cuts]:
-            both = 0
-            for at in range(first, stop):
-                both += space.y_by_category[np.uint64(at)] < cut
-            result = log_fisher(both, stop - first, space.y_bounds[cut], n, space.log_factorials)
-            smallest = min(smallest, result)
+    sort_within_ties(x, y, space.ends, space.y_by_category)
+    n, widest = x.bounds[x.n_distinct], widest_groups(y.bounds, y.n_distinct)
+    smallest, n_tests, unlisted = 0.0, 0, (y.mode, np.int64(0))
+    for category in range(x.n_distinct):
+        sample = space.y_by_category[x.bounds[category] : x.bounds[category + 1]]
+        if len(sample) > 1:
+            result = log_two_samples(sample, unlisted, y.bounds, n, widest, monotone)
+            smallest, n_tests = min(smallest, result), n_tests + 1
+    return smallest + math.log(max(n_tests, 1))
+
+
+@jit_helper
+def _log_one_category_at_cuts(x: Side, y: Side, space: _Workspace) -> float:
+    """Return the same for a heavily tied y, by Fisher's test at each of its cuts."""
+    cuts, counts, n = space.cuts, space.between_cuts, x.bounds[x.n_distinct]
+    for at in range(MAX_CUTS):
+        cuts[at] = y.n_distinct  # Only missing values lie above a cut that is not used.
+        for category in range(x.n_distinct + 1):
+            counts[category, at] = counts[category, MAX_CUTS] = 0
+    n_cuts, smallest, n_tests = quartile_cuts(y.bounds, y.n_distinct, cuts), 0.0, 0
+    first, second, third = cuts[0], cuts[1], cuts[2]
+    for row in range(len(x.dense_ranks)):
+        value = y.dense_ranks[row]
+        part = np.int64(value >= first) + np.int64(value >= second) + np.int64(value >= third)
+        counts[x.dense_ranks[row], np.uint64(part)] += 1
+    for category in range(x.n_distinct):
+        size = at_mode = x.bounds[category + 1] - x.bounds[category]
+        for at in range(MAX_CUTS + 1):
+            at_mode -= counts[category, at]
+        listed_below = 0
+        for at in range(n_cuts if size > 1 else 0):
+            listed_below += counts[category, at]
+            both = listed_below + at_mode * (y.mode < cuts[at])
+            result = log_fisher(both, size, y.bounds[cuts[at]], n, space.log_factorials)
+            smallest, n_tests = min(smallest, result), n_tests + 1
     return smallest + math.log(max(n_tests, 1))

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
+from sklearn_rankmax._ranking.columns import short_calls
+from sklearn_rankmax._ranking.pair_rows import Side
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit_helper, jit_inline
 
 _EXACT_UP_TO = 30  # Expected rows in a cell. Beyond this, the series is within 0.1 %.
@@ -19,8 +21,8 @@ ZERO_VARIANCE = 1e-9  # Ranks with less variance are constant, apart from roundi
 
 
 def oriented_parts(
-    x: RankedColumns, y: RankedColumns, pairs: np.ndarray, swap: np.ndarray
-) -> Iterator[tuple[np.ndarray, RankedColumns, RankedColumns, np.ndarray]]:
+    x: Columns, y: Columns, pairs: np.ndarray, swap: np.ndarray
+) -> Iterator[tuple[np.ndarray, Columns, Columns, np.ndarray]]:
     """Split `pairs`, of shape (n_pairs, 2), into batches with the categorical column first.
 
     Each batch is its positions in `pairs`, the first side, the second side, and its pairs.
@@ -28,7 +30,7 @@ def oriented_parts(
     """
     for swapped, sides in enumerate([(x, y), (y, x)]):
         chosen = np.flatnonzero(swap == swapped)
-        for first, stop in short_calls(len(chosen), _WORK_PER_ROW * x.n_rows + _WORK_PER_PAIR):
+        for first, stop in short_calls(len(chosen), _WORK_PER_ROW * y.n_listed + _WORK_PER_PAIR):
             part = chosen[first:stop]
             yield part, *sides, np.ascontiguousarray(pairs[part, :: -1 if swapped else 1])
 
@@ -71,14 +73,17 @@ def rank_moments(
 
 
 @jit_helper
-def sum_by_category(
-    x: RankedColumns, j: int, y: RankedColumns, k: int, centred_ranks: np.ndarray, out: np.ndarray
-) -> None:
-    """Write to `out` the sum of column k's centred ranks in each category of column j."""
-    for category in range(x.n_distinct[j] + 1):
-        out[category] = 0
-    for row in range(x.dense_ranks.shape[1]):
-        out[x.dense_ranks[j, row]] += centred_ranks[y.dense_ranks[k, row]]
+def sum_by_category(x: Side, y: Side, centred_ranks: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` the sum of y's centred ranks in each category of x, which has no mode.
+
+    All rows are first taken to be at y's mode, and the listed ones are then corrected.
+    """
+    at_mode = centred_ranks[y.mode]
+    for category in range(x.n_distinct):
+        out[category] = at_mode * (x.bounds[category + 1] - x.bounds[category])
+    out[x.n_distinct] = 0
+    for row in range(len(x.dense_ranks)):
+        out[x.dense_ranks[row]] += centred_ranks[y.dense_ranks[row]] - at_mode
 
 
 @jit_inline

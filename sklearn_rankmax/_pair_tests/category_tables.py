@@ -16,8 +16,8 @@ from sklearn_rankmax._null.classical_tests import (
 )
 from sklearn_rankmax._null.tails import log_chi_square_tail
 from sklearn_rankmax._pair_tests import category_sums
-from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit, jit_helper
 
 # The shares of alpha. The G test gets most, to stay near the classical test in power.
@@ -51,7 +51,7 @@ class _Workspace(NamedTuple):
     pooled_row: np.ndarray
 
 
-def log_pvalues(x: RankedColumns, y: RankedColumns, pairs: np.ndarray) -> np.ndarray:
+def log_pvalues(x: Columns, y: Columns, pairs: np.ndarray) -> np.ndarray:
     """Return the log p-values of `pairs`, of shape (n_pairs, 2): a column of x and one of y."""
     out = _Results(*np.zeros((len(_Results._fields), len(pairs))))
     space = _Workspace(*np.empty((len(_Workspace._fields), x.n_rows + 2), np.int64))
@@ -66,8 +66,8 @@ def log_pvalues(x: RankedColumns, y: RankedColumns, pairs: np.ndarray) -> np.nda
 
 @jit
 def _test_tables(
-    x: RankedColumns,
-    y: RankedColumns,
+    x: Columns,
+    y: Columns,
     pairs: np.ndarray,
     table: CrossTable,
     space: _Workspace,

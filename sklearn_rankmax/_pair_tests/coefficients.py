@@ -13,7 +13,8 @@ from sklearn_rankmax._counting.margins import Margins, pair_margins
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._pair_tests import category_coefficients
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns, count_shared_rows
+from sklearn_rankmax._ranking.columns import MIN_ROWS, count_shared_rows
+from sklearn_rankmax._ranking.sparse_columns import Columns
 
 _ROUNDING = 1e-13  # A copy must have the coefficient 1 exactly, however it was rounded.
 
@@ -35,7 +36,7 @@ class PairCoefficients:
 
 def measure_pairs(method: Method, left: Block, right: Block, upper_only: bool) -> PairCoefficients:
     """Measure all pairs of two blocks of usable columns, or those above the diagonal."""
-    x, y = left.columns, right.columns
+    x, y = left.alike, right.alike
     n_samples = count_shared_rows(x, y)
     x_margins, y_margins = _both_margins(method, x, y, n_samples, upper_only)
     categorical = np.zeros((1, 1), bool)
@@ -69,7 +70,7 @@ def measure_pairs(method: Method, left: Block, right: Block, upper_only: bool) -
 
 
 def _both_margins(
-    method: Method, x: RankedColumns, y: RankedColumns, n_samples: np.ndarray, same: bool
+    method: Method, x: Columns, y: Columns, n_samples: np.ndarray, same: bool
 ) -> tuple[Margins, Margins]:
     """Return the margins of x and of y on each pair's complete rows; `same` if x is y."""
     x_margins = pair_margins(method.weights, x, y, n_samples)
@@ -78,7 +79,7 @@ def _both_margins(
 
 
 def _statistics(
-    method: Method, x: RankedColumns, y: RankedColumns, categorical: np.ndarray, upper_only: bool
+    method: Method, x: Columns, y: Columns, categorical: np.ndarray, upper_only: bool
 ) -> np.ndarray:
     """Return the statistics, skipping the columns all of whose pairs are `categorical`."""
     if not categorical.any():
@@ -94,8 +95,8 @@ def _statistics(
 
 def _normalise(
     statistics: np.ndarray,
-    x: RankedColumns,
-    y: RankedColumns,
+    x: Columns,
+    y: Columns,
     x_margins: Margins,
     y_margins: Margins,
 ) -> np.ndarray:

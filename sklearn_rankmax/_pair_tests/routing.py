@@ -24,6 +24,8 @@ from sklearn_rankmax._null.pair_distribution import log_pvalues, pair_null_distr
 from sklearn_rankmax._pair_tests import adaptive, adjusted, categories, continuous, heavy_ties
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients, measure_pairs
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._ranking.storage import batches
 from sklearn_rankmax._settings import Settings
 
 _TESTS = (heavy_ties, adaptive, categories)
@@ -56,7 +58,7 @@ def measure_and_test(
     stronger = strength(as_classes.coefficients) > strength(coefficients[rows])
     coefficients[rows] = np.where(stronger, as_classes.coefficients, coefficients[rows])
 
-    null = pair_null_distribution(settings.method, left.columns.n_rows)
+    null = pair_null_distribution(settings.method, left.stored.n_rows)
     equivalent = results.equivalent_coefficient.copy()
     log_p = null.log_pvalue(np.fmax(equivalent[rows], as_classes.equivalent_coefficient))
     equivalent[rows] = null.equivalent_coefficient(log_p + math.log(2))
@@ -71,10 +73,35 @@ def cached_bytes_per_value(settings: Settings) -> int:
 
 
 def _one_way(settings: Settings, left: Block, right: Block, with_pvalues: bool) -> PairResults:
+    """Measure and test all pairs, in batches whose two sides are stored alike."""
+    if isinstance(left.stored, RankedColumns) and isinstance(right.stored, RankedColumns):
+        return _one_batch(settings, left, right, with_pvalues)
+    shape = len(left), len(right)
+    out = PairResults(np.empty(shape), np.empty(shape), np.empty(shape, np.int32))
+    for x, y, x_places, y_places, swapped in batches(left.stored, right.stored):
+        if swapped and left is right:
+            continue
+        first = (right if swapped else left).part(x_places, x)
+        second = (left if swapped else right).part(y_places, y)
+        same = left is right and x is y
+        results = _one_batch(settings, first, first if same else second, with_pvalues)
+        if results.coefficients.shape == shape and not swapped:
+            return results
+        for whole, part in zip(out, results, strict=True):
+            if not swapped:
+                whole[np.ix_(x_places, y_places)] = part
+            if swapped or (left is right and not same):
+                whole.T[np.ix_(x_places, y_places)] = part
+    if left is right:
+        np.copyto(out.coefficients, np.nan, where=np.tri(len(left), dtype=bool))
+    return out
+
+
+def _one_batch(settings: Settings, left: Block, right: Block, with_pvalues: bool) -> PairResults:
     pairs = measure_pairs(settings.method, left, right, upper_only=left is right)
     if settings.adjusts:
         coefficients, log_p = adjusted.measure_and_test(settings, pairs, with_pvalues)
-        null = pair_null_distribution(settings.method, left.columns.n_rows)
+        null = pair_null_distribution(settings.method, left.stored.n_rows)
         return PairResults(coefficients, null.equivalent_coefficient(log_p), pairs.n_samples)
     equivalent = _test_independent_rows(pairs) if with_pvalues else pairs.coefficients
     return PairResults(pairs.coefficients, equivalent, pairs.n_samples)
@@ -82,7 +109,7 @@ def _one_way(settings: Settings, left: Block, right: Block, with_pvalues: bool) 
 
 def _test_independent_rows(pairs: PairCoefficients) -> np.ndarray:
     """Return the equivalent coefficient of each pair that has a coefficient."""
-    method, x, y = pairs.method, pairs.left.columns, pairs.right.columns
+    method, x, y = pairs.method, pairs.left.alike, pairs.right.alike
     strengths, masks = continuous.strengths(method, pairs), [test.applies(pairs) for test in _TESTS]
     # A complete pair to which no test applies already has its equivalent coefficient.
     special = reduce(np.logical_or, masks)

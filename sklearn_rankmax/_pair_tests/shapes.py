@@ -25,15 +25,15 @@ def describe_pairs(
     """Return the rho of each pair (j, k), and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), _CATEGORIES, np.int8)
     ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
-    x, y = left.unbroken or left.columns, right.unbroken or right.columns
+    x, y = left.unbroken or left.stored, right.unbroken or right.stored
     if adjustment is None:
         for part, listed in unadjusted_pairs(x, y, pairs[ordered]):
             rho[ordered[part]], shapes[ordered[part]] = _describe(listed.sums)
     elif len(ordered):
         rows, first = np.unique(pairs[ordered, 0], return_inverse=True)
         columns, second = np.unique(pairs[ordered, 1], return_inverse=True)
-        x_basis = Basis(x.take(rows), MAX_FUNCTIONS, adjustment)
-        y_basis = Basis(y.take(columns), MAX_FUNCTIONS, adjustment)
+        x_basis = Basis(x.take(rows).to_dense(), MAX_FUNCTIONS, adjustment)
+        y_basis = Basis(y.take(columns).to_dense(), MAX_FUNCTIONS, adjustment)
         sums = adjusted_sums(x_basis, y_basis, np.column_stack([first, second]))
         rho[ordered], shapes[ordered] = _describe(sums)
     return rho, shapes

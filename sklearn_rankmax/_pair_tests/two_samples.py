@@ -39,6 +39,7 @@ def widest_groups(bounds: np.ndarray, n_distinct: int) -> tuple[int, int]:
 @jit_helper
 def log_two_samples(
     sample: np.ndarray,
+    unlisted: tuple[int, int],
     bounds: np.ndarray,
     n: int,
     widest: tuple[int, int],
@@ -58,8 +59,10 @@ def log_two_samples(
 
     Parameters
     ----------
-    sample : ndarray of shape (m,)
-        The dense ranks of the m rows, sorted.
+    sample : ndarray
+        The dense ranks of the m rows, sorted, apart from those in `unlisted`.
+    unlisted : tuple of int
+        A dense rank that `sample` lacks, and how many of the m rows have it.
     bounds : ndarray of shape (n_distinct + 1,) or longer
         The bounds of the tie groups.
     n : int
@@ -69,11 +72,12 @@ def log_two_samples(
     monotone : bool
         Whether to use Mann-Whitney's test alone.
     """
-    m = len(sample)
+    mode, n_at_mode = unlisted
+    m = len(sample) + n_at_mode
     shift = spread = squares = 0.0
     sign_sum = n_equal_before = 0
     previous = -1
-    for at in range(m):
+    for at in range(len(sample)):
         dense_rank = sample[at]
         start, end = bounds[dense_rank], bounds[dense_rank + 1]
         n_equal_before, previous = (n_equal_before + 1) * (dense_rank == previous), dense_rank
@@ -84,6 +88,20 @@ def log_two_samples(
         # This row's summand of n**2 I, apart from a constant that is added below.
         squares += m * (rank * rank + width * width / 12) - n * (2 * at + 1 - m) * rank
         squares -= n * (2 * n_equal_before + 1) * width / 6
+    if n_at_mode:
+        # The rows at the mode move those above them further on, and then add their own summands.
+        n_below_mode = 0
+        for dense_rank in sample:
+            rank = centred_rank(bounds[dense_rank], bounds[dense_rank + 1], n, False)
+            squares -= 2.0 * n * n_at_mode * rank * (dense_rank > mode)
+            n_below_mode += dense_rank < mode
+        start, end = bounds[mode], bounds[mode + 1]
+        rank, width, count = centred_rank(start, end, n, False), float(end - start), n_at_mode * 1.0
+        shift += count * rank
+        spread += count * centred_rank(start, end, n, True)
+        sign_sum += n_at_mode * ((rank > 0) - (rank < 0))
+        squares += count * m * (rank * rank + width * width / 12)
+        squares -= count * n * ((2 * n_below_mode + count - m) * rank + count * width / 6)
     # The rank sum moves in steps of a tie group, on the side to which the smaller sample leans.
     if 2 * m == n:
         step = max(widest[0], widest[1])

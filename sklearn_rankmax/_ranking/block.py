@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
+from sklearn_rankmax._ranking.storage import Stored
 
 # A column is heavily tied if its `Margins.cosine_variance` is below this. In simulations, the
 # tie-free null distribution could be rescaled for ties down to here, and no further.
@@ -18,7 +20,7 @@ class Block:
     """Some ranked columns, and how to read each."""
 
     start: int  # The position of the first column in its table.
-    columns: RankedColumns
+    stored: Stored
     usable: np.ndarray  # Which columns can be tested at all.
     unordered: np.ndarray
     both_ways: np.ndarray  # Numbers that could be a scale or the codes of classes.
@@ -30,6 +32,20 @@ class Block:
         return len(self.unordered)
 
     @property
+    def columns(self) -> RankedColumns:
+        """The columns with all their rows.
+
+        Sparse ones are made dense at each call. A block of those may be far too wide for that, so
+        `take` a few first.
+        """
+        return self.stored.to_dense()
+
+    @property
+    def alike(self) -> Columns:
+        """The columns, all stored in one way. They are sparse only if all of them are."""
+        return self.stored if isinstance(self.stored, SparseColumns) else self.columns
+
+    @property
     def span(self) -> slice:
         """The positions of the columns in their table."""
         return slice(self.start, self.start + len(self))
@@ -37,7 +53,7 @@ class Block:
     @property
     def categorical(self) -> np.ndarray:
         """Which columns have no order, and more than two values."""
-        return self.unordered & (self.columns.n_distinct > 2)
+        return self.unordered & (self.stored.n_distinct > 2)
 
     @cached_property
     def usable_part(self) -> "Block":
@@ -46,9 +62,13 @@ class Block:
 
     def take(self, index: np.ndarray) -> "Block":
         """Return some of the columns."""
+        return self.part(index, self.stored.take(index))
+
+    def part(self, index: np.ndarray, stored: Stored) -> "Block":
+        """Return some of the columns, which are at hand as `stored`."""
         return replace(
             self,
-            columns=self.columns.take(index),
+            stored=stored,
             usable=self.usable[index],
             unordered=self.unordered[index],
             both_ways=self.both_ways[index],
@@ -56,9 +76,9 @@ class Block:
         )
 
     def __sizeof__(self) -> int:
-        return sum(values.nbytes for values in self.columns)  # For Dask's memory manager.
+        return self.stored.nbytes  # For Dask's memory manager.
 
-    # Only the dense ranks are sent to another process. They are a third of a block or less.
+    # Of dense columns, only the dense ranks are sent to another process: a third or less.
     def __getstate__(self) -> dict[str, Any]:
         return {one.name: _pack(getattr(self, one.name)) for one in fields(self) if one.init}
 
@@ -73,7 +93,7 @@ def _pack(value: Any) -> Any:
 
 
 def _unpack(value: Any) -> Any:
-    if not isinstance(value, tuple):
+    if type(value) is not tuple:
         return value
     dense_ranks, n_distinct = value
     return RankedColumns.from_dense_ranks(dense_ranks.astype(RANK_DTYPE), np.array(n_distinct))

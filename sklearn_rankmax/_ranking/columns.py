@@ -1,7 +1,7 @@
 """Ranked columns as compiled code sees them, and one pair of them on its shared rows."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,16 @@ class RankedColumns(NamedTuple):
         return self.dense_ranks.shape[1]
 
     @property
+    def n_listed(self) -> int:
+        """The number of rows that a column stores: all."""
+        return self.n_rows
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the columns take."""
+        return sum(values.nbytes for values in self)
+
+    @property
     def tied(self) -> np.ndarray:
         """Which columns have equal values."""
         return self.n_distinct < self.n_observed
@@ -78,6 +88,10 @@ class RankedColumns(NamedTuple):
         """Return some of the columns."""
         return RankedColumns(*(values[index] for values in self))
 
+    def to_dense(self) -> "RankedColumns":
+        """Return the columns with all their rows, as they are."""
+        return self
+
     def by_row(self, by_dense_rank: np.ndarray) -> np.ndarray:
         """Look up each row's dense rank in a table that has one row for each column."""
         starts = np.arange(len(by_dense_rank))[:, None] * by_dense_rank.shape[1]
@@ -94,10 +108,13 @@ def short_calls(n_items: int, work_per_item: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + size, n_items)) for first in range(0, n_items, size))
 
 
-def count_shared_rows(x: RankedColumns, y: RankedColumns) -> np.ndarray:
-    """Return the rows that each pair has in common, with shape (columns of x, columns of y)."""
+def count_shared_rows(x: Any, y: Any) -> np.ndarray:
+    """Return the rows that each pair has in common, with shape (columns of x, columns of y).
+
+    The columns may be dense or sparse.
+    """
     if not (x.has_missing.any() or y.has_missing.any()):
-        return np.broadcast_to(np.int32(x.n_rows), (len(x.dense_ranks), len(y.dense_ranks)))
+        return np.broadcast_to(np.int32(x.n_rows), (len(x.n_distinct), len(y.n_distinct)))
     # A product of floats uses BLAS, and float32 counts exactly up to 2**24.
     dtype = np.float32 if x.n_rows <= 2**24 else np.float64
     return np.dot(x.observed().astype(dtype), y.observed().astype(dtype).T).astype(np.int32)
@@ -126,31 +143,6 @@ def shared_bounds(own: RankedColumns, j: int, other: RankedColumns, k: int, out:
         out[dense_rank] = np.int64(own.bounds[j, dense_rank]) - n_lost
         n_lost += lost_here
     return out[n_distinct]
-
-
-@jit_helper
-def sort_within_ties(
-    x: RankedColumns,
-    j: int,
-    y: RankedColumns,
-    k: int,
-    x_bounds: np.ndarray,
-    ends: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Write to `out` the dense ranks in y of the shared rows, sorted by x and then by y.
-
-    This is one pass of a counting sort. `x_bounds` holds the `shared_bounds` of column `j` of x,
-    `ends` is scratch of the same size, and `out` has room for every row. The rows that x lacks
-    land after the shared ones.
-    """
-    for dense_rank in range(x.n_distinct[j] + 1):
-        ends[dense_rank] = x_bounds[dense_rank]
-    for at in range(y.n_observed[k]):
-        row = y.orders[k, at]
-        dense_rank = x.dense_ranks[j, row]
-        out[np.uint64(ends[dense_rank])] = y.dense_ranks[k, row]
-        ends[dense_rank] += 1
 
 
 @jit_inline

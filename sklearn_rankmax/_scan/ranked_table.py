@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._basis.determined import find_determined
-from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory
+from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory, sparse_block_width
+from sklearn_rankmax._counting.formulas import Weights
 from sklearn_rankmax._counting.margins import whole_margins
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._pair_tests.routing import cached_bytes_per_value
 from sklearn_rankmax._ranking import ranks
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
+from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, MixedColumns, Stored
+from sklearn_rankmax._scan import sparse_storage
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.memory import working_memory
 
@@ -49,30 +52,54 @@ class Source:
 
     def rank(self, columns: np.ndarray, settings: Settings) -> tuple[Block, ColumnFacts]:
         """Rank some of the columns."""
-        keys, adjustment = self.table.read(columns), settings.adjustment
-        determined = np.zeros(len(columns), bool)
-        if adjustment:
-            keys[:, ~adjustment.complete] = np.nan
-            determined = find_determined(keys, self.table.unordered[columns], adjustment)
-        ranked = unbroken = ranks.rank_keys(keys)
-        varies = (ranked.n_distinct > 1) & (ranked.n_observed >= MIN_ROWS)
-        usable = varies & ~determined
-        both_ways = np.zeros_like(usable) if self.both_ways is None else self.both_ways[columns]
-        block = Block(0, ranked, usable, self.table.unordered[columns], both_ways)
+        stored, determined = self._rank_columns(columns, settings)
+        n_distinct, n_observed = stored.n_distinct, stored.n_observed
+        varies = (n_distinct > 1) & (n_observed >= MIN_ROWS)
+        usable, tied = varies & ~determined, n_distinct < n_observed
+        block = Block(0, stored, usable, self.table.unordered[columns], self._both_ways(columns))
 
-        broken = usable & ranked.tied & self.has_breakable_ties(columns, ranked.n_distinct)
+        broken = usable & tied & self.has_breakable_ties(columns, n_distinct)
         if broken.any() and (settings.ties == "random" or not settings.method.builtin):
-            ranked = ranks.break_ties(ranked, broken, columns + self.first_id, settings.seed)
-            block = replace(block, columns=ranked, unbroken=unbroken)
-        cosine_variance = whole_margins(settings.method.weights, unbroken).cosine_variance[:, 0]
+            unbroken = block.columns
+            ranked = ranks.break_ties(unbroken, broken, columns + self.first_id, settings.seed)
+            block, tied = replace(block, stored=ranked, unbroken=unbroken), ranked.tied
         return block, ColumnFacts(
             usable,
             varies & determined,
-            ~(ranked.tied | ranked.has_missing),
-            unbroken.n_distinct,
-            unbroken.n_observed,
-            np.broadcast_to(cosine_variance, usable.shape),
+            ~tied & (n_observed == stored.n_rows),
+            n_distinct,
+            n_observed,
+            _cosine_variance(settings.method.weights, stored),
         )
+
+    def may_be_sparse(self, columns: np.ndarray, settings: Settings) -> np.ndarray:
+        """Tell which columns have tests that can do without the rows of one value."""
+        method = settings.method
+        plain = method.builtin and not (method.adaptive or settings.adjusts)
+        ordered = ~self.table.unordered[columns] & ~self._both_ways(columns)
+        return ordered & (plain and settings.ties != "random")
+
+    def _both_ways(self, columns: np.ndarray) -> np.ndarray:
+        return np.zeros(len(columns), bool) if self.both_ways is None else self.both_ways[columns]
+
+    def _rank_columns(self, columns: np.ndarray, settings: Settings) -> tuple[Stored, np.ndarray]:
+        """Return the ranked columns, and which of them the adjustment determines."""
+        if not settings.adjustment:
+            allowed = self.may_be_sparse(columns, settings)
+            stored = sparse_storage.rank_columns(self.table, columns, allowed)
+            return stored, np.zeros(len(columns), bool)
+        keys = self.table.read(columns)
+        keys[:, ~settings.adjustment.complete] = np.nan
+        determined = find_determined(keys, self.table.unordered[columns], settings.adjustment)
+        return ranks.rank_keys(keys), determined
+
+
+def _cosine_variance(weights: Weights, columns: Stored) -> np.ndarray:
+    if isinstance(columns, MixedColumns):
+        parts = columns.dense, columns.sparse
+        return columns.interleave(*(_cosine_variance(weights, part) for part in parts))
+    shares = whole_margins(weights, columns).cosine_variance[:, 0]
+    return np.broadcast_to(shares, columns.n_distinct.shape)
 
 
 class RankedTable:
@@ -87,7 +114,7 @@ class RankedTable:
         self.source, self.table, self.settings = source, source.table, settings
         self.columns = np.arange(self.table.shape[1]) if columns is None else columns
         self.n_rows, self.n_columns = self.table.shape[0], len(self.columns)
-        self.width, self.panel_size = _choose_sizes(self.table, self.n_columns, settings)
+        self.width, self.panel_size = _choose_sizes(source, self.columns, settings)
         self.n_blocks = -(-self.n_columns // self.width)
 
         self._kept: list[Block] = []
@@ -118,15 +145,31 @@ class RankedTable:
         """Yield a range of the blocks."""
         return map(self.block, range(self.n_blocks)[first:stop])
 
-    def sample(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
-        """Yield blocks that hold the columns at a few sorted positions, and their places there."""
+    def holding(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+        """Yield blocks that hold the columns at some sorted positions, and their places there."""
         indices = positions // self.width
         kept = indices < len(self._kept)
         for index in np.unique(indices[kept]):
             yield self._kept[index], positions[indices == index] % self.width
-        for first in range(int(kept.sum()), len(positions), self.width):
-            columns = self.columns[positions[first : first + self.width]]
+        # These columns may all be dense, even if most of their neighbours are sparse.
+        width = min(self.width, self._dense_width)
+        for first in range(int(kept.sum()), len(positions), width):
+            columns = self.columns[positions[first : first + width]]
             yield self.source.rank(columns, self.settings)[0], np.arange(len(columns))
+
+    def sample(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+        """Yield the same, but with dense blocks of bounded size."""
+        width = self._dense_width
+        for block, places in self.holding(positions):
+            if isinstance(block.stored, RankedColumns):
+                yield block, places
+                continue
+            for some in np.split(places, range(width, len(places), width)):
+                yield block.part(some, block.stored.take(some).to_dense()), np.arange(len(some))
+
+    @property
+    def _dense_width(self) -> int:
+        return max(MAX_BLOCK_CELLS // self.n_rows, 1)
 
     def with_columns(self, columns: np.ndarray) -> "RankedTable":
         """Rank these columns of the same table, in this order."""
@@ -138,10 +181,14 @@ class RankedTable:
         return replace(block, start=start), facts
 
 
-def _choose_sizes(table: Table, n_columns: int, settings: Settings) -> tuple[int, int]:
+def _choose_sizes(source: Source, columns: np.ndarray, settings: Settings) -> tuple[int, int]:
     """Return the number of columns in a block, and how many blocks may be kept in memory."""
-    n_rows = table.shape[0]
-    width = block_width(settings.method, n_rows, n_columns)
+    table, n_rows = source.table, source.table.shape[0]
+    n_stored = sparse_storage.count_stored(table, columns, source.may_be_sparse(columns, settings))
+    if (n_stored < n_rows).any():
+        width = sparse_block_width(settings.method, n_stored)
+        return width, blocks_in_memory(table.nbytes, int(n_stored.mean()) + 1, width)
+    width = block_width(settings.method, n_rows, len(columns))
     column_bytes = n_rows * cached_bytes_per_value(settings)
     if column_bytes == 0:
         return width, blocks_in_memory(table.nbytes, n_rows, width)

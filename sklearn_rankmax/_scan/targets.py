@@ -49,7 +49,7 @@ def found_only_as_classes(
             scales = replace(block.take(rows - block.start), both_ways=np.zeros(len(rows), bool))
             parts = [
                 measure_and_test(features.settings, scales, part.take(places), True)
-                for part, places in features.sample(columns)
+                for part, places in features.holding(columns)
             ]
             as_scale[in_block] = np.hstack([part.equivalent_coefficient for part in parts])[
                 np.searchsorted(rows, numbers[in_block]),

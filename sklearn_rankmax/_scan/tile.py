@@ -64,7 +64,7 @@ def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = 
     if n_pairs < untested.size:
         equivalent_coefficient = np.where(untested, -np.inf, equivalent_coefficient)
     scores = _ranking_scores(
-        settings.method, left.columns.n_rows, equivalent_coefficient, coefficients
+        settings.method, left.stored.n_rows, equivalent_coefficient, coefficients
     )
     return Tile(
         left.span, right.span, n_pairs, coefficients, equivalent_coefficient, scores, n_samples

@@ -13,7 +13,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from sklearn_rankmax._utils.compile_notice import compile_notice, person_is_waiting
 
@@ -48,6 +48,22 @@ def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def jit_helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let compiled functions call a larger helper, which would be slow to compile inline."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def jit_by_type(helpers: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """Let compiled functions call the helper for the class of named tuple that they pass first.
+
+    It is compiled into its caller, and the other helpers are not compiled at all.
+    """
+
+    def call(*args: Any) -> Any:
+        raise TypeError("Only compiled functions can call this helper.")
+
+    @overload(call, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+    def choose(*types: Any) -> Callable[..., Any]:
+        return helpers[types[0].instance_class]
+
+    return call
 
 
 @cache

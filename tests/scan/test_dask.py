@@ -11,6 +11,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_equal
+from scipy import sparse
 from sklearn.base import clone
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
@@ -51,6 +52,13 @@ def test_both_workers_do_tiles(client, wide):
 
     test = MaxRankIndependenceTest(calibration="monte_carlo", n_resamples=600)
     assert_equal(on_cluster(test, wide[:, :9]), vars(test.fit(wide[:, :9])))
+
+
+def test_sparse_columns_give_the_same(client, rng):
+    X = rng.poisson(0.05, (1000, 1500))
+    X[:, 1::100], X[:, 2::100] = X[:, ::100], rng.poisson(1, (1000, 15))
+    X = sparse.csr_array(X)
+    assert_equal(on_cluster(DependenceScreener(), X), vars(DependenceScreener().fit(X)))
 
 
 def test_the_cluster_gets_each_block_once(client, wide):
