@@ -18,7 +18,7 @@ names = np.array([*wine.feature_names, *(f"decoy_{j}" for j in range(decoys.shap
 print("Is anything dependent on anything else? (A first run compiles for a few seconds.)")
 for label, table in ("decoys alone", decoys), ("wine and decoys", X):
     test = MaxRankIndependenceTest().fit(table)
-    verdict = "yes" if test.reject_ else "no evidence"
+    verdict = "yes" if test.reject_ else "none found"
     print(f"  {label}, {table.shape[1]} columns: {verdict} (p = {test.pvalue_:.2g})")
 print("  The strongest pair:", " and ".join(names[list(test.max_pair_)]))
 

@@ -1,4 +1,4 @@
-"""Draw the README's picture to shapes.png. Needs pandas and matplotlib."""
+"""Draw the guide's picture to shapes.png. Needs pandas and matplotlib."""
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ shapes = {
     "ring": lambda x: np.sqrt(1 - x**2) * rng.choice([-1, 1], len(x)),
     "cross": lambda x: x * rng.choice([-1, 1], len(x)),
     "funnel": lambda x: (x + 1) ** 2 * rng.normal(size=len(x)),
-    "flag": lambda x: abs(x) > 0.9,
+    "binary": lambda x: abs(x) > 0.9,
 }
 for at, (name, shape) in enumerate(shapes.items()):
     X = X.rename(columns={f"noise_{at}": f"x_{at}"})
-    X[name] = shape(X[f"x_{at}"]) + rng.normal(0, 0.05, len(X)) * (name != "flag")
+    X[name] = shape(X[f"x_{at}"]) + rng.normal(0, 0.05, len(X)) * (name != "binary")
 
 screener = DependenceScreener().fit(X)
 print(f"{screener.n_significant_pairs_} significant pairs among {X.shape[1]:,} columns")

@@ -23,10 +23,10 @@ def needs(module):
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
-        ("quickstart.py", r"no evidence.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
+        ("quickstart.py", r"none found.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
         pytest.param(
             "messy_table.py",
-            r"mnth and day: categories.*not monotone:.*day and temp: bend.*repeats:.* a?temp\b",
+            r"Near-copies.*direct pairs:.*not monotone:.*day and a?temp: bend.*repeats:.* a?temp\b",
             marks=needs("ISLP"),
         ),
         pytest.param(
@@ -42,6 +42,7 @@ def needs(module):
         ("benchmarks/cluster.py", r"100 \| [\d,]+ \|"),
         ("benchmarks/adaptive.py", r"Ring.*30 x 8 \|"),
         ("benchmarks/categories.py", r"6 x 6 table.*mixed"),
+        ("benchmarks/explain.py", r"Direct pairs.*dropout.*with explain=True"),
         ("benchmarks/rows.py", r"Cochran.*AR\(1\).*100 x 10 \|"),
         ("benchmarks/covariates.py", r"given depth.*Bend.*200 x 50 \|"),
         ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),

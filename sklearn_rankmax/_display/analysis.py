@@ -15,14 +15,13 @@ from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._scan.tile import measure
+from sklearn_rankmax._selection.listing import Listing
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._settings import check_error_control, check_target
 
-Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
-
 
 class Analysis:
-    """A fit and some rows. What the fit found is reused only if these rows bear it out."""
+    """A fit and some rows. What the fit found is reused only if they are the rows of the fit."""
 
     def __init__(self, estimator: RankEstimator, fit: FitContext, y: Any) -> None:
         self.fit, self.table, self.settings = fit, fit.table, fit.settings
@@ -38,7 +37,7 @@ class Analysis:
     @cached_property
     def names(self) -> np.ndarray:
         """The labels by a pair's indices, so with the targets' at the end, last first."""
-        targets = self.target.names[::-1] if self.target else []
+        targets = self.target.labels[::-1] if self.target else []
         return np.append(self.fit.labels, np.array(targets, dtype=object))
 
     @property
@@ -89,8 +88,10 @@ class Analysis:
             return False
         if len(leading["index_1"]) == 0:  # Also so in a fit of format 1, which has no shapes.
             return False
-        # Copies of a column are perfect on any rows, so the weakest pair is asked as well.
-        known = {key: np.concatenate([pairs[key], leading[key], listed[key][-1:]]) for key in pairs}
+        # Copies of a column are perfect on any rows, so the weakest pair is checked as well.
+        known = {
+            key: np.concatenate([pairs[key], leading[key], listed[key][-1:]]) for key in leading
+        }
         strengths = self.method.strength(known["coefficient"])
         n_targets = len(self.target.names) if self.target else 0
         if np.allclose(strengths, self.method.max_strength) or known["index_2"].min() < -n_targets:

@@ -1,37 +1,63 @@
 """Choose the pairs to draw: from the fit's lists if they serve, or else by a new search."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from sklearn_rankmax._display.analysis import Analysis, Listing
+from sklearn_rankmax._display.analysis import Analysis
+from sklearn_rankmax._explanation.explain import explain_pairs
 from sklearn_rankmax._ranking.columns import MIN_ROWS
-from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, NOT_MONOTONE, list_pairs
+from sklearn_rankmax._selection import overview
+from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
 
-_MAX_SEARCHED = 1_000_000  # Significant pairs whose shapes are looked at.
-
-
-def strongest_pairs(analysis: Analysis) -> Listing:
-    """Return the strongest pairs, significant or not."""
-    leading = analysis.fit.leading_pairs
-    if leading and len(leading["index_1"]) == N_LEADING_PAIRS and analysis.matches_rows(leading):
-        return leading
-    screening = analysis.search(N_LEADING_PAIRS)
-    return list_pairs(screening, screening.scan.pairs.strongest(N_LEADING_PAIRS), analysis.names)
+# How many significant pairs a new search lists. Bends are weak, so they come late in a list.
+_MAX_SEARCHED = {"strongest": 5000, "direct": 5000, "nonmonotone": 1_000_000}
+_MAX_COMPARED = 100  # The features of a target among which near-copies are sought.
 
 
-def nonmonotone_pairs(analysis: Analysis) -> Listing:
-    """Return the strongest of the significant pairs whose leading term is no trend."""
-    chosen = _listed_nonmonotone(analysis)
-    if chosen is None:
-        screening = analysis.search(_MAX_SEARCHED, weak=False)
-        significant = screening.significant_pairs().strongest(_MAX_SEARCHED)
-        chosen = _first_nonmonotone(list_pairs(screening, significant, analysis.names))
-    if len(chosen["index_1"]) == 0:
-        remedy = ", or fit with method='adaptive', which finds such shapes in fewer rows"
-        raise ValueError(
-            "No significant pair has a shape that is not monotone, so there is nothing to draw. "
-            f"Use pairs='strongest'{'' if analysis.method.adaptive else remedy}."
-        )
-    return chosen
+class Choice(NamedTuple):
+    """The significant pairs of one kind, strongest first."""
+
+    pairs: Listing
+    centres: np.ndarray  # For each feature, the centre of its group of near-copies.
+    is_whole: bool  # Whether all significant pairs were looked at.
+
+    def distinct(self) -> np.ndarray:
+        """Return the places of the pairs that repeat no stronger one."""
+        places = np.arange(len(self.pairs["shape"]))
+        return overview.one_for_each_relation(self.pairs, self.centres, places)
+
+
+def for_panels(analysis: Analysis, which: str) -> Listing:
+    """Return the first few pairs of a kind. The strongest need not be significant."""
+    choice = choose(analysis, which, N_LEADING_PAIRS)
+    return take(choice.pairs, choice.distinct()[:N_LEADING_PAIRS])
+
+
+def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) -> Choice:
+    """List the pairs that `which` names. With `weak`, the strongest few need not be significant."""
+    weak, listed = weak and which == "strongest", analysis.listed
+    if listed and (which != "direct" or "explained_by" in listed):
+        n_listed, leading = len(listed["shape"]), analysis.fit.leading_pairs
+        is_whole = n_listed == analysis.n_significant
+        if weak and leading and n_listed < N_LEADING_PAIRS:
+            # A fit keeps weak pairs only down to some cutoff, so it may have too few of them.
+            listed, is_whole = leading, is_whole and len(leading["shape"]) == N_LEADING_PAIRS
+        if analysis.matches_rows(take(listed, _of_kind(listed, which)[:N_LEADING_PAIRS])):
+            choice = _narrow(analysis, listed, which, is_whole)
+            if is_whole or n_listed >= _MAX_SEARCHED[which] or len(choice.distinct()) >= n_wanted:
+                return _require_pairs(analysis, choice, which)
+    capacity = _MAX_SEARCHED[which]
+    screening = analysis.search(capacity, weak=weak)
+    pairs = screening.significant_pairs().strongest(capacity)
+    if weak and len(pairs.first) < N_LEADING_PAIRS:
+        pairs = screening.scan.pairs.strongest(N_LEADING_PAIRS)
+    listed = list_pairs(screening, pairs, analysis.names)
+    if which == "direct":
+        tables = screening.features, screening.targets
+        listed["explained_by"] = explain_pairs(*tables, listed, analysis.names)
+    choice = _narrow(analysis, listed, which, len(pairs.first) < capacity)
+    return _require_pairs(analysis, choice, which)
 
 
 def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
@@ -50,21 +76,42 @@ def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
     return chosen | {"index_1": ends[:, 0], "index_2": ends[:, 1]}
 
 
-def _take(pairs: Listing, rows: np.ndarray) -> Listing:
-    return {key: values[rows] for key, values in pairs.items()}
+def take(pairs: Listing, places: np.ndarray) -> Listing:
+    """Return some of the pairs."""
+    return {key: values[places] for key, values in pairs.items()}
 
 
-def _first_nonmonotone(pairs: Listing) -> Listing:
-    return _take(pairs, np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE))[:N_LEADING_PAIRS])
+def _of_kind(pairs: Listing, which: str) -> np.ndarray:
+    if which == "nonmonotone":
+        return np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE))
+    return np.flatnonzero(overview.is_direct(pairs) | (which != "direct"))
 
 
-def _listed_nonmonotone(analysis: Analysis) -> Listing | None:
-    if analysis.listed is None:
-        return None
-    chosen = _first_nonmonotone(analysis.listed)
-    is_whole = len(analysis.listed["index_1"]) >= min(analysis.n_significant, _MAX_SEARCHED)
-    is_enough = is_whole or len(chosen["index_1"]) == N_LEADING_PAIRS
-    return chosen if is_enough and analysis.matches_rows(chosen) else None
+def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> Choice:
+    pairs, (n_rows, n_columns) = take(listed, _of_kind(listed, which)), analysis.table.shape
+    if analysis.target:
+        first, second = overview.compare_features(
+            analysis.table, analysis.settings, pairs, _MAX_COMPARED
+        )
+    else:
+        copies = overview.find_near_copies(listed, analysis.method, n_rows)
+        first, second = listed["index_1"][copies], listed["index_2"][copies]
+    return Choice(pairs, overview.group_near_copies(first, second, n_columns), is_whole)
+
+
+def _require_pairs(analysis: Analysis, choice: Choice, which: str) -> Choice:
+    if len(choice.pairs["shape"]):
+        return choice
+    if which != "nonmonotone":
+        raise ValueError(
+            "No pair is significant, so there is nothing to draw. To see the strongest pairs "
+            "anyway, use kind='pairs' with pairs='strongest'."
+        )
+    remedy = ", or fit with method='adaptive', which finds such shapes in fewer rows"
+    raise ValueError(
+        "No significant pair has a shape that is not monotone, so there is nothing to draw. "
+        f"Use pairs='strongest'{'' if analysis.method.adaptive else remedy}."
+    )
 
 
 def _look_up(analysis: Analysis, first: np.ndarray, second: np.ndarray) -> Listing | None:
@@ -76,7 +123,7 @@ def _look_up(analysis: Analysis, first: np.ndarray, second: np.ndarray) -> Listi
         np.flatnonzero((known["index_1"] == j) & (known["index_2"] == k))[:1]
         for j, k in zip(first, second, strict=True)
     ]
-    chosen = _take(known, np.concatenate(rows))
+    chosen = take(known, np.concatenate(rows))
     return (
         chosen if len(chosen["index_1"]) == len(first) and analysis.matches_rows(chosen) else None
     )

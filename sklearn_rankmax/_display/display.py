@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sklearn_rankmax._display import chosen_pairs, drawing, panels, request, views
-from sklearn_rankmax._display.analysis import Analysis, Listing
+from sklearn_rankmax._display import chosen_pairs, drawing, graph, panels, request, views
+from sklearn_rankmax._display.analysis import Analysis
+from sklearn_rankmax._display.graph_view import graph_view
 from sklearn_rankmax._display.pair_views import pair_views
 from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
 
@@ -12,6 +13,7 @@ from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
 _KINDS: dict[str, tuple[Any, Any]] = {
     "matrix": (drawing.matrix_size, drawing.draw_matrix),
     "pairs": (panels.grid_size, panels.draw_pairs),
+    "graph": (graph.graph_size, graph.draw_graph),
     "qq": (drawing.qq_size, drawing.draw_qq),
 }
 
@@ -19,7 +21,8 @@ _KINDS: dict[str, tuple[Any, Any]] = {
 class DependenceDisplay:
     """A picture of what a fitted test or screener found.
 
-    Create it with `from_estimator`. It needs matplotlib, which the ``plot`` extra installs.
+    Create it with `from_estimator`. It needs matplotlib, and for a graph networkx. The ``plot``
+    extra installs both.
 
     Attributes
     ----------
@@ -74,21 +77,25 @@ class DependenceDisplay:
             The data of the fit, or other rows of the same columns.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             The target or targets, for a screener with ``pairs="target"``.
-        kind : {"matrix", "pairs", "qq"} or None, default=None
-            ``"matrix"`` is a heat map with a dot on each significant pair. ``"pairs"`` has a
-            panel for each pair, grey if not significant, with its shape and Spearman's rho:
-            a scatter plot of up to 2,000 rows, with medians and quartiles if one column has
-            levels; if both have, a disc for each count, red where it exceeds chance and blue
-            where it falls short. ``"qq"`` plots all pairs' p-values against the null's.
+        kind : {"matrix", "pairs", "graph", "qq"} or None, default=None
+            ``"matrix"`` is a heat map with a dot on each significant pair. ``"graph"`` joins the
+            columns of the strongest significant pairs, or after ``explain=True`` of the direct
+            ones; a line's width shows the strength, and its colour the shape. ``"qq"`` plots
+            all pairs' p-values against the null's. ``"pairs"`` has a panel for each pair, grey
+            if not significant: up to 2,000 dots, with the median and quartiles of all rows; the
+            share of one value if a column has only two; or, if both have few values, a disc for
+            each count, red where it exceeds chance and blue where it falls short.
             None means ``"pairs"`` if you give `pairs` or screened against a target, and
             otherwise ``"matrix"``.
-        pairs : {"strongest", "nonmonotone"} or list of pairs, default="strongest"
-            The nine strongest pairs; up to nine of the strongest significant ones that are
-            not monotone; or your own, by name or index. Targets are named as in ``pairs_``.
-            Integers are positions, unless they can only be the columns' labels.
+        pairs : {"strongest", "direct", "nonmonotone"} or list of pairs, default="strongest"
+            Up to nine of the strongest pairs; of the significant ones that no other columns
+            account for; or of the significant ones that are not monotone. Of pairs that differ
+            only by near-copies, one is drawn. The three words also choose the pairs of a graph.
+            Or your own pairs, by name or index. A target has its own name, or that in
+            ``pairs_``. Integers are positions, unless they can only be the columns' labels.
         columns : list of names or indices, default=None
-            The columns of the heat map, in this order. By default, up to 40 with the most
-            evidence, with dependent groups together.
+            The columns of the heat map, in this order. By default, up to 40 with the
+            strongest pairs, with dependent groups together.
         strata, covariates : array-like, default=None
             Those of these rows, if the fit had them. All numbers are then adjusted, and scatter
             plots show what the strata and covariates leave of each measurement.
@@ -111,8 +118,16 @@ class DependenceDisplay:
         kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
         analysis = Analysis(estimator, fit, y)
         view: Any
-        if kind == "pairs":
-            view = pair_views(analysis, _choose_pairs(analysis, pairs))
+        if kind == "pairs" and isinstance(pairs, str):
+            view = pair_views(analysis, chosen_pairs.for_panels(analysis, pairs), may_turn=True)
+        elif kind == "pairs":
+            ends = request.read_pairs(pairs, fit.labels, analysis.target)
+            view = pair_views(analysis, chosen_pairs.named_pairs(analysis, ends), may_turn=False)
+        elif kind == "graph":
+            assert isinstance(pairs, str)
+            is_explained = "explained_by" in (analysis.listed or {})
+            direct = is_explained and pairs is request.STRONGEST
+            view = graph_view(analysis, "direct" if direct else pairs)
         elif kind == "matrix":
             chosen = None if columns is None else request.read_columns(columns, analysis.fit.labels)
             view = views.matrix_view(analysis, chosen)
@@ -147,13 +162,3 @@ def _import_pyplot() -> Any:
     except ImportError as error:
         raise ImportError("DependenceDisplay needs matplotlib: pip install matplotlib") from error
     return pyplot
-
-
-def _choose_pairs(analysis: Analysis, pairs: str | Iterable[Any]) -> Listing:
-    if not isinstance(pairs, str):
-        targets = analysis.target.names if analysis.target else []
-        ends = request.read_pairs(pairs, analysis.fit.labels, targets)
-        return chosen_pairs.named_pairs(analysis, ends)
-    if pairs == "nonmonotone":
-        return chosen_pairs.nonmonotone_pairs(analysis)
-    return chosen_pairs.strongest_pairs(analysis)

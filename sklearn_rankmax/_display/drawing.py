@@ -1,6 +1,7 @@
 """Draw the heat map and the Q-Q plot."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ _SMALLEST_SHOWN = 1e-300
 
 def matrix_size(view: MatrixView) -> tuple[float, float]:
     """Return a size in inches that leaves room for every name."""
-    side = 4.5 + 0.11 * min(len(view.names), _MAX_NAMED_COLUMNS)
+    longest = max(len(shorten(name)) for name in view.names)
+    side = 4.2 + 0.11 * min(len(view.names), _MAX_NAMED_COLUMNS) + 0.07 * longest
     return side + 1, side
 
 
@@ -31,10 +33,12 @@ def draw_matrix(view: MatrixView, ax: Any) -> np.ndarray:
     size = len(view.names)
     top = max(float(np.abs(np.nan_to_num(view.coefficients)).max()), 1e-3)
     colors = colormaps["RdBu_r" if view.signed else "Blues"].with_extremes(bad="0.8")
-    # D and its kin grow like a squared correlation, so one copied column would bleach the rest.
+    # D, R and tau* grow like a squared correlation, so one copied column would make the rest pale.
     norm = PowerNorm(1, -top, top) if view.signed else PowerNorm(0.5, 0, top, clip=True)
     image = ax.imshow(view.coefficients, colors, norm, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, shrink=0.7).set_label(view.label, **PLAIN_TEXT)
+    ax.figure.colorbar(image, ax=ax, shrink=0.7).set_label(
+        textwrap.fill(view.label, 40), **PLAIN_TEXT
+    )
 
     cell = 72 * min(ax.bbox.size) / ax.figure.dpi / size  # In points.
     rows, columns = np.nonzero(view.significant)
@@ -49,8 +53,8 @@ def draw_matrix(view: MatrixView, ax: Any) -> np.ndarray:
     ax.set_yticks(ticks, labels, **style)
     title = "Dots mark significant pairs" if len(rows) else "No pair is significant"
     if size < view.chosen_from:
-        title = f"The {size} of {view.chosen_from:,} columns with the most evidence\n{title}"
-    ax.set_title(title, fontsize=11)
+        title = f"The {size} of {view.chosen_from:,} columns with the strongest pairs\n{title}"
+    ax.set_title(title, fontsize=11, wrap=True)
     return np.array([ax])
 
 

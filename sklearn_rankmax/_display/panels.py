@@ -1,16 +1,16 @@
-"""Draw pairs: as a scatter plot, as strips if one side has levels, as a table if both have."""
+"""Draw pairs: as dots, as strips or a table where sides have few values, or as a share."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._display.pair_views import Cells, PairView, Side
-from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
-from sklearn_rankmax._utils.messages import format_pvalue
+from sklearn_rankmax._display.pair_views import Cells, Curve, PairView
+from sklearn_rankmax._display.panel_axes import label_axis, leave_out_extremes, n_labels
+from sklearn_rankmax._display.style import MUTED, SIGNIFICANT
 
-_MAX_LABELS, _LABEL_LENGTH = 12, 18
-_LETTERS_ACROSS = 36  # That fit under a panel without a slant.
+_FEW_STEPS = 12
+_INCHES_PER_LABEL = 0.125  # For the smallest letters on an axis.
 _MAX_WRITTEN_STEPS = 5  # Up to so many on each side, the cells show their counts.
 _PANEL_POINTS = 110  # About the height of a panel.
 
@@ -20,7 +20,9 @@ def grid_size(views: list[PairView]) -> tuple[float, float]:
     n_rows, n_columns = _grid(len(views))
     sides = [side for view in views for side in (view.x, view.y)]
     extra = 0.4 * any(side.labels or side.note for side in sides)
-    return (3.2 + extra) * n_columns, (2.7 + extra) * n_rows
+    width = max(3.2 + extra, 1.3 + _INCHES_PER_LABEL * max(n_labels(view.x) for view in views))
+    height = max(2.7 + extra, 1.5 + _INCHES_PER_LABEL * max(n_labels(view.y) for view in views))
+    return width * n_columns, height * n_rows
 
 
 def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
@@ -31,16 +33,26 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
     grid = ax.get_subplotspec().subgridspec(*_grid(len(views)))
     panels = np.array([ax.figure.add_subplot(grid[at]) for at in range(len(views))])
     for view, panel in zip(views, panels, strict=True):
-        if view.cells is not None:
+        title = view.title
+        if view.shares is not None:
+            _draw_shares(view, view.shares, panel)
+        elif view.cells is not None:
             _draw_table(view, view.cells, panel)
+            title += "\nred: more rows than by chance" * bool(view.significant)
         elif view.quartiles is not None:
             _draw_strips(view, view.quartiles, panel)
         else:
             _draw_points(view, view.x.values, view.y.values, panel)
+        if view.curve is not None:
+            _draw_quartiles(view.curve, panel)
+            title += "\nlines: median and quartiles"
         panel.tick_params(labelsize=8)
-        _label(view.x, panel.xaxis)
-        _label(view.y, panel.yaxis)
-        panel.set_title(_title(view), fontsize=8.5)
+        label_axis(view.x, panel.xaxis)
+        label_axis(view.y, panel.yaxis, is_share=view.shares is not None)
+        if view.curve is not None or view.quartiles is not None:
+            leave_out_extremes(view.x, panel.xaxis)
+            leave_out_extremes(view.y, panel.yaxis)
+        panel.set_title(title, fontsize=8.5)
     return panels
 
 
@@ -49,27 +61,34 @@ def _grid(n_panels: int) -> tuple[int, int]:
     return math.ceil(n_panels / n_columns), n_columns
 
 
-def _title(view: PairView) -> str:
-    rho = "" if math.isnan(view.spearman) else f", rho {round(view.spearman, 2) + 0.0:.2f}"
-    pvalue = format_pvalue(view.adjusted_pvalue)
-    title = f"{view.shape}{rho}\ncoefficient {view.coefficient:.2g}, adjusted {pvalue}"
-    if view.cells is not None and view.significant:
-        title += "\nred: more rows than by chance"
-    return title
-
-
 def _draw_points(view: PairView, x: np.ndarray, y: np.ndarray, panel: Any) -> None:
     # Rows that coincide make a larger dot. They are found by rank, since one side may be dates.
     ranks = [np.unique(values, return_inverse=True)[1] for values in (x, y)]
     _, rows, counts = np.unique(ranks, axis=1, return_index=True, return_counts=True)
     areas = (14 if len(x) < 500 else 5) * counts ** min(1, 3.5 / math.log(counts.max() + 1))
     color = SIGNIFICANT if view.significant else MUTED
-    panel.scatter(x[rows], y[rows], s=areas, color=color, alpha=0.5, linewidths=0)
+    alpha = 0.5 if len(x) < 500 else 0.3
+    panel.scatter(x[rows], y[rows], s=areas, color=color, alpha=alpha, linewidths=0)
     panel.margins(0.07)
 
 
+def _draw_quartiles(curve: Curve, panel: Any) -> None:
+    panel.plot(curve.x, curve.middle, color="black", linewidth=1.6)
+    for quartile in curve.low, curve.high:
+        panel.plot(curve.x, quartile, color="black", linewidth=0.8)
+
+
+def _draw_shares(view: PairView, curve: Curve, panel: Any) -> None:
+    """Mark each share with its interval, and join them if x has an order."""
+    color = SIGNIFICANT if view.significant else MUTED
+    panel.plot(curve.x, curve.middle, "o" if view.x.unordered else "o-", color=color, markersize=4)
+    panel.vlines(curve.x, curve.low, curve.high, color=color, linewidth=1, alpha=0.6)
+    panel.margins(max(0.5 / len(curve.x), 0.05), 0.07)
+    panel.set_ylim(bottom=-0.03 * curve.high.max())
+
+
 def _draw_strips(view: PairView, quartiles: np.ndarray, panel: Any) -> None:
-    """Spread each level's rows sideways, and mark their median and quartiles."""
+    """Spread each step's rows sideways, and mark their median and quartiles."""
     upright = view.x.steps is not None
     side, other = (view.x, view.y) if upright else (view.y, view.x)
     steps = np.asarray(side.steps)
@@ -80,14 +99,14 @@ def _draw_strips(view: PairView, quartiles: np.ndarray, panel: Any) -> None:
     _draw_points(view, x, y, panel)
     lines = panel.vlines if upright else panel.hlines
     lines(steps, quartiles[:, 0], quartiles[:, 2], color="black", linewidth=1.2)
-    size = 4 if len(steps) <= _MAX_LABELS else 2.5
+    size = 4 if len(steps) <= _FEW_STEPS else 2.5
     panel.plot(*(steps, quartiles[:, 1])[turn], "o", color="black", markersize=size)
 
 
 def _draw_table(view: PairView, cells: Cells, panel: Any) -> None:
     """Give each cell a disc with the area of its count, and the colour of its excess."""
     n_steps = [len(np.unique(values)) for values in (cells.x, cells.y)]
-    widest = min(_PANEL_POINTS / max(n_steps), 40)
+    widest = np.clip(_PANEL_POINTS / max(n_steps), 8, 40)
     areas = np.maximum(widest**2 * cells.counts / cells.counts.max(), 6)
     excess = (cells.counts - cells.expected) / np.sqrt(cells.expected)
     top = 1.5 * max(np.abs(excess).max(), 2)  # Pale enough to write on.
@@ -103,35 +122,3 @@ def _draw_table(view: PairView, cells: Cells, panel: Any) -> None:
             panel.annotate(
                 text, (x, y), offset, textcoords="offset points", ha=align, va="center", size=7
             )
-
-
-def _label(side: Side, axis: Any) -> None:
-    from matplotlib import dates, ticker
-
-    axis.set_label_text("\n".join(filter(None, [shorten(side.name), side.note])), **PLAIN_TEXT)
-    across = axis.axis_name == "x"
-    if side.labels is not None:
-        ticks = range(0, len(side.labels), math.ceil(len(side.labels) / _MAX_LABELS))
-        labels = [shorten(side.labels[at], _LABEL_LENGTH) for at in ticks]
-        crowded = across and len(labels) * (max(map(len, labels)) + 1) > _LETTERS_ACROSS
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axis.set_ticks(ticks, labels, **slant, **PLAIN_TEXT)
-    elif side.values.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
-        axis.set_major_locator(locator)
-        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    elif side.steps is not None and len(side.steps) <= 2:
-        axis.set_ticks(side.steps, [f"{step:g}" for step in side.steps])
-    elif side.steps is None and _has_long_tail(side.values):
-        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-        axis.set_major_locator(ticker.LogLocator(numticks=5))
-        axis.set_minor_formatter(ticker.NullFormatter())
-    else:
-        whole = side.steps is not None and bool((side.steps % 1 == 0).all())
-        axis.set_major_locator(ticker.MaxNLocator("auto", integer=whole, steps=[1, 2, 2.5, 5, 10]))
-
-
-def _has_long_tail(values: np.ndarray) -> bool:
-    """Tell whether a linear axis would crowd most rows into one edge, and a log axis can serve."""
-    low, middle, high = np.quantile(values, [0, 0.5, 1])
-    return bool(0 < 30 * low < high and middle < 0.1 * high)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._input.table import label_text
+from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._utils.validation import check_choice
 
 _MAX_PAIRS = 64
@@ -23,12 +24,13 @@ STRONGEST: str = _Default("strongest")
 def choose_kind(kind: str | None, pairs: Any, columns: Any, against_target: bool) -> str:
     """Return the kind of picture that the options ask for, if they agree on one."""
     if isinstance(pairs, str):
-        check_choice("pairs", pairs, ("strongest", "nonmonotone"), ", or a list of pairs")
+        check_choice("pairs", pairs, ("strongest", "direct", "nonmonotone"), ", or a list of pairs")
     if kind is None:
         wants_pairs = pairs is not STRONGEST or against_target
         kind = "pairs" if wants_pairs and columns is None else "matrix"
-    check_choice("kind", kind, ("matrix", "pairs", "qq"))
-    if kind != "pairs" and not (isinstance(pairs, str) and pairs == STRONGEST):
+    check_choice("kind", kind, ("matrix", "pairs", "qq", "graph"))
+    allowed = ("strongest", "direct", "nonmonotone") if kind == "graph" else ("strongest",)
+    if kind != "pairs" and not (isinstance(pairs, str) and pairs in allowed):
         other = f"kind={kind!r}" if columns is None else "columns"
         raise ValueError(
             f"pairs chooses scatter plots, so it does not go with {other}. Leave one of them out."
@@ -40,7 +42,8 @@ def choose_kind(kind: str | None, pairs: Any, columns: Any, against_target: bool
         )
     if kind == "matrix" and against_target:
         raise ValueError(
-            "With pairs='target' there is no matrix. Use kind='pairs' or 'qq', without columns; "
+            "With pairs='target' there is no matrix. Use kind='pairs', 'graph' or 'qq', without "
+            "columns; "
             "for a heat map of the features, fit a screener with pairs='features'."
         )
     return kind
@@ -59,20 +62,22 @@ def read_columns(columns: Any, labels: np.ndarray) -> np.ndarray:
     return np.array(places)
 
 
-def read_pairs(pairs: Any, labels: np.ndarray, targets: Sequence[str]) -> np.ndarray:
+def read_pairs(pairs: Any, labels: np.ndarray, target: Target | None) -> np.ndarray:
     """Return one row of indices for each pair. Target t has the index -1 - t, and comes second."""
+    targets = target.labels if target else []
     ends = [_as_list(pair) or [] for pair in _as_list(pairs) or []]
     if not ends or any(len(pair) != 2 for pair in ends):
         example = (str(labels[0]), targets[0] if targets else str(labels[-1]))
         raise ValueError(
-            f"pairs must be 'strongest', 'nonmonotone', or a list of pairs such as [{example}]."
+            f"pairs must be 'strongest', 'direct', 'nonmonotone', or a list of pairs such as "
+            f"[{example}]."
         )
     if len(ends) > _MAX_PAIRS:
         raise ValueError(
             f"One figure holds at most {_MAX_PAIRS} pairs; got {len(ends):,}. Draw them in parts."
         )
-    if targets:
-        features, numbers = zip(*(_split_target(pair, targets) for pair in ends), strict=True)
+    if target:
+        features, numbers = zip(*(_split_target(pair, target) for pair in ends), strict=True)
         return np.column_stack([_find(features, labels), numbers])
     places = np.reshape(_find([key for pair in ends for key in pair], labels), (-1, 2))
     for first, second in places:
@@ -89,12 +94,17 @@ def _is_integer(key: Any) -> bool:
     return isinstance(key, Integral) and not isinstance(key, bool)
 
 
-def _split_target(pair: list[Any], targets: Sequence[str]) -> tuple[Any, int]:
+def _split_target(pair: list[Any], given: Target) -> tuple[Any, int]:
+    """A target goes by its own name, by its name in ``pairs_``, or by its index."""
+    targets = given.labels
     for feature, target in pair, pair[::-1]:
         if _is_integer(target) and -len(targets) <= target < 0:
             return feature, int(target)
         if label_text(target) in targets:
             return feature, -1 - targets.index(label_text(target))
+    for feature, target in pair, pair[::-1]:  # Only now, since a feature may be called "y" too.
+        if label_text(target) in given.names:
+            return feature, -1 - given.names.index(label_text(target))
     raise ValueError(
         f"With pairs='target' each pair is a feature and a target, such as {targets[0]!r} or -1; "
         f"got {tuple(pair)!r}. To draw two features, fit a screener with pairs='features'."

@@ -4,7 +4,7 @@ PLAIN_TEXT = {"parse_math": False, "usetex": False}  # Names may hold dollars an
 SIGNIFICANT, MUTED = "tab:blue", "0.45"
 
 
-def shorten(name: str, length: int = 24) -> str:
+def shorten(name: str, length: int = 32) -> str:
     """Cut out the middle, since names often differ only at one end."""
     name = " ".join(name.split())
     return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"

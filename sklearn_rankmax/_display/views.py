@@ -32,7 +32,7 @@ class MatrixView:
     names: list[str]
     coefficients: np.ndarray
     significant: np.ndarray
-    chosen_from: int  # More than are shown, if those with the most evidence were picked.
+    chosen_from: int  # More than are shown, if those with the highest scores were picked.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class QQView:
 
 
 def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
-    """Take the chosen columns in their order, or else those with the most evidence in groups."""
+    """Take the chosen columns in their order, or else those with the highest scores, in groups."""
     (scores, threshold), method = analysis.scores_and_threshold(), analysis.method
     n_tested = int((scores > -np.inf).sum())
     best = np.argsort(-scores, kind="stable")[: min(_DEFAULT_COLUMNS, n_tested)]

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
+from sklearn_rankmax._explanation.explain import explain_pairs
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
 from sklearn_rankmax._scan.column_checks import rank_and_check
@@ -18,7 +19,7 @@ from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
-from sklearn_rankmax._selection.report import screening_report
+from sklearn_rankmax._selection.report import Report, prepare_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._selection.selection_report import selection_notes
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
@@ -73,6 +74,10 @@ RankKernel, default="hoeffding"
         Cut the selection down to this size, in the same order.
     max_pairs : int, default=1_000_000
         The longest `pairs_` to store. It never changes the selection.
+    explain : bool, default=False
+        Whether to tell the direct pairs from those that other features account for, in
+        ``pairs_["explained_by"]``. This describes the data and does not show causes. It never
+        changes the selection.
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
         The source of the ``"fwer"`` p-values, as in `MaxRankIndependenceTest`. The other
         corrections always use the finite-sample null distribution.
@@ -108,7 +113,8 @@ RankKernel, default="hoeffding"
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
         ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
-        and NaN for unordered categories.
+        and NaN for unordered categories. With `explain` there is also ``explained_by``: a tuple
+        of up to three features that account for the pair, which is empty for a direct pair.
     n_significant_pairs_ : int
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)
@@ -149,7 +155,7 @@ RankKernel, default="hoeffding"
     """
 
     serial = False  # For pickles of format 1.
-    always_keep = None  # For pickles of formats 1 and 2.
+    always_keep, explain = None, False  # For pickles of formats 1 and 2.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
@@ -168,6 +174,7 @@ RankKernel, default="hoeffding"
         min_features: int = 0,
         max_features: int | None = None,
         max_pairs: int = 1_000_000,
+        explain: bool = False,
         calibration: str = "finite_sample",
         n_resamples: int = 4999,
         ties: str = "auto",
@@ -188,6 +195,7 @@ RankKernel, default="hoeffding"
         self.min_features = min_features
         self.max_features = max_features
         self.max_pairs = max_pairs
+        self.explain = explain
         self.calibration = calibration
         self.n_resamples = n_resamples
         self.ties = ties
@@ -248,23 +256,27 @@ RankKernel, default="hoeffding"
         Returns
         -------
         report : str
-            What was tested, kept and left out, the count of each shape, the strongest pairs,
-            and the strongest that are not monotone, all by name.
+            What was tested and kept; the groups of near-copies; the strongest other pairs, or
+            with `explain` the direct ones; those that are not monotone; and cautions.
         """
         check_is_fitted(self)
-        return screening_report(
+        report = Report(
             self,
             self._options,
             self._labels,
+            self._target_labels,
             self._n_samples,
             self._n_pairs,
-            self._notes_on_adjustment() + self._cautions() + self._selection_notes,
+            self._compared,
+            self._directions,
         )
+        return report.text(self._notes_on_adjustment() + self._selection_notes, self._cautions())
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target"))
         check_choice("target_type", self.target_type, ("auto", "continuous", "classes"))
         check_choice("keep", self.keep, ("dependent", "nonredundant"))
+        check_choice("explain", self.explain, (False, True))
         check_count("max_pairs", self.max_pairs, 0)
         least = check_count("min_features", self.min_features, 0)
         if (
@@ -284,6 +296,10 @@ RankKernel, default="hoeffding"
         names = np.append(self._feature_names(), np.array(target_names[::-1], dtype=object))
         significant = screening.significant_pairs().strongest(self.max_pairs)
         self.pairs_ = list_pairs(screening, significant, names)
+        if self.explain:
+            tables = screening.features, screening.targets
+            self.pairs_["explained_by"] = explain_pairs(*tables, self.pairs_, names)
+        self._compared, self._directions = prepare_report(screening, self.pairs_)
         self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         self._least_significant = screening.threshold.equivalent_coefficient
@@ -317,6 +333,7 @@ RankKernel, default="hoeffding"
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self.__dict__.setdefault("always_keep", None)
+        self.__dict__.setdefault("explain", False)
 
     def _upgrade_format_1(self) -> None:
         super()._upgrade_format_1()
@@ -334,6 +351,7 @@ RankKernel, default="hoeffding"
         super()._upgrade_format_2()
         self._least_significant = self.__dict__.pop("_least_evidence", math.nan)
         self.gains_, self._selection_notes = np.full(self.n_features_in_, np.nan), []
+        self._compared, self._directions = np.empty((2, 0), np.intp), {}
         # The names of the targets were stored only with their pairs.
         names = {
             -1 - int(index): str(name)

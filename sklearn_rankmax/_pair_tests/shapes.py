@@ -1,4 +1,7 @@
-"""Spearman's rho and the shape of listed pairs. The leading component names the shape."""
+"""Spearman's rho and the shape of listed pairs.
+
+The leading component names the shape, unless `turns.py` finds that the pair lacks its turns.
+"""
 
 import numpy as np
 
@@ -6,15 +9,12 @@ from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._basis.basis import Basis
 from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
 from sklearn_rankmax._basis.listed_pairs import ORDERS, PairSums, adjusted_sums, unadjusted_pairs
+from sklearn_rankmax._pair_tests.turns import HANDICAPS, PRODUCTS, check_turns
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 SHAPES = ("increasing", "decreasing", "bend", "cross", "ring", "wave", "categories", "other")
 _INCREASING, _DECREASING, _BEND, _CROSS, _RING, _WAVE, _CATEGORIES, _OTHER = range(8)
-_PRODUCTS = (ORDERS + 1).prod(axis=1)
-# A component leads by its squared z less this. That shares out alpha as the adaptive test does,
-# where the trend gets as much as all others, whose weights 1 / (k l) add up to about 7.
-_HANDICAPS = 2 * np.log(np.where(_PRODUCTS > 1, 7.0 * _PRODUCTS, 1))
 _ROUNDING = 1e-13  # A copy must have a rho of 1 exactly.
 
 
@@ -26,24 +26,30 @@ def describe_pairs(
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), _CATEGORIES, np.int8)
     ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
     x, y = left.unbroken or left.stored, right.unbroken or right.stored
+    leading = np.zeros(len(pairs), np.intp)
     if adjustment is None:
         for part, listed in unadjusted_pairs(x, y, pairs[ordered]):
-            rho[ordered[part]], shapes[ordered[part]] = _describe(listed.sums)
+            at = ordered[part]
+            rho[at], shapes[at], leading[at] = _describe(listed.sums)
     elif len(ordered):
         rows, first = np.unique(pairs[ordered, 0], return_inverse=True)
         columns, second = np.unique(pairs[ordered, 1], return_inverse=True)
         x_basis = Basis(x.take(rows).to_dense(), MAX_FUNCTIONS, adjustment)
         y_basis = Basis(y.take(columns).to_dense(), MAX_FUNCTIONS, adjustment)
         sums = adjusted_sums(x_basis, y_basis, np.column_stack([first, second]))
-        rho[ordered], shapes[ordered] = _describe(sums)
+        rho[ordered], shapes[ordered], leading[ordered] = _describe(sums)
+    if len(at := np.flatnonzero(leading)):
+        directions, turns_once = check_turns(x, y, pairs[at], leading[at], adjustment)
+        findings = [directions > 0, directions < 0, turns_once]
+        shapes[at] = np.select(findings, [_INCREASING, _DECREASING, _BEND], shapes[at])
     return rho, shapes
 
 
-def _describe(sums: PairSums) -> tuple[np.ndarray, np.ndarray]:
+def _describe(sums: PairSums) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     with np.errstate(divide="ignore", invalid="ignore"):
         rho = sums.components[0] / np.sqrt(sums.squares[0, 0] * sums.squares[1, 0])
     rho = np.where(np.abs(rho) > 1 - _ROUNDING, np.sign(rho), rho)
-    return rho, _name_shapes(_orthogonal_z(sums))
+    return rho, *_name_shapes(_orthogonal_z(sums))
 
 
 def _orthogonal_z(sums: PairSums) -> np.ndarray:
@@ -66,11 +72,12 @@ def _orthogonal_z(sums: PairSums) -> np.ndarray:
     return values * scales[0, first] * scales[1, second] * np.sqrt(sums.dof.clip(0))
 
 
-def _name_shapes(z: np.ndarray) -> np.ndarray:
-    leads = np.nan_to_num(z * z - _HANDICAPS[:, None], nan=-np.inf)
+def _name_shapes(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair's shape, and its leading component; that is 0 if none stands out."""
+    leads = np.nan_to_num(z * z - HANDICAPS[:, None], nan=-np.inf)
     component, pair = leads.argmax(axis=0), np.arange(z.shape[1])
     lead, positive = leads[component, pair], z[component, pair] > 0
-    product, lower_order = _PRODUCTS[component], ORDERS[component].min(axis=1) + 1
+    product, lower_order = PRODUCTS[component], ORDERS[component].min(axis=1) + 1
     names = {
         _INCREASING: (product == 1) & positive,
         _DECREASING: (product == 1) & ~positive,
@@ -81,4 +88,4 @@ def _name_shapes(z: np.ndarray) -> np.ndarray:
         _RING: (lower_order == 2) & (product == 4) & ~positive,
     }
     shapes = np.select(list(names.values()), list(names), _OTHER)
-    return np.where(lead > 1, shapes, _OTHER)
+    return np.where(lead > 1, shapes, _OTHER), np.where(lead > 1, component, 0)

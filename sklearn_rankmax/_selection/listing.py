@@ -16,10 +16,10 @@ from sklearn_rankmax._selection.screening import ScreeningResult
 N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.
 NOT_MONOTONE = ("bend", "cross", "ring", "wave", "other")
 
+Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
-def list_pairs(
-    screening: ScreeningResult, pairs: Pairs, names: np.ndarray
-) -> dict[str, np.ndarray]:
+
+def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> Listing:
     """Return the columns of ``pairs_``; `names` ends with those of the targets, last first."""
     method, targets, coefficients = screening.family.method, screening.targets, pairs.coefficient
     if targets and targets.source.keeps_ties is not None:

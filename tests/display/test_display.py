@@ -115,7 +115,9 @@ def test_without_a_significant_pair_the_strongest_still_sits_together(rng):
 def test_the_panels_agree_with_the_fit(options, planted):
     screener = DependenceScreener(n_resamples=99, **options).fit(planted)
     panels = draw(screener, planted, kind="pairs").axes_
-    for panel, pair in zip(panels, pd.DataFrame(screener.pairs_).itertuples(), strict=False):
+    # x11 is a near-copy of x2, so its bend with x5 is not drawn again.
+    pairs = pd.DataFrame(screener.pairs_).query("not (index_1 == 5 and index_2 == 11)")
+    for panel, pair in zip(panels, pairs.itertuples(), strict=False):
         assert (panel.get_xlabel(), panel.get_ylabel()) == (pair.feature_1, pair.feature_2)
         assert panel.get_title() == (
             f"{pair.shape}, rho {pair.spearman:.2f}\n"
@@ -193,7 +195,7 @@ def test_each_kind_of_column_gets_its_axis(mixed):
 def test_a_targets_default_picture_is_its_pairs(name, mixed):
     X, y = mixed[["x", "flag"]], mixed[name]
     display = draw(DependenceScreener(pairs="target").fit(X, y), X, y)
-    assert sorted(ends(display)) == [("flag", "y"), ("x", "y")]
+    assert sorted(ends(display)) == [("flag", name), ("x", name)]
     expected = {"grade": ["low", "mid", "high"], "town": ["Bern", "Oslo", "Rome"]}
     if name in expected:
         assert ticks(display.axes_[0].yaxis) == expected[name]
@@ -248,3 +250,71 @@ def test_a_rank_kernel(planted):
     assert len(draw(screener, X).ax_.collections[0].get_offsets()) >= 2
     with pytest.raises(ValueError, match="kind='qq' needs"):
         draw(screener, X, kind="qq")
+
+
+def test_a_named_target_keeps_its_name(mixed):
+    X, y = mixed[["x", "flag"]], mixed["size"]
+    screener = DependenceScreener(pairs="target").fit(X, y)
+    assert set(screener.pairs_["feature_2"]) == {"y"}
+    assert ends(draw(screener, X, y, pairs=[("size", "x"), ("x", "y")])) == [("x", "size")] * 2
+
+
+def test_a_binary_target_is_drawn_as_a_share_of_all_rows(rng):
+    x = rng.random((20_000, 1))
+    y = np.where(rng.random(20_000) < 2 * (x[:, 0] - 0.4) ** 2, "yes", "no")
+    [panel] = draw(DependenceScreener(pairs="target").fit(x, y), x, y).axes_
+    places, shares = panel.lines[0].get_data()
+    assert panel.get_ylabel() == "y\nshare of 'yes'" and len(places) == 20
+    assert_allclose(shares, 2 * (places - 0.4) ** 2, atol=0.05)  # Three standard errors.
+
+
+def test_a_bend_among_many_rows_gets_curves_along_the_right_axis(rng):
+    x = rng.uniform(-1, 1, 40_000)
+    X = pd.DataFrame({"y": 0.5 * x**2 + rng.normal(size=len(x)), "x": x})
+    display = draw(DependenceScreener().fit(X), X, pairs="nonmonotone")
+    assert ends(display) == [("x", "y")]
+    for line, offset in zip(display.axes_[0].lines, [0, -0.674, 0.674], strict=True):
+        assert_allclose(line.get_ydata(), 0.5 * line.get_xdata() ** 2 + offset, atol=0.11)
+
+
+def test_a_panel_of_few_rows_says_so(awkward):
+    awkward.iloc[60:, 1] = np.nan
+    screener = DependenceScreener(nan_policy="omit").fit(awkward)
+    few, many = titles(draw(screener, awkward, pairs=[(0, 1), (0, 3)]))
+    assert "only 60 rows" in few and "rows" not in many
+
+
+def test_many_categories_durations_and_clumps_are_readable(rng):
+    code, noise = rng.integers(28, size=900), rng.random(900)
+    X = pd.DataFrame(
+        {
+            "district": [f"district {one}" for one in code],
+            "trip": pd.to_timedelta(code + noise, "h"),
+            "parcel": 1e9 * (code > 13) + code + noise,
+        }
+    )
+    display = draw(DependenceScreener().fit(X), X, pairs=[(0, 1), (1, 0), (2, 1)])
+    assert_legible(display)
+    upright, sideways, clumps = display.axes_
+    assert len(ticks(upright.xaxis)) == len(ticks(sideways.yaxis)) == 28
+    assert upright.get_ylabel() == "trip\nin hours" and 28 < upright.get_ylim()[1] < 32
+    assert clumps.get_xlabel() == "parcel\npercentile"
+
+
+@pytest.mark.parametrize("n_columns", [3, 45])
+def test_a_heat_map_with_long_names(n_columns, rng):
+    X = pd.DataFrame(rng.normal(size=(60, n_columns)) + 2 * rng.normal(size=(60, 1)))
+    X = X.add_prefix("WEEKLY MEAN OF THE MEASUREMENTS AT STATION ")
+    assert_legible(draw(DependenceScreener().fit(X), X))
+
+
+@pytest.mark.parametrize("target", [False, True])
+def test_near_copies_get_one_panel(target, rng):
+    x = rng.normal(size=(300, 1))
+    X, y = x + 0.1 * rng.normal(size=(300, 4)), x[:, 0] + rng.normal(size=300)
+    if target:
+        assert len(draw(DependenceScreener(pairs="target").fit(X, y), X, y).axes_) == 1
+    else:
+        X = np.column_stack([X, y])
+        shown = ends(draw(DependenceScreener().fit(X), X, kind="pairs"))
+        assert ["x4" in pair for pair in shown] == [False, True]

@@ -75,7 +75,7 @@ def test_copies_of_a_column_do_not_pass_for_the_rows_of_the_fit(rng):
 )
 def test_nonmonotone_pairs(estimator, planted):
     display = draw(estimator.fit(planted), planted, pairs="nonmonotone")
-    assert ends(display) == [("x2", "x5"), ("x5", "x11")]
+    assert ends(display) == [("x2", "x5")]  # And not again with x11, a near-copy of x2.
     assert titles(display)[0].startswith(f"bend, rho {spearmanr(planted[:, [2, 5]])[0]:.2f}\n")
 
 

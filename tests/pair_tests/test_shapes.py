@@ -104,7 +104,7 @@ def test_the_listed_rho_equals_pandas(method, ties, rng, small_tiles):
     assert (rho[pairs["shape"] == "decreasing"] < 0).all()
 
 
-def test_flags_and_scales_have_shapes_too(rng):
+def test_binary_columns_and_scales_have_shapes_too(rng):
     x = rng.normal(size=500)
     frame = pd.DataFrame({"up": x > 1, "down": x < 0, "outer": np.abs(x) > 1, "scale": x.round()})
     pairs = DependenceScreener(pairs="target").fit(frame, x).pairs_
@@ -114,3 +114,78 @@ def test_flags_and_scales_have_shapes_too(rng):
         "outer": "bend",
         "scale": "increasing",
     }
+
+
+def monotone(rng, name, n=1500, p=60):
+    """Return a column, and columns that rise with it but have strong higher components."""
+    x, noise = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
+    if name == "dropout":
+        return x, np.exp(x + 0.5 * noise) * (rng.random((n, p)) > rng.uniform(0.3, 0.7, p))
+    if name == "step":
+        return x, 4 * (x > np.quantile(x, 0.97)) + noise
+    rate = rng.gamma(0.02, 5, (n, 1))
+    return rng.poisson(rate), rng.poisson(rate, (n, p))
+
+
+def adjustments(rng, n):
+    return {
+        "nothing": {},
+        "strata": {"strata": rng.integers(3, size=n)},
+        "covariates": {"covariates": rng.normal(size=n)},
+    }
+
+
+def shapes_against(X, y, **fit_options):
+    screener = DependenceScreener("adaptive", pairs="target", target_type="continuous")
+    shapes = screener.fit(X, y, **fit_options).pairs_["shape"]
+    assert len(shapes) >= 30
+    return shapes
+
+
+@pytest.mark.parametrize("name", ["dropout", "step", "rare counts"])
+@pytest.mark.parametrize("adjusted", ["nothing", "strata", "covariates"])
+def test_a_monotone_relation_is_given_no_turns(name, adjusted, rng):
+    x, X = monotone(rng, name)
+    fit_options = adjustments(rng, len(x))[adjusted]
+    assert np.mean(shapes_against(X, x[:, 0], **fit_options) == "increasing") >= 0.95
+    assert np.mean(shapes_against(x, -X, **fit_options) == "decreasing") >= 0.95
+
+
+@pytest.mark.parametrize("name", ["parabola", "funnel", "ring", "wave"])
+@pytest.mark.parametrize("adjusted", ["strata", "covariates"])
+def test_turns_are_kept_under_a_strong_adjustment(name, adjusted, rng):
+    (X, y), shift = plant(rng, name, 600, 40), rng.integers(3, size=600)
+    shapes = shapes_against(X + shift[:, None], y + shift, **{adjusted: shift})
+    assert np.mean(shapes == PLANTED[name][0]) >= 0.9
+
+
+def test_dropout_within_strata_that_go_the_other_way(rng):
+    (x, X), site = monotone(rng, "dropout"), rng.integers(3, size=1500)
+    shapes = shapes_against(X * np.exp(-site)[:, None], x[:, 0] + 2 * site, strata=site)
+    assert np.mean(shapes == "increasing") >= 0.95
+
+
+def test_a_wave_has_two_turns_and_a_bend_has_one(rng):
+    u, noise = rng.uniform(-1, 1, (3000, 1)), rng.normal(size=(3000, 40))
+    # Its ranks given y are monotone, though y given u is not.
+    assert (shapes_against(np.sin(2 * np.pi * u) + noise, u[:, 0]) == "wave").all()
+    second_floor = np.where(u > 0.1, u, 0)
+    first_floor = np.where(u > 0.1, 3 * u - 2.5, 0) + 0.5 * noise
+    assert np.mean(shapes_against(first_floor, second_floor[:, 0]) == "bend") >= 0.9
+
+
+def test_columns_of_mostly_zeros_have_the_same_shapes_on_either_side(rng):
+    u, noise = rng.uniform(-1, 1, 4000), rng.normal(size=4000)
+    frame = pd.DataFrame(
+        {
+            "rising": np.exp(2 * u + 0.3 * noise) * (rng.random(4000) < 0.1 + 0.01 * u),
+            "turning": 1.0 * (np.abs(u) > 0.95),
+        }
+    )
+    for place in 0, 2:
+        X = frame.copy()
+        X.insert(place, "u", u)
+        pairs = pd.DataFrame(DependenceScreener(correction=None).fit(X).pairs_)
+        shapes = {frozenset(one[3:5]): one.shape for one in pairs.itertuples()}
+        assert shapes[frozenset(["u", "turning"])] == "bend"
+        assert shapes.get(frozenset(["u", "rising"])) == "increasing"

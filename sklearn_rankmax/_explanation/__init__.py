@@ -1,0 +1,1 @@
+"""Tell the direct pairs from those that other columns account for."""

@@ -1,0 +1,129 @@
+"""Choose the few listed pairs that tell the most, with no relation twice."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._selection.listing import NOT_MONOTONE, Listing
+from sklearn_rankmax._settings import Settings
+
+NEAR_COPY_RHO = 0.9  # The usual bound above which one of two correlated features is dropped.
+# For categories and turns, which rho misses. Normal columns with that rho have an R of about this,
+# and a lower D.
+_NEAR_COPY_COEFFICIENT = 0.7
+_MIN_SHARE_OF_ROWS = 0.5  # Columns that agree on a few shared rows cannot stand in for each other.
+_MAX_COPY_PAIRS = 20_000  # The strongest; grouping more would slow the fit of a table of copies.
+_MAX_COMPARED_ROWS = 2000  # Enough to know a rho near 0.9 to within 0.01.
+_OBVIOUS_RHO = 0.5  # A correlation matrix would not miss a pair with this, whatever its shape.
+N_SHOWN = 5  # In each part of a summary.
+
+
+class Overview(NamedTuple):
+    """What a summary shows. Pairs are given by their places in the list."""
+
+    groups: list[list[int]]  # The columns of each group of near-copies, the strongest group first.
+    within_groups: list[list[int]]  # For each group, its listed pairs that are near-copies.
+    strongest: np.ndarray
+    not_monotone: np.ndarray
+
+
+def make_overview(
+    pairs: Listing, compared: np.ndarray, method: Method, n_rows: int, n_columns: int
+) -> Overview:
+    """Group the near-copies, and choose among the other pairs; the direct ones, if known.
+
+    `compared` has the near-copies that `compare_features` found, if the pairs are with targets.
+    """
+    copies = find_near_copies(pairs, method, n_rows)
+    ends = np.hstack([[pairs["index_1"][copies], pairs["index_2"][copies]], compared])
+    centres = group_near_copies(ends[0], ends[1], n_columns)
+    members: dict[int, dict[int, None]] = defaultdict(dict)
+    within: dict[int, list[int]] = defaultdict(list)
+    for at, (j, k) in enumerate(ends.T.tolist()):
+        if centres[j] == centres[k]:
+            members[centres[j]] |= dict.fromkeys([j, k])
+            within[centres[j]] += copies[at : at + 1].tolist()
+    is_other = np.not_equal(*_relations(pairs, centres, np.arange(len(pairs["shape"]))))
+    strongest = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & is_direct(pairs)))
+    # In a pickle of the first release no shape was measured, and all are "other" without a rho.
+    turns = np.isin(pairs["shape"], NOT_MONOTONE) & (np.abs(pairs["spearman"]) < _OBVIOUS_RHO)
+    not_monotone = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & turns))
+    not_monotone = not_monotone[:N_SHOWN]
+    strongest = strongest[~np.isin(strongest, not_monotone)][:N_SHOWN]
+    return Overview(
+        list(map(list, members.values())), list(within.values()), strongest, not_monotone
+    )
+
+
+def is_direct(pairs: Listing) -> np.ndarray:
+    """Tell which pairs have no explanation; that is all of them if none was sought."""
+    if "explained_by" not in pairs:
+        return np.ones(len(pairs["shape"]), bool)
+    return ~pairs["explained_by"].astype(bool)
+
+
+def find_near_copies(pairs: Listing, method: Method, n_rows: int) -> np.ndarray:
+    """Return the places of the pairs of features that say nearly the same."""
+    least = NEAR_COPY_RHO if method.signed else _NEAR_COPY_COEFFICIENT
+    alike = np.abs(pairs["spearman"]) >= NEAR_COPY_RHO
+    alike |= np.abs(pairs["coefficient"]) >= least
+    alike &= (pairs["n_samples"] >= _MIN_SHARE_OF_ROWS * n_rows) & (pairs["index_2"] >= 0)
+    return np.flatnonzero(alike)[:_MAX_COPY_PAIRS]
+
+
+def compare_features(table: Table, settings: Settings, pairs: Listing, count: int) -> np.ndarray:
+    """Find near-copies among the first features of pairs with targets, which list no such pairs.
+
+    Return their indices, of shape (2, n_copies). With strata or covariates there are none, since
+    features may be alike only through those.
+    """
+    columns = np.array(list(dict.fromkeys(pairs["index_1"][:count].tolist())), np.intp)
+    if settings.adjustment or len(columns) < 2:
+        return np.empty((2, 0), np.intp)
+    step = -(-table.shape[0] // _MAX_COMPARED_ROWS)
+    ranked = rank_keys(
+        np.array([table.read(column)[0, ::step].copy() for column in columns[:, None]])
+    )
+    bounds = ranked.bounds.astype(float)
+    ranks = ranked.by_row(bounds[:, :-1] + bounds[:, 1:]) - ranked.n_observed[:, None]
+    ranks *= ranked.observed() & (~table.unordered[columns] | (ranked.n_distinct == 2))[:, None]
+    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True).clip(1)
+    return columns[np.array(np.nonzero(np.triu(np.abs(ranks @ ranks.T) >= NEAR_COPY_RHO, 1)))]
+
+
+def group_near_copies(first: np.ndarray, second: np.ndarray, n_columns: int) -> np.ndarray:
+    """Return for each column the centre of its group, given the pairs that are near-copies.
+
+    Every member is a near-copy of the centre. Connected components would not do, since a chain
+    of near-copies, as in a spectrum, can join columns that are unrelated.
+    """
+    partners: dict[int, list[int]] = defaultdict(list)
+    for j, k in zip(first.tolist(), second.tolist(), strict=True):
+        partners[j].append(k)
+        partners[k].append(j)
+    centres, grouped = np.arange(n_columns), set[int]()
+    for centre in sorted(partners, key=lambda column: -len(partners[column])):
+        if centre not in grouped:
+            members = {centre, *partners[centre]} - grouped
+            centres[list(members)] = centre
+            grouped |= members
+    return centres
+
+
+def one_for_each_relation(pairs: Listing, centres: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Of these pairs, keep the first between any two groups, and the first within each group."""
+    low, high = _relations(pairs, centres, places)
+    return places[np.sort(np.unique(low * len(centres) + high, return_index=True)[1])]
+
+
+def _relations(
+    pairs: Listing, centres: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the groups of both ends, the lower first. A target keeps its negative index."""
+    first, second = centres[pairs["index_1"][places]].astype(np.int64), pairs["index_2"][places]
+    second = np.where(second < 0, second, centres[second.clip(0)])
+    return np.minimum(first, second), np.maximum(first, second)
