@@ -57,10 +57,11 @@ def test_a_column_of_labels_explains_and_is_explained(n_labels, rng):
 
 
 def test_it_may_take_two_columns(rng):
-    p, q, e, f = rng.normal(size=(4, 3000))
-    X = pd.DataFrame({"p": p, "q": q, "u": p + q + 1.5 * e, "v": p + q + 1.5 * f})
-    X["u"], X["v"] = X["u"] + 2 * rng.normal(size=3000), X["v"] + 2 * rng.normal(size=3000)
-    assert set(explanations(X)["u", "v"]) == {"p", "q"}
+    # Given one of three equal causes, 51 % of the squared correlation is left; given two, 15 %.
+    X = pd.DataFrame(rng.normal(size=(8000, 3)), columns=["p", "q", "r"])
+    u, v = X.sum(axis=1).to_numpy() + np.sqrt(12) * rng.normal(size=(2, 8000))
+    explaining = explanations(X.assign(u=u, v=v))["u", "v"]
+    assert len(set(explaining)) == 2 and set(explaining) < set(X)
 
 
 def test_copies_do_not_explain_each_others_pairs_away(chain):
