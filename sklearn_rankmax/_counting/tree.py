@@ -23,7 +23,7 @@ _LEAF_BITS = 6
 _NODE_BITS = 4
 _SLOTS = 1 << _NODE_BITS
 _LANES = 16
-_IOTA = np.arange(_LANES)
+_IOTA = np.arange(_LANES, dtype=np.int64)
 # Mask b marks the bit positions that have bit b set.
 _POSITION_MASKS = np.array(
     [sum(1 << at for at in range(64) if at >> bit & 1) for bit in range(_LEAF_BITS)],

@@ -29,8 +29,9 @@ _LEAST_INFLATION = 0.8
 # The second test acts only on what exceeds so many standard errors, since acting on noise would
 # cost much power where the rows are independent.
 _CLEAR_DEVIATIONS = 2.0
-_SHORTEST_EPISODE = 16  # Rows. Shorter ones show in the autocorrelation of the products.
+_SHORTEST_EPISODE = 8  # Rows. Shorter ones show in the autocorrelation of the products.
 _MEDIAN_SIZE = 0.6745  # Of a standard normal variable.
+_MAX_CHANCE_REPEATS = 0.1  # Of rows that are far apart. With more, repeats say nothing of filling.
 _CELLS_AT_ONCE = 2**18
 _N_ITERATIONS = 6  # Of the power method. It is used where one direction stands out, so few do.
 
@@ -154,7 +155,9 @@ def _describe_series(
             side /= np.maximum(side.std(axis=1, keepdims=True), MIN_SQUARES)
         shifted, skewness[alike] = _over_shifts(*series)
         long_run = _long_run_ratio(series[0] * series[1])
-        ratios[alike] = np.max([shifted, long_run, _one_episode_ratio(*series)], axis=0)
+        ratios[alike] = np.max(
+            [shifted, long_run, _one_episode_ratio(*series), _repeat_ratio(*series)], axis=0
+        )
     return ratios, skewness
 
 
@@ -218,6 +221,20 @@ def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         excess -= np.square(by_chance * x_spread * y_spread)
         largest, width = np.maximum(largest, excess), 2 * width
     return 1 + largest / n
+
+
+def _repeat_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the inflation from rows that repeat the last one in both series, as if filled forward.
+
+    A run of m equal rows adds m**2 to the variance in place of m. In a short series that is far
+    more precise than an autocorrelation. It serves only series with few ties.
+    """
+    n, starts_run = x.shape[1], np.ones(x.shape, bool)
+    starts_run[:, 1:] = (x[:, 1:] != x[:, :-1]) | (y[:, 1:] != y[:, :-1])
+    places_in_run = np.arange(n) - np.maximum.accumulate(np.arange(n) * starts_run, axis=1)
+    x_ties, y_ties = (np.mean(side == np.roll(side, n // 2, axis=1), axis=1) for side in (x, y))
+    few_ties = np.maximum(x_ties, y_ties) < _MAX_CHANCE_REPEATS
+    return np.where(few_ties, 1 + 2 * places_in_run.mean(axis=1), 1)
 
 
 def _log_gamma_tail(log_pvalues: np.ndarray, skewness: np.ndarray) -> np.ndarray:

@@ -139,8 +139,8 @@ def bursts(rng):
 
 
 def weekends(rng):
-    days = np.arange(700)
-    return rng.normal(size=(700, 20))[days - np.maximum(days % 7 - 4, 0)], None
+    days = np.arange(rng.choice([100, 700]))
+    return rng.normal(size=(len(days), 40))[days - np.maximum(days % 7 - 4, 0)], None
 
 
 def outage(rng):
