@@ -111,7 +111,8 @@ def fresh_pickle():
         (MaxRankIndependenceTest("adaptive"), {"strata": np.arange(30) % 2}),
         (MaxRankIndependenceTest(serial=True), {}),
         (MaxRankIndependenceTest(), {"covariates": np.arange(30.0)}),
-        (DependenceScreener(pairs="target", keep="nonredundant"), {}),
+        (DependenceScreener(pairs="target", keep="nonredundant", always_keep=["c3"]), {}),
+        (DependenceScreener(explain=True), {}),
     ]
     later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]
     stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later
