@@ -7,8 +7,8 @@ from scipy import signal, stats
 # Each maps a standard normal column to a kind of real column.
 KINDS = {
     "continuous": lambda z: z,
-    "rare flag": lambda z: z > stats.norm.isf(0.05),
-    "balanced flag": lambda z: z > 0,
+    "rare binary": lambda z: z > stats.norm.isf(0.05),
+    "balanced binary": lambda z: z > 0,
     "scale": lambda z: np.digitize(z, [-1.5, -0.5, 0.5, 1.5]),
     "counts": lambda z: np.digitize(stats.norm.cdf(z), stats.poisson.cdf(range(8), 0.3)),
     "mostly zero": lambda z: np.maximum(z - stats.norm.isf(0.1), 0),
@@ -32,14 +32,14 @@ def labels(codes):
     return np.array([f"{'qdxakmbz'[code % 8]}{'y' * (code // 8)}" for code in codes], dtype=object)
 
 
-def mixed_frame(rng, n, gaps=0.0, link=0.6):
+def mixed_frame(rng, n, missing=0.0, link=0.6):
     """Every kind of column, labels included, each related to the others."""
     common = link * rng.normal(size=n)
     columns = {name: kind(common + rng.normal(size=n)) * 1.0 for name, kind in KINDS.items()}
     for count in 2, 3, 9:
         columns[f"{count} labels"] = labels(levels(common + rng.normal(size=n), count))
     frame = pd.DataFrame(columns)
-    return frame.mask(rng.random(frame.shape) < gaps)
+    return frame.mask(rng.random(frame.shape) < missing)
 
 
 def normal_pair(rng, n, correlation):

@@ -102,7 +102,7 @@ def test_hundreds_of_other_columns_do_not_matter(method, n, rows, rng):
 @each_method
 @pytest.mark.parametrize("n", [60, 300])
 def test_a_pair_with_missing_values_equals_its_complete_rows(method, n, rng):
-    frame = mixed_frame(rng, n, gaps=0.2)
+    frame = mixed_frame(rng, n, missing=0.2)
     whole, pairs = matrices(frame, method), np.argwhere(np.tri(frame.shape[1], k=-1))
     pairs = [(j, k) for j, k in pairs if frame.iloc[:, [j, k]].dropna().nunique().min() > 1]
     alone = [matrices(frame.iloc[:, pair].dropna(), method)[:, 0, 1] for pair in map(list, pairs)]
@@ -132,7 +132,7 @@ def test_a_listed_pair_is_described_by_its_complete_rows(method, case):
         screener = DependenceScreener(method, correction=None, alpha=0.2, nan_policy="omit")
         return pd.DataFrame(screener.fit(frame).pairs_)
 
-    frame = mixed_frame(np.random.default_rng(case[2]), 100 + case[0], gaps=0.2, link=1.5)
+    frame = mixed_frame(np.random.default_rng(case[2]), 100 + case[0], missing=0.2, link=1.5)
     for pair in listed(frame).query("pvalue < 0.01")[::8].itertuples():
         [alone] = listed(frame[[pair.feature_1, pair.feature_2]].dropna()).itertuples()
         assert (pair.n_samples, pair.shape) == (alone.n_samples, alone.shape)

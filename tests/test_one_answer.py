@@ -78,8 +78,8 @@ def test_needless_options_leave_the_coefficient(kinds, options, method, correlat
     [
         ("continuous", 0.19),
         ("scale", 0.2),
-        ("balanced flag", 0.23),
-        ("rare flag", 0.38),
+        ("balanced binary", 0.23),
+        ("rare binary", 0.38),
         ("counts", 0.25),
         ("mostly zero", 0.32),
         ("few labels", 0.22),

@@ -225,7 +225,7 @@ def test_tiny_tables_give_sound_results_under_any_options(seed):
 
     rng = np.random.default_rng(seed)
     n, rows = pick(6, 7, 10, 15, 30), pick("independent", "strata", "covariates")
-    X = mixed_frame(rng, n, gaps=pick(0, 0.1, 0.5), link=pick(0, 3))
+    X = mixed_frame(rng, n, missing=pick(0, 0.1, 0.5), link=pick(0, 3))
     y = pick(rng.normal(size=(n, 2)), np.arange(n) % 3, labels(np.arange(n) % 3))
     screener = DependenceScreener(
         pick(*naive.ALL_METHODS),

@@ -15,7 +15,7 @@ LEVEL = 5e-5
 
 
 def labels(n_levels, rare=False):
-    """Even levels, or many rare ones by Zipf's law."""
+    """Equal categories, or many rare ones by Zipf's law."""
     weights = 1 / np.arange(1, n_levels + 1) ** (1.3 * rare)
     dtype = pd.CategoricalDtype(range(n_levels))
 

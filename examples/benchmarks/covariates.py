@@ -185,7 +185,7 @@ def times(chosen):
     for n, p in [(200, 50)] if chosen.quick else [(200, 2000), (2000, 500)]:
         z, strata = rng.normal(size=(n, 3)), np.arange(n) % 10
         X = rng.normal(size=(n, p))
-        plain, serial = (DependenceScreener(min_features=1, serial=flag) for flag in (False, True))
+        plain, serial = (DependenceScreener(min_features=1, serial=on) for on in (False, True))
         calls = [
             partial(plain.fit, X),
             partial(plain.fit, X, strata=strata),

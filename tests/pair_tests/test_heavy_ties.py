@@ -57,7 +57,7 @@ def test_null_pvalues_are_not_too_small_even_with_sorted_rows(method, n, rng):
 @pytest.mark.parametrize(
     ("kinds", "correlation", "power"),
     [
-        (("rare flag", "rare flag"), 0.8, 0.92),
+        (("rare binary", "rare binary"), 0.8, 0.92),
         (("counts", "counts"), 0.45, 0.86),
         (("mostly zero", "continuous"), 0.45, 0.81),
     ],

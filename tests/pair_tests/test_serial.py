@@ -60,7 +60,7 @@ def test_related_series_are_found_with_their_usual_coefficient(rng):
 def test_independent_rows_lose_little_power(rng):
     y = rng.normal(size=300)
     X = rng.normal(size=(300, 400)) + 0.3 * y[:, None]
-    plain, serial = (dependence_regression(X, y, serial=flag)[1] <= 5e-5 for flag in (False, True))
+    plain, serial = (dependence_regression(X, y, serial=on)[1] <= 5e-5 for on in (False, True))
     assert 0.3 < plain.mean() <= serial.mean() + 0.1
 
 

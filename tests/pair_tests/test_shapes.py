@@ -58,7 +58,7 @@ def test_adaptive_finds_what_d_misses(name, n, rng):
 
 
 def test_adaptive_has_the_coefficient_of_d_and_at_most_twice_its_pvalue(rng):
-    frame = mixed_frame(rng, 200, gaps=0.1)
+    frame = mixed_frame(rng, 200, missing=0.1)
     adaptive, plain = (
         MaxRankIndependenceTest(method, nan_policy="omit").fit(frame)
         for method in ("adaptive", "hoeffding")
@@ -90,7 +90,7 @@ def test_an_adaptive_pvalue_does_not_follow_from_a_coefficient():
 @pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize("ties", ["auto", "random"])
 def test_the_listed_rho_equals_pandas(method, ties, rng, small_tiles):
-    frame = mixed_frame(rng, 300, gaps=0.1, link=1.5)
+    frame = mixed_frame(rng, 300, missing=0.1, link=1.5)
     frame["scale"] *= -1
     expected = (
         frame.corr("spearman", numeric_only=True).reindex(frame.columns).T.reindex(frame.columns)

@@ -66,14 +66,14 @@ def test_a_bend_within_batches(rng):
 
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "kendall"])
 @pytest.mark.parametrize("n_strata", [2, 15, 100])
-@pytest.mark.parametrize("gaps", [0, 0.3])
-def test_null_pvalues_hold_under_batch_effects(method, n_strata, gaps, rng):
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_null_pvalues_hold_under_batch_effects(method, n_strata, missing, rng):
     strata = np.arange(200) % n_strata
     shifts, scales = rng.normal(size=(2, n_strata, 160))[:, strata]
     Z = shifts + np.exp(scales / 2) * rng.normal(size=(200, 160))
     kinds = itertools.cycle([*KINDS.values(), lambda z: labels(levels(z, 4))])
     frame = pd.DataFrame({j: next(kinds)(z) for j, z in enumerate(Z.T)})
-    frame = frame.mask(rng.random(Z.shape) < gaps * (1 + strata[:, None] % 2) / 2)
+    frame = frame.mask(rng.random(Z.shape) < missing * (1 + strata[:, None] % 2) / 2)
     frame = frame.loc[:, frame.groupby(strata).nunique().max() > 1]
     test = MaxRankIndependenceTest(method, nan_policy="omit")
     pvalues = test.fit(frame, strata=strata).pair_pvalues_
@@ -151,9 +151,9 @@ def test_any_labels_serve_and_lone_rows_add_nothing(method, rng):
     crossed = pd.DataFrame({"site": labels(strata // 2), "sex": strata % 2})
     for same in labels(strata), list(strata / 7), pd.Categorical(strata), crossed:
         assert_allclose(test.fit(frame, strata=same).pair_pvalues_, expected, rtol=1e-7)
-    flags = rng.random((170, 4)) < 0.3
-    expected = test.fit(flags[:160], strata=strata).pair_pvalues_
-    test.fit(flags, strata=[*strata, *range(10, 20)])
+    indicators = rng.random((170, 4)) < 0.3
+    expected = test.fit(indicators[:160], strata=strata).pair_pvalues_
+    test.fit(indicators, strata=[*strata, *range(10, 20)])
     assert_allclose(test.pair_pvalues_, expected, rtol=1e-7)
 
 

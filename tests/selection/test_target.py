@@ -52,8 +52,8 @@ def test_a_continuous_target_is_one_more_column(method, planted, small_tiles):
 def test_each_class_is_also_tested_against_the_rest(n_classes, rng, small_tiles):
     y = np.arange(120) % n_classes
     X = rng.normal(size=(120, 9)) + np.outer(y == 1, np.linspace(0, 2, 9))
-    flags = y[:, None] == np.arange(n_classes)
-    by_class = MaxRankIndependenceTest().fit(np.hstack([X, flags])).pair_pvalues_[:9, 9:]
+    indicators = y[:, None] == np.arange(n_classes)
+    by_class = MaxRankIndependenceTest().fit(np.hstack([X, indicators])).pair_pvalues_[:9, 9:]
     expected = by_class.min(axis=1) * (n_classes if n_classes > 2 else 1)
     actual = dependence_classif(X, y)[1]
     if n_classes == 2:
