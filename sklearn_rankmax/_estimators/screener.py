@@ -264,13 +264,13 @@ RankKernel, default="hoeffding"
             self,
             self._options,
             self._labels,
-            self._target_labels,
+            list(self._target_labels),
             self._n_samples,
             self._n_pairs,
             self._compared,
             self._directions,
         )
-        return report.text(self._notes_on_adjustment() + self._selection_notes, self._cautions())
+        return report.text([*self._notes_on_adjustment(), *self._selection_notes], self._cautions())
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target"))
@@ -317,9 +317,9 @@ RankKernel, default="hoeffding"
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_ = chosen.gains
-        self._target_labels = target.labels if target else []
-        self._selection_notes = selection_notes(
-            target, self._labels[always_kept], self._labels[chosen.row_numbers]
+        self._target_labels = tuple(target.labels) if target else ()
+        self._selection_notes = tuple(
+            selection_notes(target, self._labels[always_kept], self._labels[chosen.row_numbers])
         )
         if self.n_significant_pairs_ == 0:
             simulated = screening.null_sample is not None
@@ -350,7 +350,7 @@ RankKernel, default="hoeffding"
     def _upgrade_format_2(self) -> None:
         super()._upgrade_format_2()
         self._least_significant = self.__dict__.pop("_least_evidence", math.nan)
-        self.gains_, self._selection_notes = np.full(self.n_features_in_, np.nan), []
+        self.gains_, self._selection_notes = np.full(self.n_features_in_, np.nan), ()
         self._compared, self._directions = np.empty((2, 0), np.intp), {}
         # The names of the targets were stored only with their pairs.
         names = {
@@ -360,7 +360,7 @@ RankKernel, default="hoeffding"
             if index < 0
         }
         n_targets = max(names, default=0) + 1 if self._options["pairs"] == "target" else 0
-        self._target_labels = [names.get(number, "y") for number in range(n_targets)]
+        self._target_labels = tuple(names.get(number, "y") for number in range(n_targets))
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

@@ -38,7 +38,7 @@ def test_a_listed_pair_has_the_components_of_its_complete_rows(rng):
     keys[rng.random(keys.shape) < 0.2] = np.nan
     complete = keys[:, ~np.isnan(keys).any(axis=0)]
     columns = rank_keys(keys)
-    listed = UnadjustedPairs(columns, columns, np.array([[0, 1]]), with_steps=True)
+    listed = UnadjustedPairs(columns, columns, np.array([[0, 1]]), with_steps=True, swapped=False)
     basis = Basis(rank_keys(complete.copy()), 12, Adjustment(complete.shape[1]), with_moments=True)
     expected = Components(basis, basis)
     assert_allclose(listed.sums.components[:, 0], expected.sums[:, 0, 1], atol=1e-10)

@@ -344,7 +344,7 @@ def test_y_and_its_logarithm_are_read_alike(n_values, rng):
     reading = "as a scale." if n_values > 100 else "both as a scale and as classes."
     assert f"price was read {reading}" in plain.summary()
     assert f"y was read {reading}" in logged.summary()
-    assert set(plain.pairs_["feature_2"]) == {"y"} and plain._target_labels == ["price"]
+    assert set(plain.pairs_["feature_2"]) == {"y"} and plain._target_labels == ("price",)
 
 
 def test_a_pair_that_is_significant_only_as_classes_has_the_shape_categories(rng, small_tiles):
