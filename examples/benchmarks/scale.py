@@ -15,7 +15,8 @@ from common import best_times, islp_folder, islp_table, options, print_header, p
 from release import release_folder
 from sklearn.datasets import load_breast_cancer
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, _base
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
+from sklearn_rankmax._estimators import base
 from sklearn_rankmax._selection import listing
 
 CORRECTIONS = ("fwer", "fdr_bh", None)
@@ -117,7 +118,7 @@ def reports(shrink):
 
         with (
             timed(listing, "_rho_and_shape"),
-            timed(_base, "check_row_order"),
+            timed(base, "check_row_order"),
             timed(DependenceScreener, "fit"),
         ):
             for _ in range(3):
