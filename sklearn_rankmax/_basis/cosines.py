@@ -23,11 +23,10 @@ MAX_FUNCTIONS = 12
 LEADING_FUNCTIONS = 6
 # Cosines are looked up on a grid of ranks, which has over 40 points to the shortest period.
 _HALF_GRID = 128
-_COSINES = np.cos(
-    np.outer(np.linspace(0, np.pi, 2 * _HALF_GRID + 1), np.arange(1, MAX_FUNCTIONS + 1))
-)
+LANES = 16  # Of a vector that holds all functions. Widths that are no power of two are far slower.
+_COSINES = np.cos(np.outer(np.linspace(0, np.pi, 2 * _HALF_GRID + 1), np.arange(1, LANES + 1)))
 _COSINES[:, 0] = 0
-_RANK_ONLY = np.eye(MAX_FUNCTIONS)[0].copy()
+_RANK_ONLY = np.eye(LANES)[0].copy()
 
 
 @cache
@@ -91,8 +90,8 @@ def scaled_rank(bounds: np.ndarray, dense_rank: int, n: int) -> float:
 @jit_inline
 def all_functions(rank: float) -> Any:
     """Return a vector of all functions at a `scaled_rank`."""
-    cosines = load(_COSINES, _grid_point(rank) * MAX_FUNCTIONS, MAX_FUNCTIONS)
-    return cosines + load(_RANK_ONLY, 0, MAX_FUNCTIONS) * rank
+    cosines = load(_COSINES, _grid_point(rank) * LANES, LANES)
+    return cosines + load(_RANK_ONLY, 0, LANES) * rank
 
 
 @jit_inline

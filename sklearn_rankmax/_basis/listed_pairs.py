@@ -13,6 +13,7 @@ import numpy as np
 from sklearn_rankmax._basis.basis import Basis
 from sklearn_rankmax._basis.components import Components
 from sklearn_rankmax._basis.cosines import (
+    LANES,
     MAX_FUNCTIONS,
     all_functions,
     find_steps,
@@ -69,13 +70,13 @@ class UnadjustedPairs:
     def __init__(
         self, x: Columns, y: Columns, pairs: np.ndarray, with_steps: bool, swapped: bool
     ) -> None:
-        vectors = np.zeros((len(pairs), 2, _N_VECTORS, MAX_FUNCTIONS))
+        vectors = np.zeros((len(pairs), 2, _N_VECTORS, LANES))
         counts = np.empty((3, len(pairs)), np.int64)
         sum_pairs = _compile_loop(isinstance(y, SparseColumns))
         sum_pairs(x, y, np.ascontiguousarray(pairs), with_steps, pair_space(x, y), vectors, counts)
         if swapped:
             vectors, counts = vectors[:, ::-1], counts[[1, 0, 2]]
-        self._vectors = np.ascontiguousarray(vectors.transpose(2, 1, 3, 0))
+        self._vectors = np.ascontiguousarray(vectors[..., :MAX_FUNCTIONS].transpose(2, 1, 3, 0))
         self._n = np.maximum(counts[2], 1).astype(float)
         self._means = self._vectors[_FIRST] / self._n
         totals, (first, second) = self._vectors[_FIRST], ORDERS.T
@@ -163,13 +164,16 @@ def _compile_loop(sparse: bool) -> Callable[..., None]:
             left, right = read_pair(x, pairs[at, 0], y, pairs[at, 1], space)
             x_out, y_out, n = vectors[at, 0], vectors[at, 1], left.bounds[left.n_distinct]
             counts[0, at], counts[1, at], counts[2, at] = left.n_values, right.n_values, n
-            if sparse and left.identity == previous:
-                for place in range(_FIRST * MAX_FUNCTIONS, x_out.size, MAX_FUNCTIONS):
-                    store(x_out, place, load(vectors[at - 1, 0], place, MAX_FUNCTIONS))
-            else:
-                _sum_side(left.bounds, left.n_distinct, with_steps, x_out)
-            _sum_side(right.bounds, right.n_distinct, with_steps, y_out)
-            previous, zero = left.identity, zeros(np.float64, MAX_FUNCTIONS)
+            # The sums of a side need only its bounds, which are the same for all tie-free sides.
+            for side, own in enumerate((left, right)):
+                same_column = sparse and side == 0 and left.identity == previous
+                tie_free = at > 0 and n == own.n_values == counts[side, at - 1] == counts[2, at - 1]
+                if same_column or tie_free:
+                    for place in range(_FIRST * LANES, x_out.size, LANES):
+                        store(vectors[at, side], place, load(vectors[at - 1, side], place, LANES))
+                else:
+                    _sum_side(own.bounds, own.n_distinct, with_steps, vectors[at, side])
+            previous, zero = left.identity, zeros(np.float64, LANES)
             x_leads = y_leads = zero, zero, zero
             for row in range(len(left.dense_ranks)):
                 x_rank, y_rank = left.dense_ranks[row], right.dense_ranks[row]
@@ -177,8 +181,8 @@ def _compile_loop(sparse: bool) -> Callable[..., None]:
                     u, v = scaled_rank(left.bounds, x_rank, n), scaled_rank(right.bounds, y_rank, n)
                     x_leads, y_leads = _add_products(x_leads, u, v), _add_products(y_leads, v, u)
             for lead in range(_N_LEADING):
-                store(x_out, lead * MAX_FUNCTIONS, x_leads[lead])
-                store(y_out, lead * MAX_FUNCTIONS, y_leads[lead])
+                store(x_out, lead * LANES, x_leads[lead])
+                store(y_out, lead * LANES, y_leads[lead])
             if sparse:
                 _add_unlisted_rows(left, right, x_out, y_out)
 
@@ -199,24 +203,24 @@ def _add_unlisted_rows(x: Side, y: Side, x_out: np.ndarray, y_out: np.ndarray) -
     n = x.bounds[x.n_distinct]
     u0 = scaled_rank(x.bounds, min(x.mode, x.n_distinct - 1), n)
     v0 = scaled_rank(y.bounds, y.mode, n)
-    x_sums = load(x_out, _FIRST * MAX_FUNCTIONS, MAX_FUNCTIONS)
-    y_sums = load(y_out, _FIRST * MAX_FUNCTIONS, MAX_FUNCTIONS)
+    x_sums = load(x_out, _FIRST * LANES, LANES)
+    y_sums = load(y_out, _FIRST * LANES, LANES)
     for row in range(len(x.dense_ranks)):
         x_sums -= all_functions(scaled_rank(x.bounds, x.dense_ranks[row], n))
         y_sums -= all_functions(scaled_rank(y.bounds, y.dense_ranks[row], n))
-    store(x_out, _UNLISTED * MAX_FUNCTIONS, x_sums)
-    store(y_out, _UNLISTED * MAX_FUNCTIONS, y_sums)
+    store(x_out, _UNLISTED * LANES, x_sums)
+    store(y_out, _UNLISTED * LANES, y_sums)
     m = n - len(x.dense_ranks)
     for out, own_mode, other_mode, other_sums in (x_out, u0, v0, y_sums), (y_out, v0, u0, x_sums):
         for lead in range(_N_LEADING):
             f0, products = (
                 one_function(own_mode, lead),
-                load(out, lead * MAX_FUNCTIONS, MAX_FUNCTIONS),
+                load(out, lead * LANES, LANES),
             )
             products += f0 * other_sums + (out[_UNLISTED, lead] - m * f0) * all_functions(
                 other_mode
             )
-            store(out, lead * MAX_FUNCTIONS, products)
+            store(out, lead * LANES, products)
 
 
 @jit_inline
@@ -232,7 +236,7 @@ def _add_products(sums: Any, own_rank: float, other_rank: float) -> Any:
 @jit_helper
 def _sum_side(bounds: np.ndarray, n_distinct: int, with_steps: bool, out: np.ndarray) -> None:
     """Write the vectors of one side, which need only its bounds."""
-    first = second = third = fourth = with_rank = zeros(np.float64, MAX_FUNCTIONS)
+    first = second = third = fourth = with_rank = zeros(np.float64, LANES)
     for dense_rank in range(n_distinct):
         rank = scaled_rank(bounds, dense_rank, max(bounds[n_distinct], 1))
         values = all_functions(rank)
@@ -241,6 +245,6 @@ def _sum_side(bounds: np.ndarray, n_distinct: int, with_steps: bool, out: np.nda
         third, fourth = third + weighted * squares, fourth + weighted * values * squares
         with_rank += weighted * rank
     for place, vector in enumerate((first, second, third, fourth, with_rank)):
-        store(out, (_FIRST + place) * MAX_FUNCTIONS, vector)
+        store(out, (_FIRST + place) * LANES, vector)
     if with_steps:
-        find_steps(bounds, n_distinct, out[_STEPS])
+        find_steps(bounds, n_distinct, out[_STEPS, :MAX_FUNCTIONS])
