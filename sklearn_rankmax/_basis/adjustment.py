@@ -11,6 +11,7 @@ from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._input.covariates import Covariates
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._utils.labels import number_by_first_appearance
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
 
@@ -63,9 +64,7 @@ class Adjustment:
         strata, covariates = self.strata, self.given_covariates
         if strata is not None:
             # The strata are numbered again as they first appear, with -1 staying first.
-            labels = np.append(-1, strata[rows])
-            _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
-            strata = np.argsort(np.argsort(first_rows))[codes[1:]] - 1
+            strata = number_by_first_appearance(np.append(-1, strata[rows]))[1:] - 1
         if covariates is not None:
             covariates = covariates._replace(values=covariates.values[:, rows])
         return Adjustment(len(rows), strata, covariates)

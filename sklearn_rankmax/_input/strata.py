@@ -9,6 +9,7 @@ from sklearn_rankmax._input.containers import as_labels, get_column, row_index
 from sklearn_rankmax._input.read_series import read_column
 from sklearn_rankmax._input.rows import warn_if_reordered
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._utils.labels import number_by_first_appearance
 
 
 def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
@@ -61,5 +62,5 @@ def _number_combinations(keys: np.ndarray) -> np.ndarray:
         distinct, own_codes = np.unique(column, return_inverse=True)
         # The product can reach the square of the number of rows, so it needs 64 bits.
         combined = codes.astype(np.int64) * len(distinct) + own_codes
-        _, first_rows, codes = np.unique(combined, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first_rows))[codes]
+        codes = number_by_first_appearance(combined)
+    return codes

@@ -19,6 +19,7 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
 from sklearn_rankmax._scan.tile import Tile
 from sklearn_rankmax._utils.jit import jit, jit_inline
+from sklearn_rankmax._utils.labels import number_by_first_appearance
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, and weights.
 
@@ -83,12 +84,8 @@ def build_graph(
 
     nodes = np.argsort(priority) + n_targets
     linked = np.bincount(parents)[parents[nodes]] > 1
-    _, first_member, labels = np.unique(
-        parents[nodes][linked], return_index=True, return_inverse=True
-    )
-    # Number the groups in the order of their first features.
     groups = np.full(len(priority), -1)
-    groups[linked] = np.argsort(np.argsort(first_member))[labels]
+    groups[linked] = number_by_first_appearance(parents[nodes][linked])
     features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
     return Graph(n_edges, groups, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
 
