@@ -22,8 +22,8 @@ def mixed_table(rng, n, p):
     return np.column_stack([kinds[j % len(kinds)](rng.normal(size=n)) for j in range(p)])
 
 
-def levels(z, count):
-    """Cut into equally filled levels."""
+def cut_evenly(z, count):
+    """Cut into equally filled bins."""
     return (stats.rankdata(z, method="ordinal", axis=0) - 1) * count // len(z)
 
 
@@ -37,7 +37,7 @@ def mixed_frame(rng, n, missing=0.0, link=0.6):
     common = link * rng.normal(size=n)
     columns = {name: kind(common + rng.normal(size=n)) * 1.0 for name, kind in KINDS.items()}
     for count in 2, 3, 9:
-        columns[f"{count} labels"] = labels(levels(common + rng.normal(size=n), count))
+        columns[f"{count} labels"] = labels(cut_evenly(common + rng.normal(size=n), count))
     frame = pd.DataFrame(columns)
     return frame.mask(rng.random(frame.shape) < missing)
 

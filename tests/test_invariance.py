@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from naive import ALL_METHODS
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
-from tables import KINDS, labels, levels, mixed_frame
+from tables import KINDS, cut_evenly, labels, mixed_frame
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -114,8 +114,8 @@ def test_a_pair_with_missing_values_equals_its_complete_rows(method, n, rng):
 def test_missing_values_that_change_the_kind_of_a_column(method, lost, rng):
     z = np.sort(rng.normal(size=120))
     x = {
-        "a value": levels(z, 3),
-        "a label": labels(levels(z, 3)),
+        "a value": cut_evenly(z, 3),
+        "a label": labels(cut_evenly(z, 3)),
         "the ties": np.maximum(z, z[39]),
     }[lost]
     noise = rng.normal(size=(6, 120))

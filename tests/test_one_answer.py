@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, stats
-from tables import KINDS, labels, levels, normal_pair
+from tables import KINDS, cut_evenly, labels, normal_pair
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
 
 LABELS = {
-    "few labels": lambda z: labels(levels(z, 3)),
-    "many labels": lambda z: labels(levels(z, 30)),
+    "few labels": lambda z: labels(cut_evenly(z, 3)),
+    "many labels": lambda z: labels(cut_evenly(z, 30)),
 }
 ALL_KINDS = KINDS | LABELS
 ADJUSTMENTS = ("strata", "covariates", "serial")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tables import labels, levels, mixed_frame
+from tables import cut_evenly, labels, mixed_frame
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -60,8 +60,8 @@ REFUSED = {
 COLUMNS = {
     "light ties": lambda z: z.round(1),
     "binary": lambda z: z > 0,
-    "scale": lambda z: levels(z, 7),
-    "categories": lambda z: labels(levels(z, 3)),
+    "scale": lambda z: cut_evenly(z, 7),
+    "categories": lambda z: labels(cut_evenly(z, 3)),
     "dates": lambda z: pd.Timestamp("2024") + pd.to_timedelta(z, "D"),
 }
 PAIRS = [
@@ -94,7 +94,7 @@ def make_table(chosen):
     X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
     if "missing values" in chosen:
         X["a"] = X["a"].mask(np.arange(n) % 9 == 0)
-    y = {"classes": labels(levels(z, 3)), "two targets": np.column_stack([z, -z])}.get(
+    y = {"classes": labels(cut_evenly(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
     adjust_for = {"strata": np.arange(n) % 3, "covariates": noise[3]}

@@ -1,4 +1,4 @@
-"""The adaptive test: level, power beside other tests, and how often it names the right shape."""
+"""The adaptive test: error rate, power beside other tests, and how often the shape is right."""
 
 import warnings
 from functools import partial
@@ -11,7 +11,7 @@ from ties import KINDS
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
 
-LEVEL = 1e-6
+ALPHA = 1e-6
 
 
 def planted(shape, rng, size):
@@ -34,7 +34,7 @@ NAMES = {
 }
 
 
-def dcor_at_true_level(x, y):
+def calibrated_dcor(x, y):
     """Return the p-value of dcor's t statistic in the limit, given large samples of x and y.
 
     Its own t distribution is for high dimensions, and on single columns rejects far too often.
@@ -60,38 +60,38 @@ def peers(xs, ys, quick):
         from dcor.independence import distance_correlation_t_test
 
         tests["Chatterjee"] = lambda x, y: stats.chatterjeexi(x, y, y_continuous=True).pvalue
-        tests["dcor, true level"] = dcor_at_true_level(xs[:5].ravel(), ys[:5].ravel())
+        tests["dcor, calibrated"] = calibrated_dcor(xs[:5].ravel(), ys[:5].ravel())
         tests["dcor, as is"] = lambda x, y: distance_correlation_t_test(x, y).pvalue
     return tests
 
 
 def power(chosen):
-    screener = DependenceScreener("adaptive", alpha=LEVEL, min_features=1)
+    screener = DependenceScreener("adaptive", alpha=ALPHA, min_features=1)
     for shape, name in NAMES.items():
         xs, ys = planted(shape, np.random.default_rng(0), (10 if chosen.quick else 1000, 200))
         others = peers(xs, ys, chosen.quick)
         if shape == "Line":
-            print_header(f"n = 200, level {LEVEL:g}", "D", "adaptive", *others, "right shape")
+            print_header(f"n = 200, alpha = {ALPHA:g}", "D", "adaptive", *others, "right shape")
         found, named = np.zeros(2 + len(others)), []
         for x, y in zip(xs, ys, strict=True):
             shapes = screener.fit(np.column_stack([x, y])).pairs_["shape"]
             named += [one == name for one in shapes]
             pvalues = dependence_regression(x[:, None], y)[1][0], screener.pvalues_[0]
-            found += np.less_equal([*pvalues, *(peer(x, y) for peer in others.values())], LEVEL)
+            found += np.less_equal([*pvalues, *(peer(x, y) for peer in others.values())], ALPHA)
         right = f"{np.mean(named):.2f}" if len(named) >= 10 else ""
         print_row(shape, *(f"{count / len(xs):.2f}" for count in found), right)
 
     xs, ys = np.random.default_rng(1).normal(size=(2, 10 if chosen.quick else 20_000, 200))
     print_header(f"Rejections in {len(xs):,} independent pairs", "")
     for label, peer in peers(xs, ys, chosen.quick).items():
-        print_row(label, sum(peer(x, y) <= LEVEL for x, y in zip(xs, ys, strict=True)))
+        print_row(label, sum(peer(x, y) <= ALPHA for x, y in zip(xs, ys, strict=True)))
 
 
 def null_table(n, p, kinds, rng):
     return np.hstack([make(rng.normal(size=(n, p // len(kinds)))) for make in kinds]), {}
 
 
-def level(chosen):
+def errors(chosen):
     tied = [
         KINDS[name] for name in ("5-point scales", "Poisson(0.3)", "90 % zeros", "rounded normals")
     ]
@@ -113,6 +113,6 @@ def level(chosen):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No sample")
-    chosen = options(__doc__, "power", "level")
+    chosen = options(__doc__, "power", "errors")
     for part in chosen.only:
         globals()[part](chosen)

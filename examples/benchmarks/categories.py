@@ -1,4 +1,4 @@
-"""Unordered categories: level, power beside the classical tests, and time beside phik."""
+"""Unordered categories: error rate, power beside the classical tests, and time beside phik."""
 
 import warnings
 from functools import partial
@@ -11,17 +11,17 @@ from scipy import stats
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_classif
 
-LEVEL = 5e-5
+ALPHA = 5e-5
 
 
-def labels(n_levels, rare=False):
+def labels(n_labels, rare=False):
     """Equal categories, or many rare ones by Zipf's law."""
-    weights = 1 / np.arange(1, n_levels + 1) ** (1.3 * rare)
-    dtype = pd.CategoricalDtype(range(n_levels))
+    weights = 1 / np.arange(1, n_labels + 1) ** (1.3 * rare)
+    dtype = pd.CategoricalDtype(range(n_labels))
 
     def make(rng, n):
         return pd.Categorical.from_codes(
-            rng.choice(n_levels, n, p=weights / weights.sum()), dtype=dtype
+            rng.choice(n_labels, n, p=weights / weights.sum()), dtype=dtype
         )
 
     return make
@@ -44,7 +44,7 @@ def mixed_table(n, width, rng):
     return pd.DataFrame(dict(enumerate(columns))), {}
 
 
-def level(chosen):
+def errors(chosen):
     print_header("Rows", "columns", "replicates", "family-wise error", "largest tail over nominal")
     shapes = (50, 30, 600), (400, 20, 400), (5000, 8, 250)
     for n, width, replicates in [(50, 3, 8)] if chosen.quick else shapes:
@@ -55,35 +55,35 @@ def level(chosen):
 
 def power(chosen):
     rng, n, size = np.random.default_rng(0), 600, 20 if chosen.quick else 2000
-    print_header(f"Power at n = {n}, level {LEVEL:g}", "here", "classical test")
+    print_header(f"Power at n = {n}, alpha = {ALPHA:g}", "here", "classical test")
 
     def report(label, X, y, peer):
         ours = dependence_classif(X, y)[1]
-        print_row(label, *(f"{np.mean(pvalues <= LEVEL):.2f}" for pvalues in (ours, peer)))
+        print_row(label, *(f"{np.mean(pvalues <= ALPHA):.2f}" for pvalues in (ours, peer)))
 
     def against_ranks(label, X, y):
-        report(label, X, y, stats.kruskal(*(X[y == level] for level in np.unique(y))).pvalue)
+        report(label, X, y, stats.kruskal(*(X[y == label] for label in np.unique(y))).pvalue)
 
-    for n_levels, step in (3, 0.2), (10, 0.25), (30, 0.3):
-        y = np.arange(n) % n_levels
-        shifts = step * stats.zscore(np.arange(n_levels))[y, None]
-        against_ranks(f"{n_levels} levels, shifts", rng.normal(size=(n, size)) + shifts, y)
+    for n_labels, step in (3, 0.2), (10, 0.25), (30, 0.3):
+        y = np.arange(n) % n_labels
+        shifts = step * stats.zscore(np.arange(n_labels))[y, None]
+        against_ranks(f"{n_labels} labels, shifts", rng.normal(size=(n, size)) + shifts, y)
     y = np.arange(n) % 5
     rates = np.exp(0.2 * stats.zscore(np.arange(5))[y, None])
-    against_ranks("5 levels, Poisson rates", rng.poisson(rates, (n, size)), y)
-    against_ranks("5 levels, spreads", rng.normal(size=(n, size)) * rates**1.2, y)
+    against_ranks("5 labels, Poisson rates", rng.poisson(rates, (n, size)), y)
+    against_ranks("5 labels, spreads", rng.normal(size=(n, size)) * rates**1.2, y)
     small = np.where(np.arange(n) < 12, 10, np.arange(n) % 10)
     against_ranks(
         "One class of 12 rows", rng.normal(size=(n, size)) + 1.8 * (small == 10)[:, None], small
     )
 
-    for n_levels, n_others, share in (3, 3, 0.15), (5, 5, 0.13), (8, 2, 0.22), (6, 6, 0.12):
-        y = np.arange(n) % n_levels
+    for n_labels, n_others, share in (3, 3, 0.15), (5, 5, 0.13), (8, 2, 0.22), (6, 6, 0.12):
+        y = np.arange(n) % n_labels
         noise = rng.integers(n_others, size=(n, size))
         X = np.where(rng.random((n, size)) < share, y[:, None] % n_others, noise)
         tables = (stats.contingency.crosstab(x, y).count for x in X.T)
         peer = np.array([stats.chi2_contingency(table).pvalue for table in tables])
-        report(f"{n_levels} x {n_others} table", pd.DataFrame(X).astype("category"), y, peer)
+        report(f"{n_labels} x {n_others} table", pd.DataFrame(X).astype("category"), y, peer)
 
 
 def speed(chosen):
@@ -120,6 +120,6 @@ def speed(chosen):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "level", "power", "speed")
+    chosen = options(__doc__, "errors", "power", "speed")
     for part in chosen.only:
         globals()[part](chosen)

@@ -62,7 +62,7 @@ def null_table(design, n, p, rng):
     return X, {"covariates": covariates}
 
 
-def level(chosen):
+def errors(chosen):
     shapes = [(100, 20, 2)] if chosen.quick else [(100, 250, 70), (500, 250, 70), (4000, 150, 20)]
     print_header("Columns, given the covariates", *(f"{n:,} x {p}" for n, p, _ in shapes))
     rejections = np.zeros(len(shapes))
@@ -244,7 +244,7 @@ def memory(chosen):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Cannot test")
-    parts = level, power, needless_power, needless_coefficients, countries, times, memory
+    parts = errors, power, needless_power, needless_coefficients, countries, times, memory
     arguments = options(__doc__, *(part.__name__ for part in parts))
     for part in arguments.only:
         globals()[part](arguments)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from joblib import Parallel, delayed
 
-LEVELS = 10.0 ** -np.arange(2, 7)
+ALPHAS = 10.0 ** -np.arange(2, 7)
 MIN_EXPECTED = 20  # A ratio from fewer expected pairs would be mostly noise.
 
 
 @dataclass
 class Counts:
-    """Rejections, and by the kinds of two columns the pairs tested and at or below each level."""
+    """Rejections, and by the kinds of two columns the pairs tested and at or below each alpha."""
 
     replicates: int
     rejections: int
@@ -26,7 +26,7 @@ class Counts:
         return f"{self.rejections / self.replicates:.3f}"
 
     def worst_tail(self):
-        """Return the largest share below a level over that level, and the lowest level seen.
+        """Return the largest share below an alpha over that alpha, and the lowest alpha seen.
 
         It goes over each pair of kinds, each kind, and all pairs.
         """
@@ -35,11 +35,11 @@ class Counts:
             + self.pairs.transpose(1, 0, 2) * ~np.eye(len(self.pairs), dtype=bool)[..., None]
         )
         pools = np.vstack([*both, both.sum(axis=0), self.pairs.sum(axis=(0, 1))])
-        expected = pools[:, :1] * LEVELS
+        expected = pools[:, :1] * ALPHAS
         seen = expected >= MIN_EXPECTED
         if not seen.any():
             return 0.0, 1.0
-        return (pools[:, 1:][seen] / expected[seen]).max(), LEVELS[seen.any(axis=0)].min()
+        return (pools[:, 1:][seen] / expected[seen]).max(), ALPHAS[seen.any(axis=0)].min()
 
 
 def simulate(test, make_table, replicates, jobs, n_kinds=1):
@@ -51,12 +51,12 @@ def simulate(test, make_table, replicates, jobs, n_kinds=1):
 
 
 def describe_tails(counts):
-    ratios, levels = zip(*(one.worst_tail() for one in counts), strict=True)
-    return f"{max(ratios):.2f}, to {max(levels):.0e}"
+    ratios, alphas = zip(*(one.worst_tail() for one in counts), strict=True)
+    return f"{max(ratios):.2f}, to {max(alphas):.0e}"
 
 
 def _count(test, make_table, seeds, n_kinds):
-    counts = Counts(len(seeds), 0, np.zeros((n_kinds, n_kinds, 1 + len(LEVELS))))
+    counts = Counts(len(seeds), 0, np.zeros((n_kinds, n_kinds, 1 + len(ALPHAS))))
     for seed in seeds:
         X, arguments = make_table(np.random.default_rng(seed))
         with warnings.catch_warnings():
@@ -68,7 +68,7 @@ def _count(test, make_table, seeds, n_kinds):
         pvalues, width = test.pair_pvalues_, X.shape[1] // n_kinds
         tested = np.triu(pvalues >= 0)
         counts.pairs[..., 0] += tested.reshape(n_kinds, width, n_kinds, width).sum(axis=(1, 3))
-        first, second = np.nonzero(tested & (pvalues <= LEVELS[0]))
-        below = pvalues[first, second, None] <= LEVELS
+        first, second = np.nonzero(tested & (pvalues <= ALPHAS[0]))
+        below = pvalues[first, second, None] <= ALPHAS
         np.add.at(counts.pairs[..., 1:], (first // width, second // width), below)
     return counts

@@ -10,7 +10,7 @@ from scipy import signal, special, stats
 
 from sklearn_rankmax import MaxRankIndependenceTest
 
-LEVEL = 5e-5
+ALPHA = 5e-5
 
 
 def make_strata(n, count, even):
@@ -21,15 +21,15 @@ def make_strata(n, count, even):
 
 def batches(strata, width, rng):
     """Continuous, mostly zero, binary, counts and categories, all with the same batch effects."""
-    level, spread = rng.normal(size=(2, strata.max() + 1, 1))[:, strata]
-    z = level + np.exp(0.7 * spread) * rng.normal(size=(5, len(strata), width))
-    counts = rng.poisson(np.exp(level - 1), z[0].shape)
-    X = pd.DataFrame(np.hstack([z[0] + level, np.maximum(z[1] - 1, 0), z[2] > 2, counts]))
+    location, spread = rng.normal(size=(2, strata.max() + 1, 1))[:, strata]
+    z = location + np.exp(0.7 * spread) * rng.normal(size=(5, len(strata), width))
+    counts = rng.poisson(np.exp(location - 1), z[0].shape)
+    X = pd.DataFrame(np.hstack([z[0] + location, np.maximum(z[1] - 1, 0), z[2] > 2, counts]))
     labels = pd.DataFrame(np.digitize(z[4], [-1.5, 0, 1, 3])).astype("category")
     return pd.concat([X, labels], axis=1, ignore_index=True), {"strata": strata}
 
 
-def strata_level(chosen):
+def strata_errors(chosen):
     print_header(
         "Strata, 400 x 150", "replicates", "family-wise error", "largest tail over nominal"
     )
@@ -50,7 +50,7 @@ def paired_power(x, y, fit=None, width=20, **parameters):
     for start in range(0, x.shape[1], width):
         parts = [pd.DataFrame(side).iloc[:, start : start + width] for side in (x, y)]
         X = pd.concat(parts, axis=1, ignore_index=True)
-        found.append(np.diag(test.fit(X, **fit or {}).pair_pvalues_, width) <= LEVEL)
+        found.append(np.diag(test.fit(X, **fit or {}).pair_pvalues_, width) <= ALPHA)
     return f"{np.mean(found):.2f}"
 
 
@@ -71,7 +71,7 @@ def mantel_haenszel(x, y, strata):
         pvalues.append(
             [*2 * stats.norm.sf(z), masses[distances >= distances[overlap] - 1e-9].sum()]
         )
-    return [f"{rate:.2f}" for rate in np.less_equal(pvalues, LEVEL).mean(axis=0)]
+    return [f"{rate:.2f}" for rate in np.less_equal(pvalues, ALPHA).mean(axis=0)]
 
 
 def strata_power(chosen):
@@ -87,10 +87,10 @@ def strata_power(chosen):
     )
     for count in 4, 10, 40, 100:
         strata, (x, e) = make_strata(400, count, True), rng.normal(size=(2, 400, size))
-        level, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
+        location, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
         line = np.array([x, 0.27 * x + e])
         binary = np.array([x, 0.55 * x + 0.835 * e]) > stats.norm.isf(0.1)
-        cases = line, 2 * level + np.exp(0.5 * spread) * line, binary
+        cases = line, 2 * location + np.exp(0.5 * spread) * line, binary
         cells = [paired_power(*pair, {"strata": strata}) for pair in cases]
         print_row(count, *cells, *mantel_haenszel(*binary, strata))
 
@@ -152,7 +152,7 @@ def series_table(name, n, rng):
     return SERIES[name](rng.normal(size=(n, 60)), rng), {}
 
 
-def serial_level(chosen):
+def serial_errors(chosen):
     print_header("60 series", "n = 100", "n = 1,000", "single pairs below 0.01")
     for name in list(SERIES)[: 1 if chosen.quick else None]:
         test, replicates = MaxRankIndependenceTest(serial=True), 8 if chosen.quick else 150
@@ -171,7 +171,7 @@ def panel_table(n_series, length, phi, rng):
     }
 
 
-def panel_level(chosen):
+def panel_errors(chosen):
     print_header("30 columns: series x length", "Random walks", "AR(1), 0.7")
     test, replicates = MaxRankIndependenceTest(serial=True), 2 if chosen.quick else 150
     for shape in (10, 100), (30, 30), (100, 10):
@@ -191,7 +191,7 @@ def serial_power(chosen):
 
 if __name__ == "__main__":
     chosen = options(
-        __doc__, "strata_level", "strata_power", "serial_level", "panel_level", "serial_power"
+        __doc__, "strata_errors", "strata_power", "serial_errors", "panel_errors", "serial_power"
     )
     for part in chosen.only:
         globals()[part](chosen)

@@ -1,4 +1,4 @@
-"""How often the tests reject a true null at level 0.05, by direct simulation."""
+"""How often the tests reject a true null at alpha = 0.05, by direct simulation."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""The level and the power on tied and incomplete columns, and against a target."""
+"""The error rate and the power on tied and incomplete columns, and against a target."""
 
 import math
 import warnings
@@ -11,7 +11,7 @@ from scipy import stats
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_classif
 
 METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
-LEVELS = np.array([1e-2, 1e-3, 1e-4, 1e-5])
+ALPHAS = np.array([1e-2, 1e-3, 1e-4, 1e-5])
 CHUNK = 25
 
 
@@ -47,7 +47,7 @@ KINDS = {
     "20 % missing": missing_at_random,
     "blocks missing": missing_in_blocks,
 }
-# At 50 and at 400 rows. Most go where the size is closest to the level.
+# At 50 and at 400 rows. Most go where the error rate is closest to alpha.
 REPLICATES = {
     "2 % binary": (500, 500),
     "balanced binary": (500, 500),
@@ -70,15 +70,15 @@ def null_table(kind, n, rng):
 
 
 def null_counts(kind, n, method, start):
-    """Count the rejections, the pairs, and the pairs at or below each level."""
-    rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(LEVELS))
+    """Count the rejections, the pairs, and the pairs at or below each alpha."""
+    rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(ALPHAS))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot test")  # A rare event may never occur.
         test = MaxRankIndependenceTest(method, nan_policy="omit")
         for _ in range(CHUNK):
             pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_
             pvalues = pvalues[np.triu(pvalues >= 0)]
-            counts += test.reject_, len(pvalues), *(pvalues <= LEVELS[:, None]).sum(axis=1)
+            counts += test.reject_, len(pvalues), *(pvalues <= ALPHAS[:, None]).sum(axis=1)
     return counts
 
 
@@ -93,7 +93,7 @@ def size(chosen):
                 )
                 rejections, n_pairs, *below = sum(Parallel(chosen.jobs)(tasks))
                 rates.append(f"{rejections / replicates:.3f}")
-                tails.extend(below / (n_pairs * LEVELS))
+                tails.extend(below / (n_pairs * ALPHAS))
             print_row(kind, n, f"{replicates:,}", *rates, f"{max(tails):.2f}")
 
 
@@ -147,7 +147,7 @@ def target(chosen):
         tasks = (delayed(false_selections)(y, at) for at in range(0, replicates, CHUNK))
         print_row(label, f"{sum(Parallel(chosen.jobs)(tasks)) / replicates:.3f}")
 
-    print_header("Shift of a 5 % class, n = 400, level 5e-5", "power", "Mann-Whitney")
+    print_header("Shift of a 5 % class, n = 400, alpha = 5e-5", "power", "Mann-Whitney")
     y = np.arange(400) < 20
     for shift in 0.8, 1.0, 1.2, 2.0:
         X = np.random.default_rng(0).normal(size=(400, replicates)) + shift * y[:, None]

@@ -60,7 +60,7 @@ def simulate(scenario, signal, n, p, start, stop, only=""):
 
 
 def threshold(test, calibration, n, p, n_resamples=1):
-    """Return the critical value at level 0.05."""
+    """Return the critical value at alpha = 0.05."""
     if test.startswith("sum"):
         return stats.norm.isf(0.025)
     method = "spearman" if test == "max_pearson" else test.removeprefix("max_")  # The same limit.

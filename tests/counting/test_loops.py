@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from naive import DEGENERATE, METHODS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from tables import KINDS, levels
+from tables import KINDS, cut_evenly
 
 from sklearn_rankmax import _counting, pairwise_dependence
 from sklearn_rankmax._counting import bits, cells, choice, lanes, tree
@@ -110,7 +110,7 @@ WIDE = 65  # Enough columns for any loop, and one more than whole vectors hold.
 TIES = {
     "none": lambda Z: Z,
     "light": lambda Z: Z.round(2),
-    "coarse": lambda Z: levels(Z, 7) * 1.0,
+    "coarse": lambda Z: cut_evenly(Z, 7) * 1.0,
     "half zero": lambda Z: np.maximum(Z, 0),
     "mixed": lambda Z: np.column_stack([kind(z) for z, kind in zip(Z.T, cycle(KINDS.values()))]),
 }
@@ -160,7 +160,7 @@ def test_ties_and_missing_on_both_sides_of_each_change_of_loop(edge, ties, missi
 def test_every_number_of_values(n, missing, rng, large_job):
     """Somewhere on the way, the cross table stops being the short way."""
     for count in range(2, 20):
-        X = levels(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
+        X = cut_evenly(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
         X[rng.random(X.shape) < missing] = np.nan
         assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
 

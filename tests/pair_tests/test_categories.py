@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from tables import labels, levels, mixed_table, normal_pair
+from tables import cut_evenly, labels, mixed_table, normal_pair
 
 from sklearn_rankmax import (
     MaxRankIndependenceTest,
@@ -45,8 +45,8 @@ def test_well_filled_categories_get_the_test_of_kruskal_and_wallis(method, count
 def test_well_filled_tables_get_the_g_test(shape, rng):
     z = rng.normal(size=1200)
     y, codes = (
-        levels(z, shape[1]),
-        levels(rng.normal(size=(1200, 100)) + 0.17 * z[:, None], shape[0]),
+        cut_evenly(z, shape[1]),
+        cut_evenly(rng.normal(size=(1200, 100)) + 0.17 * z[:, None], shape[0]),
     )
     tables = (stats.contingency.crosstab(x, y).count for x in codes.T)
     theirs = np.array([stats.chi2_contingency(t, False, "log-likelihood").pvalue for t in tables])

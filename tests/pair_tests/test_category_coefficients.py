@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from naive import ALL_METHODS, METHODS
-from tables import labels, levels, normal_pair
+from tables import cut_evenly, labels, normal_pair
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -32,7 +32,7 @@ def test_a_relabelled_copy_has_coefficient_one(method, count, rng):
 def test_coefficients_are_on_the_scale_of_a_normal_pair(method, correlation, rng):
     x, y = normal_pair(rng, 20_000, correlation)
     expected = pairwise_dependence(x, y, method=method).item()
-    categories = as_categories(levels(np.column_stack([x, y]), 40))
+    categories = as_categories(cut_evenly(np.column_stack([x, y]), 40))
     assert pairwise_dependence(categories[0], y, method=method) == pytest.approx(expected, abs=0.03)
     assert pairwise_dependence(categories, method=method)[0, 1] == pytest.approx(expected, abs=0.05)
     within = MaxRankIndependenceTest(method).fit(

@@ -12,7 +12,7 @@ from naive import METHODS
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.datasets import load_iris
-from tables import KINDS, levels, mixed_table, normal_pair
+from tables import KINDS, cut_evenly, mixed_table, normal_pair
 
 from sklearn_rankmax import MaxRankIndependenceTest, pairwise_dependence
 
@@ -44,7 +44,7 @@ def test_copies_of_a_rating_scale_have_coefficient_one(method, n_values, rng):
 @pytest.mark.parametrize("n", [150, 1100])
 def test_kendall_and_spearman_equal_pandas(method, missing, n, rng):
     X = mixed_table(rng, n, 16)
-    X[:, 8] = levels(X[:, 0] + X[:, 8], 7)
+    X[:, 8] = cut_evenly(X[:, 0] + X[:, 8], 7)
     X[rng.random(X.shape) < missing] = np.nan
     test = MaxRankIndependenceTest(method, nan_policy="omit").fit(X)
     assert_allclose(test.pair_matrix_, pd.DataFrame(X).corr(method), rtol=0, atol=1e-12)
@@ -104,5 +104,7 @@ def test_any_short_pair_equals_brute_force(rows):
 @pytest.mark.parametrize("method", METHODS)
 def test_one_value_fewer_hardly_changes_the_coefficient(method, rng):
     X = np.column_stack(normal_pair(rng, 2000, 0.8))
-    values = [pairwise_dependence(levels(X, count), method=method)[0, 1] for count in range(12, 30)]
+    values = [
+        pairwise_dependence(cut_evenly(X, count), method=method)[0, 1] for count in range(12, 30)
+    ]
     assert np.abs(np.diff(values)).max() < 0.015

@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tables import labels, levels, mixed_frame
+from tables import cut_evenly, labels, mixed_frame
 
 from sklearn_rankmax import (
     DependenceDisplay,
@@ -51,7 +51,7 @@ def test_the_results_describe_the_adjusted_relation(method, ages):
 
 def test_the_score_functions_and_the_picture(ages):
     X, y, age = ages
-    for score, target in (dependence_regression, y), (dependence_classif, labels(levels(y, 3))):
+    for score, target in (dependence_regression, y), (dependence_classif, labels(cut_evenly(y, 3))):
         pvalues = score(X, target, covariates=age)[1]
         assert pvalues[0] < 1e-8 and pvalues[1:].min() > 1e-3
     screener = DependenceScreener(pairs="target").fit(X, y, covariates=age)
@@ -79,7 +79,10 @@ DESIGNS = {
     "skewed": lambda rng, z, e: (np.exp(z[:, :1]) + e, np.exp(z[:, 0])),
     "rare": lambda rng, z, e: (special.ndtr(e) < special.expit(z.sum(axis=1)[:, None] / 2 - 3), z),
     "depth": lambda rng, z, e: (log_normalised(rng, np.exp(z[:, :1] / 2), e.shape[1]), z[:, 0]),
-    "labels": lambda rng, z, e: (pd.DataFrame(levels(z[:, :1] + e, 4)).astype("category"), z[:, 0]),
+    "labels": lambda rng, z, e: (
+        pd.DataFrame(cut_evenly(z[:, :1] + e, 4)).astype("category"),
+        z[:, 0],
+    ),
     "missing": lambda rng, z, e: (np.where(e[::-1] > 1, np.nan, 2 * z[:, :1] + e)[:, :60], z[:, 0]),
 }
 
@@ -90,8 +93,8 @@ def test_null_pvalues_hold(design, rng):
     test = MaxRankIndependenceTest(nan_policy="omit")
     assert test.fit(X).reject_
     pvalues = test.fit(X, covariates=covariates).pair_pvalues_[np.triu_indices(X.shape[1], 1)]
-    for level in 1e-2, 1e-3:
-        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+    for alpha in 1e-2, 1e-3:
+        assert np.mean(pvalues <= alpha) <= alpha + naive.margin(alpha, len(pvalues))
 
 
 def test_sequencing_depth_explains_normalised_counts(rng):
@@ -182,7 +185,7 @@ FUNCTIONS_OF_COVARIATES = {
     "logarithm": lambda age, other: -np.log(age),
     "decade": lambda age, other: age // 10,
     "over 50": lambda age, other: age > 50,
-    "band": lambda age, other: labels(levels(age, 4)),
+    "band": lambda age, other: labels(cut_evenly(age, 4)),
     "square": lambda age, other: (age - 50) ** 2,
     "in between": lambda age, other: (age > 30) & (age < 65),
     "total in float32": lambda age, other: (age + np.float32(10) * other).astype(np.float32),

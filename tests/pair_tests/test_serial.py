@@ -7,7 +7,7 @@ import pytest
 from naive import ALL_METHODS
 from scipy.signal import lfilter
 from sklearn.datasets import load_iris
-from tables import autoregressive, labels, levels
+from tables import autoregressive, cut_evenly, labels
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -35,15 +35,15 @@ def test_null_pvalues_hold_for_every_kind_of_series(method, slope, rng):
     kinds = [
         lambda z: z,
         lambda z: z > z.std(),
-        lambda z: levels(z, 5),
-        lambda z: labels(levels(z, 3)),
+        lambda z: cut_evenly(z, 5),
+        lambda z: labels(cut_evenly(z, 3)),
     ]
     frame = pd.DataFrame({j: kinds[j % 4](z - z.mean()) for j, z in enumerate(Z.T)})
     frame.iloc[:, :32:4] = frame.iloc[:, :32:4].mask(rng.random((300, 8)) < 0.2)
     test = MaxRankIndependenceTest(method, serial=True, nan_policy="omit").fit(frame)
     pvalues = test.pair_pvalues_[np.triu_indices(120, 1)]
-    for level in 1e-2, 1e-3:
-        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+    for alpha in 1e-2, 1e-3:
+        assert np.mean(pvalues <= alpha) <= alpha + naive.margin(alpha, len(pvalues))
 
 
 def test_related_series_are_found_with_their_usual_coefficient(rng):
@@ -53,7 +53,7 @@ def test_related_series_are_found_with_their_usual_coefficient(rng):
     assert test.reject_ and test.max_pair_ == (2, 5) and "time order" in test.summary()
     assert test.score(X) == pytest.approx(test.statistic_)
     np.testing.assert_array_equal(test.pair_matrix_, MaxRankIndependenceTest().fit(X).pair_matrix_)
-    for score, y in (dependence_regression, X[:, 5]), (dependence_classif, levels(X[:, 5], 3)):
+    for score, y in (dependence_regression, X[:, 5]), (dependence_classif, cut_evenly(X[:, 5], 3)):
         assert list(np.flatnonzero(score(X[:, :5], y, serial=True)[1] < 1e-3)) == [2]
 
 
@@ -107,9 +107,9 @@ def test_the_guard_sees_series_anywhere_in_a_wide_table(place, in_memory, rng, m
         dependence_regression(pd.DataFrame(X, index=DAYS), autoregressive(rng, 300, 1, 0.8)[:, 0])
 
 
-def test_the_guard_sees_flags_and_labels_cut_from_series(rng):
+def test_the_guard_sees_binary_columns_and_labels_cut_from_series(rng):
     Z = autoregressive(rng, 300, 4, 0.9)
-    for columns in Z.T > 0, [labels(codes) for codes in levels(Z, 3).T]:
+    for columns in Z.T > 0, [labels(codes) for codes in cut_evenly(Z, 3).T]:
         with pytest.warns(UserWarning, match="time order"):
             MaxRankIndependenceTest().fit(pd.DataFrame(dict(enumerate(columns)), index=DAYS))
 
@@ -151,7 +151,7 @@ def outage(rng):
 
 def bands(rng):
     X = pd.DataFrame(autoregressive(rng, 400, 10, 0.95))
-    return X.assign(band=labels(levels(autoregressive(rng, 400, 1, 0.95)[:, 0], 20))).rename(
+    return X.assign(band=labels(cut_evenly(autoregressive(rng, 400, 1, 0.95)[:, 0], 20))).rename(
         columns=str
     ), None
 

@@ -77,8 +77,8 @@ def test_adaptive_null_pvalues_are_not_too_small(tied, n, rng):
     X = mixed_table(rng, n, 300) if tied else rng.normal(size=(n, 300))
     pvalues = MaxRankIndependenceTest("adaptive").fit(X).pair_pvalues_
     pvalues = pvalues[np.triu(~np.isnan(pvalues))]
-    for level in 0.05, 1e-2, 1e-3, 1e-4:
-        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+    for alpha in 0.05, 1e-2, 1e-3, 1e-4:
+        assert np.mean(pvalues <= alpha) <= alpha + naive.margin(alpha, len(pvalues))
 
 
 def test_an_adaptive_pvalue_does_not_follow_from_a_coefficient():

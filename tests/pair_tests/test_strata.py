@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tables import KINDS, labels, levels, mixed_frame
+from tables import KINDS, cut_evenly, labels, mixed_frame
 
 from sklearn_rankmax import (
     DependenceScreener,
@@ -51,7 +51,7 @@ def test_the_score_functions_and_forward_selection(batches):
     for pvalues in (
         dependence_regression(X, y, strata=strata)[1],
         dependence_classif(X, above, strata=strata)[1],
-        dependence_classif(X, labels(levels(y - 4 * strata, 3)), strata=strata)[1],
+        dependence_classif(X, labels(cut_evenly(y - 4 * strata, 3)), strata=strata)[1],
     ):
         assert pvalues[0] < 1e-10 and pvalues[1:].min() > 1e-3
     screener = DependenceScreener(pairs="target", keep="nonredundant").fit(X, y, strata=strata)
@@ -71,15 +71,15 @@ def test_null_pvalues_hold_under_batch_effects(method, n_strata, missing, rng):
     strata = np.arange(200) % n_strata
     shifts, scales = rng.normal(size=(2, n_strata, 160))[:, strata]
     Z = shifts + np.exp(scales / 2) * rng.normal(size=(200, 160))
-    kinds = itertools.cycle([*KINDS.values(), lambda z: labels(levels(z, 4))])
+    kinds = itertools.cycle([*KINDS.values(), lambda z: labels(cut_evenly(z, 4))])
     frame = pd.DataFrame({j: next(kinds)(z) for j, z in enumerate(Z.T)})
     frame = frame.mask(rng.random(Z.shape) < missing * (1 + strata[:, None] % 2) / 2)
     frame = frame.loc[:, frame.groupby(strata).nunique().max() > 1]
     test = MaxRankIndependenceTest(method, nan_policy="omit")
     pvalues = test.fit(frame, strata=strata).pair_pvalues_
     pvalues = pvalues[np.triu(~np.isnan(pvalues))]
-    for level in 0.05, 1e-2, 1e-3:
-        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+    for alpha in 0.05, 1e-2, 1e-3:
+        assert np.mean(pvalues <= alpha) <= alpha + naive.margin(alpha, len(pvalues))
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

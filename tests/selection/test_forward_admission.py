@@ -89,7 +89,7 @@ def correlated_table(rng, rows, n_rows=200, n_features=12):
 
 
 @pytest.mark.parametrize("rows", ["strata", "covariate", "serial", "panel"])
-def test_the_stopping_rule_holds_its_level(rows, rng):
+def test_the_stopping_rule_keeps_its_error_rate(rows, rng):
     orders = []
     for _ in range(30):
         X, error, adjust = correlated_table(rng, rows, 400)

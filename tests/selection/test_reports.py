@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_breast_cancer
 from sklearn.exceptions import NotFittedError
-from tables import labels, levels, mixed_frame
+from tables import cut_evenly, labels, mixed_frame
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
 
@@ -16,7 +16,7 @@ from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwis
 def frame(rng):
     age, noise = rng.normal(size=(2, 300))
     columns = {"age": age, "log age": np.exp(age), "risk": age**2, "noise": noise}
-    return pd.DataFrame(columns | {"region": labels(levels(noise + rng.normal(size=300), 3))})
+    return pd.DataFrame(columns | {"region": labels(cut_evenly(noise + rng.normal(size=300), 3))})
 
 
 def test_summary(frame):

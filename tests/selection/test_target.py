@@ -16,7 +16,7 @@ from sklearn.feature_selection import (
     f_classif,
     f_regression,
 )
-from tables import labels, levels
+from tables import cut_evenly, labels
 
 from sklearn_rankmax import (
     DependenceDisplay,
@@ -58,7 +58,7 @@ def test_each_class_is_also_tested_against_the_rest(n_classes, rng, small_tiles)
     actual = dependence_classif(X, y)[1]
     if n_classes == 2:
         assert_allclose(actual, expected, rtol=1e-9)
-    assert (actual <= 4 * expected).all()  # The test of single classes has part of the level.
+    assert (actual <= 4 * expected).all()  # The test of single classes has part of alpha.
 
 
 TARGETS = {
@@ -132,7 +132,7 @@ def test_a_rating_as_target_keeps_its_order(rng):
     z, X = rng.normal(size=300), rng.normal(size=(300, 200))
     X[:, :50] += 0.35 * z[:, None]
     uncut = screen(X, z).get_support()[:50].sum()
-    for y in levels(z, 10), levels(z, 11), pd.qcut(z, 20):
+    for y in cut_evenly(z, 10), cut_evenly(z, 11), pd.qcut(z, 20):
         assert screen(X, y).get_support()[:50].sum() >= uncut - 6 > 35
 
 
@@ -150,7 +150,7 @@ def test_a_feature_equal_to_the_codes_has_coefficient_one(rng):
 
 
 def test_categorical_targets_in_any_container(planted):
-    codes = levels(planted[:, 2], 12)
+    codes = cut_evenly(planted[:, 2], 12)
     ordered = pd.Categorical.from_codes(codes, labels(range(12)), ordered=True)
     dictionary = pa.array(codes).dictionary_encode()
     for y, series in (pd.CategoricalIndex(ordered), ordered), (dictionary, pd.Categorical(codes)):
@@ -168,7 +168,7 @@ def test_a_reordered_index_is_matched_by_position_with_a_warning(planted):
 @pytest.mark.parametrize("correction", ["fwer", "fdr_bh", None])
 def test_several_targets_are_named_and_all_their_pairs_count(correction, planted, small_tiles):
     X = planted[:, 3:]
-    Y = pd.DataFrame({"size": planted[:, 2], "kind": labels(levels(planted[:, 7], 3))})
+    Y = pd.DataFrame({"size": planted[:, 2], "kind": labels(cut_evenly(planted[:, 7], 3))})
     raw = np.array([dependence_regression(X, Y["size"])[1], dependence_classif(X, Y["kind"])[1]])
     adjusted = {
         "fwer": stats.binom.sf(0, raw.size, raw),
@@ -227,7 +227,7 @@ def test_score_functions_in_scikit_learns_selectors(score, selector, rng):
     assert list(selector.set_params(score_func=score).fit(X, y).get_support(indices=True)) == [3, 6]
 
 
-def test_one_feature_with_gaps(planted):
+def test_one_feature_with_missing_values(planted):
     X = planted[:, [5]].copy()
     X[:30] = np.nan
     assert list(screen(X, planted[:, 2], nan_policy="omit").pairs_["n_samples"]) == [90]
@@ -360,6 +360,6 @@ def test_a_pair_that_is_significant_only_as_classes_has_the_shape_categories(rng
 
 def test_the_summary_says_how_each_target_was_read(planted):
     x = planted[:, 2]
-    Y = pd.DataFrame({"size": x, "big": x > 0, "kind": labels(levels(x, 3))})
+    Y = pd.DataFrame({"size": x, "big": x > 0, "kind": labels(cut_evenly(x, 3))})
     summary = screen(planted, Y).summary()
     assert "size was read as a scale.\nbig, kind were read as classes." in summary
