@@ -99,10 +99,8 @@ class Basis:
         """Return the moments by stratum if both bases have them so, and otherwise by row."""
         if other._by_stratum or not self._by_stratum:
             return self.moments
-        regression, by_row = (
-            self.adjustment.regression,
-            np.zeros((N_MOMENTS, *self.residuals.shape)),
-        )
+        regression = self.adjustment.regression
+        by_row = np.zeros((N_MOMENTS, *self.residuals.shape))
         by_row[..., regression.rows] = regression.by_row(self.moments / np.sqrt(regression.sizes))
         return by_row
 

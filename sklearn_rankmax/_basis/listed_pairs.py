@@ -26,7 +26,7 @@ from sklearn_rankmax._counting.simd import load, store, zeros
 from sklearn_rankmax._ranking.columns import short_calls
 from sklearn_rankmax._ranking.pair_rows import Side, pair_space, read_pair
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._ranking.storage import Stored, batches
+from sklearn_rankmax._ranking.storage import Stored, listed_batches
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 ORDERS = list_components(MAX_FUNCTIONS, MAX_FUNCTIONS)
@@ -37,9 +37,8 @@ _N_LEADING = 3
 # rank, their steps, and their sums over the rows that a sparse pair does not list.
 _FIRST, _SECOND, _THIRD, _FOURTH, _WITH_RANK, _STEPS, _UNLISTED = range(_N_LEADING, _N_LEADING + 7)
 _N_VECTORS = _UNLISTED + 1
-_WORK_PER_PAIR = (
-    20_000  # So at most 1,000 pairs are held at once, and their sums stay in the cache.
-)
+# So at most 1,000 pairs are held at once, and their sums stay in the cache.
+_WORK_PER_PAIR = 20_000
 
 
 class PairSums(NamedTuple):
@@ -114,13 +113,7 @@ def unadjusted_pairs(
     left: Stored, right: Stored, pairs: np.ndarray, with_steps: bool = False
 ) -> Iterator[tuple[np.ndarray, UnadjustedPairs]]:
     """Yield the pairs, of shape (n_pairs, 2), some at a time and with their positions."""
-    for x, y, x_places, y_places, swapped in batches(left, right):
-        first, second = pairs.T[:: -1 if swapped else 1]
-        chosen = np.flatnonzero(np.isin(first, x_places) & np.isin(second, y_places))
-        if isinstance(y, SparseColumns):  # There it takes time to change the column of x.
-            chosen = chosen[np.argsort(first[chosen], kind="stable")]
-        places = np.searchsorted(x_places, first[chosen]), np.searchsorted(y_places, second[chosen])
-        own_pairs = np.column_stack(places)
+    for (x, y, _, _, swapped), chosen, own_pairs in listed_batches(left, right, pairs):
         for start, stop in short_calls(len(chosen), 2 * y.n_listed + _WORK_PER_PAIR):
             listed = UnadjustedPairs(x, y, own_pairs[start:stop], with_steps, swapped)
             yield chosen[start:stop], listed
@@ -213,13 +206,9 @@ def _add_unlisted_rows(x: Side, y: Side, x_out: np.ndarray, y_out: np.ndarray) -
     m = n - len(x.dense_ranks)
     for out, own_mode, other_mode, other_sums in (x_out, u0, v0, y_sums), (y_out, v0, u0, x_sums):
         for lead in range(_N_LEADING):
-            f0, products = (
-                one_function(own_mode, lead),
-                load(out, lead * LANES, LANES),
-            )
-            products += f0 * other_sums + (out[_UNLISTED, lead] - m * f0) * all_functions(
-                other_mode
-            )
+            f0, at_other_mode = one_function(own_mode, lead), all_functions(other_mode)
+            products = load(out, lead * LANES, LANES)
+            products += f0 * other_sums + (out[_UNLISTED, lead] - m * f0) * at_other_mode
             store(out, lead * LANES, products)
 
 

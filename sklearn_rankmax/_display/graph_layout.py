@@ -73,9 +73,8 @@ def _separate(places: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> np.n
         overlaps = reach - np.abs(offsets)
         collide = (overlaps > 0).all(axis=2) & others
         shortest_way = overlaps == overlaps.min(axis=2, keepdims=True)
-        moves = (np.sign(offsets) * (overlaps / 2 + 0.01) * shortest_way * collide[..., None]).sum(
-            1
-        )
+        pushes = np.sign(offsets) * (overlaps / 2 + 0.01) * shortest_way * collide[..., None]
+        moves = pushes.sum(axis=1)
         if step < _N_STEPS:  # Lines cannot always be avoided, so the later steps ignore them.
             moves += _off_lines(places, halves, edges, foreign)
         elif not collide.any():

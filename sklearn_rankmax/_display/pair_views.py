@@ -15,7 +15,7 @@ from sklearn_rankmax._scan.pair_scan import Threshold
 from sklearn_rankmax._selection.directions import quantile_bins, shares_by_bin
 from sklearn_rankmax._selection.listing import Listing
 from sklearn_rankmax._selection.report import FEW_ROWS
-from sklearn_rankmax._utils.messages import format_pvalue
+from sklearn_rankmax._utils.messages import format_pvalue, format_rho
 
 _MAX_POINTS = 2000
 _LEAST_EXPECTED = 1e-3  # A regression can fit a negative chance.
@@ -105,7 +105,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
 
 def _title(pairs: Listing, at: int, n_rows: int) -> str:
     rho, n_shared, title = pairs["spearman"][at], pairs["n_samples"][at], pairs["shape"][at]
-    title += "" if np.isnan(rho) else f", rho {round(rho, 2) + 0.0:.2f}"
+    title += "" if np.isnan(rho) else f", {format_rho(rho)}"
     title += f", only {n_shared:,} rows" if n_shared < FEW_ROWS * n_rows else ""
     pvalue = format_pvalue(pairs["adjusted_pvalue"][at])
     return f"{title}\ncoefficient {pairs['coefficient'][at]:.2g}, adjusted {pvalue}"

@@ -43,8 +43,7 @@ def choose_kind(kind: str | None, pairs: Any, columns: Any, against_target: bool
     if kind == "matrix" and against_target:
         raise ValueError(
             "With pairs='target' there is no matrix. Use kind='pairs', 'graph' or 'qq', without "
-            "columns; "
-            "for a heat map of the features, fit a screener with pairs='features'."
+            "columns; for a heat map of the features, fit a screener with pairs='features'."
         )
     return kind
 

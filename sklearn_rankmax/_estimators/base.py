@@ -28,6 +28,7 @@ _FIT_OPTIONS = (
     *("alpha", "calibration", "n_resamples", "correction", "min_strength"),
 )
 _RUN_OPTIONS = ("random_state", "n_jobs", "verbose")  # These are no part of what was fitted.
+_NEWER_PARAMETERS = ("serial", "always_keep", "explain")
 
 
 class RankEstimator(BaseEstimator):
@@ -106,8 +107,9 @@ class RankEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if hasattr(self, "serial"):  # Older pickles lack it, and get the class's default.
-            self.__dict__["serial"] = self.serial
+        for name in _NEWER_PARAMETERS:  # Older pickles lack them, and get the class's defaults.
+            if hasattr(self, name):
+                self.__dict__[name] = getattr(self, name)
         if state.get("_format_version") == 1:
             self._upgrade_format_1()
         if state.get("_format_version") in (1, 2):
@@ -149,9 +151,8 @@ def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any
     check_is_fitted(estimator)
     state = vars(estimator)
     current = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
-    if (
-        state["nan_policy"] == "omit"
-    ):  # Later data may have missing values, even if the fit had none.
+    # Later data may have missing values, even if the fit had none.
+    if state["nan_policy"] == "omit":
         current["nan_policy"] = "omit"
     settings = replace(check_settings(state["_options"] | current), seed=state["_seed"])
     table = read_like_fit(estimator, X, allow_missing=settings.allow_missing)

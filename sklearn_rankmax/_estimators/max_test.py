@@ -33,7 +33,7 @@ RankKernel, default="hoeffding"
         The pair statistic. The last two detect only a monotone trend, the others any
         dependence. ``"adaptive"`` finds bends, rings and waves in far fewer rows.
     alpha : float, default=0.05
-        The level of the test.
+        The chance of a false finding that you accept.
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
         The source of the p-value: the null distribution of one pair at this number of rows,
         the paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.

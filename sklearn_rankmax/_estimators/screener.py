@@ -330,11 +330,6 @@ RankKernel, default="hoeffding"
                 "Pipeline may need, set min_features."
             )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self.__dict__.setdefault("always_keep", None)
-        self.__dict__.setdefault("explain", False)
-
     def _upgrade_format_1(self) -> None:
         super()._upgrade_format_1()
         pairs, n_listed = self.pairs_, len(self.pairs_["index_1"])

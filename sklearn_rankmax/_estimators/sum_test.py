@@ -36,7 +36,7 @@ class SumRankIndependenceTest(GlobalTest):
     method : {"tau_star", "kendall", "spearman"}, default="tau_star"
         The pair statistic.
     alpha : float, default=0.05
-        The significance level.
+        The chance of a false finding that you accept.
     calibration : {"auto", "normal", "monte_carlo"}, default="auto"
         The source of the p-value. ``"normal"`` is the published limit, which is off for
         few rows or columns. ``"auto"`` keeps the error rate at any shape: it simulates

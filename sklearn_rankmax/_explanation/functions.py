@@ -78,9 +78,8 @@ class FunctionStore:
         table, position = self._features, reading.column
         if self._targets and position < 0:
             table, position = self._targets, -1 - position
-        [(block, place)] = table.sample(np.array([position]))
-        column = (block.unbroken or block.columns).take(place)
-        categorical = bool(reading.as_classes or block.categorical[place[0]])
+        [column] = table.dense_columns(np.array([position]))
+        categorical = bool(reading.as_classes or table.categorical[position])
         if categorical:
             pooled = pool_categories(column, _MIN_CATEGORY_ROWS, _MAX_CATEGORIES - 1)
             categories = np.arange(pooled.n_distinct[0])

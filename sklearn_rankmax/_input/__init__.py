@@ -10,7 +10,7 @@
    `check_columns` for values that cannot be ranked, with the rules for text in `check_text`,
    and `check_finite` for infinity and missing values.
 
-The result is a `table.Table`. `target` and `strata` read the other arguments of a fit with the same
-steps, and `rows` compares their row labels with those of X. After the fit, `fitted` holds new data
-to the same columns, and `output` builds what ``transform`` returns, using `convert`.
+The result is a `table.Table`. `target`, `strata` and `covariates` read the other arguments of a fit
+with the same steps, and `rows` compares their row labels with those of X. After the fit, `fitted`
+holds new data to the same columns, and `output` builds what ``transform`` returns, using `convert`.
 """

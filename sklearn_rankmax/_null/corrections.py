@@ -18,7 +18,7 @@ FDR_FACTORS: dict[str | None, Callable[[int], float]] = {
     "fdr_by": lambda d: float(digamma(d + 1) + np.euler_gamma),  # 1 + 1/2 + ... + 1/d
 }
 CORRECTIONS = ("fwer", *FDR_FACTORS, None)
-# The threshold is some pair's log_pvalue p-value, which a second pass may round differently.
+# The threshold is some pair's own p-value, which a second pass may round differently.
 _ROUNDING = 1e-11
 
 

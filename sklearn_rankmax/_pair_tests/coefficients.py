@@ -112,9 +112,8 @@ def _normalise(
         undefined = np.broadcast_to(own == 0, coefficients.shape)
         if undefined.any():
             variances = x_margins.rank_variance * y_margins.rank_variance
-            coefficients[undefined] = (mid_ranks.statistics(x, y, False) ** 2 / variances)[
-                undefined
-            ]
+            rho_squared = mid_ranks.statistics(x, y, False) ** 2 / variances
+            coefficients[undefined] = rho_squared[undefined]
     perfect = np.abs(coefficients) > 1 - _ROUNDING
     coefficients[perfect] = np.sign(coefficients[perfect])
     return coefficients

@@ -240,9 +240,8 @@ def _repeat_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _log_gamma_tail(log_pvalues: np.ndarray, skewness: np.ndarray) -> np.ndarray:
     """Return the two-sided log p-values that normal ones become under a skewed gamma tail."""
     z = -special.ndtri_exp(log_pvalues - math.log(2))
-    degrees = (
-        8 / np.maximum(skewness, 1e-3) ** 2
-    )  # A chi-square has the skewness sqrt(8 / degrees).
+    # A chi-square has the skewness sqrt(8 / degrees).
+    degrees = 8 / np.maximum(skewness, 1e-3) ** 2
     # Under one degree of freedom, the tail beyond a given z no longer grows much.
     degrees = np.maximum(degrees, 1)
     tails = log_chi_square_tail(degrees + z * np.sqrt(2 * degrees), degrees) + math.log(2)

@@ -25,7 +25,7 @@ def describe_pairs(
     """Return the rho of each pair (j, k), and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), _CATEGORIES, np.int8)
     ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
-    x, y = left.unbroken or left.stored, right.unbroken or right.stored
+    x, y = left.with_ties, right.with_ties
     leading = np.zeros(len(pairs), np.intp)
     if adjustment is None:
         for part, listed in unadjusted_pairs(x, y, pairs[ordered]):

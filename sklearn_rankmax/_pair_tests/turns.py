@@ -19,7 +19,7 @@ from sklearn_rankmax._basis.listed_pairs import ORDERS
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._ranking.sparse_columns import Columns
-from sklearn_rankmax._ranking.storage import Stored, batches
+from sklearn_rankmax._ranking.storage import Stored, listed_batches
 from sklearn_rankmax._utils.jit import jit
 
 # Bins of mid-ranks: narrow enough for the fastest cosine, and narrower where rare values lie.
@@ -75,12 +75,8 @@ def _tables(
             _count_adjusted(*dense, pairs[start:stop], adjustment, counts)
             yield np.arange(start, stop), counts
         return
-    for x, y, x_places, y_places, swapped in batches(left, right):
-        first, second = pairs.T[:: -1 if swapped else 1]
-        chosen = np.flatnonzero(np.isin(first, x_places) & np.isin(second, y_places))
-        chosen = chosen[np.argsort(first[chosen], kind="stable")]  # Sparse pairs are faster so.
-        places = np.searchsorted(x_places, first[chosen]), np.searchsorted(y_places, second[chosen])
-        own_pairs, table = np.column_stack(places).astype(np.int64), cross_table(x, y)
+    for (x, y, _, _, swapped), chosen, own_pairs in listed_batches(left, right, pairs):
+        table = cross_table(x, y)
         for start, stop in short_calls(len(chosen), y.n_listed + _WORK_PER_PAIR):
             counts = np.zeros((stop - start, _N_BINS, _N_BINS))
             _count(x, y, own_pairs[start:stop], table, counts)

@@ -41,6 +41,11 @@ class Block:
         return self.stored.to_dense()
 
     @property
+    def with_ties(self) -> Stored:
+        """The columns with their own ties, even if the tests see those broken at random."""
+        return self.unbroken or self.stored
+
+    @property
     def alike(self) -> Columns:
         """The columns, all stored in one way. They are sparse only if all of them are."""
         return self.stored if isinstance(self.stored, SparseColumns) else self.columns

@@ -97,6 +97,23 @@ def batches(left: Stored, right: Stored) -> Iterator[Batch]:
         yield from _dense_with_sparse(*right_dense, *left_sparse, True)
 
 
+def listed_batches(
+    left: Stored, right: Stored, pairs: np.ndarray
+) -> Iterator[tuple[Batch, np.ndarray, np.ndarray]]:
+    """Share out `pairs`, of shape (n_pairs, 2), which hold a column of `left` and one of `right`.
+
+    Yield each batch, the places of its pairs in the list, and those pairs as columns of its x and
+    y. They are sorted by x, since a loop over sparse columns takes time to change that one.
+    """
+    for batch in batches(left, right):
+        first, second = pairs.T[:: -1 if batch.swapped else 1]
+        chosen = np.flatnonzero(np.isin(first, batch.x_places) & np.isin(second, batch.y_places))
+        chosen = chosen[np.argsort(first[chosen], kind="stable")]
+        in_x = np.searchsorted(batch.x_places, first[chosen])
+        in_y = np.searchsorted(batch.y_places, second[chosen])
+        yield batch, chosen, np.column_stack([in_x, in_y]).astype(np.int64)
+
+
 def _split(
     columns: Stored,
 ) -> tuple[tuple[RankedColumns, np.ndarray] | None, tuple[SparseColumns, np.ndarray] | None]:

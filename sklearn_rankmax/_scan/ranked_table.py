@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ class RankedTable:
         """Whether the tests see neither ties nor missing values."""
         return bool(self.facts.regular[self.facts.usable].all())
 
-    @property
+    @cached_property
     def categorical(self) -> np.ndarray:
         """Which columns have no order, and more than two values."""
         return self.table.unordered[self.columns] & (self.facts.n_distinct > 2)
@@ -157,15 +158,12 @@ class RankedTable:
             columns = self.columns[positions[first : first + width]]
             yield self.source.rank(columns, self.settings)[0], np.arange(len(columns))
 
-    def sample(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
-        """Yield the same, but with dense blocks of bounded size."""
+    def dense_columns(self, positions: np.ndarray) -> Iterator[RankedColumns]:
+        """Yield the columns at some sorted positions, with their ties, in parts of bounded size."""
         width = self._dense_width
         for block, places in self.holding(positions):
-            if isinstance(block.stored, RankedColumns):
-                yield block, places
-                continue
             for some in np.split(places, range(width, len(places), width)):
-                yield block.part(some, block.stored.take(some).to_dense()), np.arange(len(some))
+                yield block.with_ties.take(some).to_dense()
 
     @property
     def _dense_width(self) -> int:

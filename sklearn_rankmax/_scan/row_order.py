@@ -23,9 +23,8 @@ _MIN_SHARE_IN_ORDER = 0.9
 class RowOrder(NamedTuple):
     """What the guard found."""
 
-    neighbours_resemble: bool = (
-        False  # Enough to spoil the p-values, unless it is only the sorting.
-    )
+    # Enough to spoil the p-values, unless it is only the sorting.
+    neighbours_resemble: bool = False
     sorted_by: str | None = None  # The label of a column by which such rows are sorted.
 
 
@@ -107,8 +106,8 @@ def _residual_autocorrelations(
         same = np.diff(adjustment.strata[rows]) == 0
     first, second = rows[:-1][same], rows[1:][same]
     parts = []
-    for block, places in ranked.sample(chosen):
-        basis = Basis((block.unbroken or block.columns).take(places), 1, adjustment)
+    for columns in ranked.dense_columns(chosen):
+        basis = Basis(columns, 1, adjustment)
         earlier, later = basis.residuals[0][:, first], basis.residuals[0][:, second]
         both = basis.observed[:, first] & basis.observed[:, second]
         squares = (earlier**2 + later**2) / 2 * both
@@ -126,10 +125,10 @@ def _autocorrelations(ranked: RankedTable, chosen: np.ndarray) -> tuple[np.ndarr
     facts, categorical = ranked.facts, ranked.categorical
     # Neighbours from all over the table: its start alone may be one class or one season.
     firsts = np.arange(0, ranked.n_rows - 1, ranked.n_rows // _MAX_ROWS + 1)
-    rows, parts = np.array([firsts, firsts + 1]), []
-    for block, places in ranked.sample(chosen):
-        parts.append((block.unbroken or block.columns).dense_ranks[places[:, None, None], rows])
-    dense_ranks = np.concatenate(parts)
+    rows = np.array([firsts, firsts + 1])
+    dense_ranks = np.concatenate(
+        [part.dense_ranks[:, rows] for part in ranked.dense_columns(chosen)]
+    )
     below = dense_ranks < facts.n_distinct[chosen, None, None]
     observed = below[:, :1] & below[:, 1:]
     sizes = np.maximum(observed.sum(axis=2, keepdims=True), 1)

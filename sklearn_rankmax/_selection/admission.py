@@ -56,9 +56,8 @@ def rough_merits(features: RankedTable, residual: np.ndarray, n_functions: int) 
     others = np.vstack([residual, np.ones(features.n_rows)]).T
     weights = 1 / np.arange(1, n_functions + 1) ** 2
     for block in features.blocks():
-        ranked = block.unbroken or block.stored
         for first in range(0, len(block), step):
-            some = ranked.take(slice(first, first + step)).to_dense()
+            some = block.with_ties.take(slice(first, first + step)).to_dense()
             values = cosines.evaluate(some, n_functions)[0]
             products = np.square(values @ others)
             squares = np.einsum("kji,kji->kj", values, values) - products[..., -1] / len(others)

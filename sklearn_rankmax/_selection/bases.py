@@ -135,10 +135,7 @@ class FeatureBases:
         return np.vstack(functions) / np.sqrt(self.n_rows)
 
     def _rank(self, block: np.ndarray) -> RankedColumns:
-        parts = [
-            (part.unbroken or part.columns).take(places)
-            for part, places in self._features.sample(block)
-        ]
+        parts = list(self._features.dense_columns(block))
         if len(parts) == 1:
             return parts[0]
         dense_ranks = np.concatenate([part.dense_ranks for part in parts])

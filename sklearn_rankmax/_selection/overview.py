@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._pair_tests.coefficients import measure_pairs
+from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._selection.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._settings import Settings
@@ -88,11 +90,16 @@ def compare_features(table: Table, settings: Settings, pairs: Listing, count: in
     ranked = rank_keys(
         np.array([table.read(column)[0, ::step].copy() for column in columns[:, None]])
     )
-    bounds = ranked.bounds.astype(float)
-    ranks = ranked.by_row(bounds[:, :-1] + bounds[:, 1:]) - ranked.n_observed[:, None]
-    ranks *= ranked.observed() & (~table.unordered[columns] | (ranked.n_distinct == 2))[:, None]
-    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True).clip(1)
-    return columns[np.array(np.nonzero(np.triu(np.abs(ranks @ ranks.T) >= NEAR_COPY_RHO, 1)))]
+    varies = ranked.n_distinct > 1
+    columns, ranked = columns[varies], ranked.take(varies)
+    if len(columns) < 2:
+        return np.empty((2, 0), np.intp)
+    everywhere = np.ones(len(columns), bool)
+    block = Block(0, ranked, everywhere, table.unordered[columns], ~everywhere)
+    measured = measure_pairs(METHODS["spearman"], block, block, upper_only=True)
+    alike = np.abs(measured.coefficients) >= NEAR_COPY_RHO
+    alike &= measured.n_samples >= _MIN_SHARE_OF_ROWS * ranked.n_rows
+    return columns[np.array(np.nonzero(alike))]
 
 
 def group_near_copies(first: np.ndarray, second: np.ndarray, n_columns: int) -> np.ndarray:

@@ -14,9 +14,9 @@ from sklearn_rankmax._selection.overview import N_SHOWN, compare_features, is_di
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._selection.selection_report import selection_lines
 from sklearn_rankmax._settings import check_method
-from sklearn_rankmax._utils.messages import format_pvalue
+from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_names
 
-_WIDTH, _MAX_NAMES = 100, 8
+_WIDTH = 100  # Of a line, as in a notebook or a wide terminal.
 _N_COMPARED = 4 * N_SHOWN  # The strongest features of a target, to show no near-copies among them.
 FEW_ROWS = 0.5  # A pair with a smaller share of the table's rows is shown with their number.
 _READABLE_PAIRS = 20  # A list this long needs no advice on how to shorten it.
@@ -114,8 +114,7 @@ class Report:
     def _group_line(self, columns: list[int], places: list[int]) -> str:
         if len(places) == 1:
             return self._pair_line(places[0])
-        more = f" and {len(columns) - _MAX_NAMES:,} more" * (len(columns) > _MAX_NAMES)
-        names = f"  {', '.join(self.labels[columns[:_MAX_NAMES]])}{more}"
+        names = f"  {list_names(self.labels[columns].tolist())}"
         if not places:
             return names
         ends = np.abs(self.pairs["coefficient"][places])
@@ -126,9 +125,7 @@ class Report:
         pair = {key: values[at] for key, values in self.pairs.items()}
         facts = [self.directions.get(at, pair["shape"])] if self._has_shape(at) else []
         facts.append(f"coefficient {pair['coefficient']:.2g}")
-        facts += (
-            [] if np.isnan(pair["spearman"]) else [f"rho {round(pair['spearman'], 2) + 0.0:.2f}"]
-        )
+        facts += [] if np.isnan(pair["spearman"]) else [format_rho(pair["spearman"])]
         if explaining := pair.get("explained_by"):
             facts.append(f"explained by {' and '.join(map(self._label_of, explaining))}")
         else:
@@ -167,7 +164,8 @@ def _wrap(line: str) -> list[str]:
     if len(line) <= _WIDTH:
         return [line]
     joined = line.replace(" ", "\0").replace(",\0", ", ")
+    indent = "    " if line.startswith(" ") else "  "
     parts = textwrap.wrap(
-        joined, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        joined, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
     return [part.replace("\0", " ") for part in parts]

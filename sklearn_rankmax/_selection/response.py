@@ -44,7 +44,7 @@ def make_response(targets: RankedTable, bases: FeatureBases, leading: np.ndarray
     parts = []
     for block in targets.blocks():
         for index in range(len(block)):
-            column = (block.unbroken or block.columns).take(np.array([index]))
+            column = block.with_ties.take(np.array([index])).to_dense()
             if block.unordered[index]:
                 parts.append(_as_classes(column, bases))
             elif not block.both_ways[index]:

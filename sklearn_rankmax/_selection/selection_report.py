@@ -1,13 +1,13 @@
 """The lines of a summary that say which features were kept, and why the others were not."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
 
 from sklearn_rankmax._input.target import Target
+from sklearn_rankmax._utils.messages import list_names
 
-_MAX_NAMES, _WIDTH = 12, 96
+_MAX_NAMES = 12  # About two lines. A list of up to twice as many is shown whole.
 _MAX_NAMES_IN_NOTE = 3  # A note is one line.
 
 
@@ -53,17 +53,12 @@ def selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list
     lines = []
     for title, items in groups.items():
         if items or title == "Kept":
-            shown = items if len(items) <= 2 * _MAX_NAMES else items[:_MAX_NAMES]
-            more = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
-            # Names may hold spaces, at which a line must not break.
-            listed = ", ".join(item.replace(" ", "\0") for item in shown) or "none"
-            text = f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed}{more}"
-            options = {"break_long_words": False, "break_on_hyphens": False}
-            wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ", **options)  # type: ignore[arg-type]
-            lines += [line.replace("\0", " ") for line in wrapped]
+            listed = list_names(items, _MAX_NAMES if len(items) > 2 * _MAX_NAMES else len(items))
+            lines.append(
+                f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed or 'none'}"
+            )
     return lines
 
 
 def _few(labels: np.ndarray) -> str:
-    n_more = len(labels) - _MAX_NAMES_IN_NOTE
-    return ", ".join(labels[:_MAX_NAMES_IN_NOTE]) + (f" and {n_more:,} more" if n_more > 0 else "")
+    return list_names(labels.tolist(), _MAX_NAMES_IN_NOTE)

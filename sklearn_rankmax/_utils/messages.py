@@ -7,12 +7,15 @@ from collections.abc import Sequence
 _MAX_LISTED = 8  # About one line of names.
 
 
+def list_names(names: Sequence[str], limit: int = _MAX_LISTED) -> str:
+    """Return a phrase such as ``a, b and 3 more``, with at most `limit` of the names."""
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
 def list_columns(labels: Sequence[str]) -> str:
     """Return a phrase such as ``columns 'a', 'b'``, cut short when there are many."""
-    listed = ", ".join(labels[:_MAX_LISTED])
-    if len(labels) > _MAX_LISTED:
-        listed += f" and {len(labels) - _MAX_LISTED:,} more"
-    return f"column {listed}" if len(labels) == 1 else f"columns {listed}"
+    return f"{'column' if len(labels) == 1 else 'columns'} {list_names(labels)}"
 
 
 def warn(message: str) -> None:
@@ -28,3 +31,8 @@ def warn(message: str) -> None:
 def format_pvalue(pvalue: float) -> str:
     """Return a phrase such as ``p = 0.031``; a p-value that underflowed is not zero."""
     return f"p = {pvalue:.2g}" if pvalue >= 1e-300 else "p < 1e-300"
+
+
+def format_rho(rho: float) -> str:
+    """Return a phrase such as ``rho 0.25``; a value that rounds to zero has no sign."""
+    return f"rho {round(rho, 2) + 0.0:.2f}"
