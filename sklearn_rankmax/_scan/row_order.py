@@ -65,17 +65,23 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
 
 
 def _find_sort_column(ranked: RankedTable, columns: np.ndarray) -> str | None:
-    """Return the label of the sorted column with the most values, among these."""
+    """Return the label of the sorted column with the most values, among these.
+
+    One that is sorted throughout, such as the month, goes before one in runs, such as the day.
+    """
     adjustment = ranked.settings.adjustment
     # With strata, a column that rises in runs is more likely a series that starts anew in each.
     least = 1 if adjustment and adjustment.strata is not None else _MIN_SHARE_IN_ORDER
-    for column in columns[np.argsort(-ranked.facts.n_distinct[columns], kind="stable")]:
-        keys = ranked.table.read(ranked.columns[[column]])[0]
+    most_values_first, in_runs = np.argsort(-ranked.facts.n_distinct[columns], kind="stable"), None
+    for column in ranked.columns[columns[most_values_first]]:
+        keys = ranked.table.read(np.array([column]))[0]
         steps = np.diff(keys[~np.isnan(keys)])
         n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if max(n_rises, n_falls) >= least * (n_rises + n_falls):
-            return str(ranked.table.labels()[ranked.columns[column]])
-    return None
+        if min(n_rises, n_falls) == 0:
+            return str(ranked.table.labels()[column])
+        if in_runs is None and max(n_rises, n_falls) >= least * (n_rises + n_falls):
+            in_runs = str(ranked.table.labels()[column])
+    return in_runs
 
 
 def _find_serial_columns(ranked: RankedTable) -> np.ndarray:

@@ -218,3 +218,9 @@ def test_the_summary_names_the_column_that_sorts_the_rows(n_runs, rng):
     frame = pd.DataFrame(price[:, None] + rng.normal(size=(500, 2)), columns=["weight", "width"])
     summary = DependenceScreener().fit(frame.assign(price=price)).summary()
     assert "sorted by price" in summary and "serial=True" not in summary
+
+
+def test_a_table_of_months_and_their_days_is_sorted_by_the_month(rng):
+    month, day = np.divmod(np.arange(150), 30)
+    frame = pd.DataFrame({"day": day, "month": month, "heat": month + rng.normal(size=150)})
+    assert "sorted by month" in DependenceScreener().fit(frame).summary()
