@@ -19,6 +19,7 @@ from sklearn_rankmax import (
     SumRankIndependenceTest,
     dependence_classif,
     dependence_regression,
+    pairwise_dependence,
 )
 
 # The dates here are one more column, and not the times of the rows.
@@ -35,7 +36,12 @@ OPTIONS = {
     "correction": ["fdr_bh", "fdr_by", "uncorrected"],
     "calibration": ["gumbel", "monte_carlo"],
     "ties": ["random"],
+    "storage": ["sparse"],
+    "explain": ["explain"],
+    "always_keep": ["always_keep"],
+    "min_strength": ["min_strength"],
 }
+SCREENER_ONLY = "correction", "explain", "always_keep", "min_strength"
 BUILT_IN, FINITE = "a built-in method", "calibration='finite_sample'"
 REFUSED = {
     ("kernel", "binary"): "ties='random'",
@@ -69,7 +75,7 @@ PAIRS = [
     for one, other in combinations(OPTIONS, 2)
     for first in OPTIONS[one]
     for second in OPTIONS[other]
-    if (first, other) != ("test", "correction")  # The test has no such option.
+    if not (first == "test" and other in SCREENER_ONLY)
 ]
 
 
@@ -94,6 +100,8 @@ def make_table(chosen):
     X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
     if "missing values" in chosen:
         X["a"] = X["a"].mask(np.arange(n) % 9 == 0)
+    if "sparse" in chosen:
+        X = X.astype(dict.fromkeys(X.select_dtypes("float"), pd.SparseDtype(float, 0)))
     y = {"classes": labels(cut_evenly(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
@@ -101,17 +109,23 @@ def make_table(chosen):
     return X, y, {name: values for name, values in adjust_for.items() if name in chosen}
 
 
+def measuring_options(chosen):
+    option = by_option(chosen)
+    return {
+        "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
+        "nan_policy": "omit" if "missing values" in chosen else "raise",
+        "ties": option["ties"] or "auto",
+    }
+
+
 def fit(chosen):
     option, (X, y, adjust_for) = by_option(chosen), make_table(chosen)
-    options = {
-        "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
+    options = measuring_options(chosen) | {
         "alpha": 0.01,
         "calibration": option["calibration"]
         or ("gumbel" if "kernel" in chosen else "finite_sample"),
         "n_resamples": 199,
-        "nan_policy": "omit" if "missing values" in chosen else "raise",
         "serial": "serial" in chosen,
-        "ties": option["ties"] or "auto",
     }
     if "test" in chosen:
         estimator = MaxRankIndependenceTest(**options)
@@ -122,6 +136,9 @@ def fit(chosen):
             else "features",
             keep="nonredundant" if chosen & {"nonredundant", "forward"} else "dependent",
             correction=None if "uncorrected" in chosen else option["correction"] or "fwer",
+            explain="explain" in chosen,
+            always_keep=["b"] if "always_keep" in chosen else None,
+            min_strength=0.1 if "min_strength" in chosen else None,
             **options,
         )
     return estimator.fit(X, y, **adjust_for)
@@ -139,6 +156,8 @@ def assert_works_or_says_what_to_use(chosen):
     else:
         assert list(fitted.groups_) == [0, 0, -1] and np.nanmax(fitted.scores_) <= 1
         assert fitted.get_support()[:2].sum() == (1 if fitted.keep == "nonredundant" else 2)
+        assert fitted.get_support()[1] or "always_keep" not in chosen
+        assert ("explained_by" in fitted.pairs_) == ("explain" in chosen)
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
@@ -166,22 +185,29 @@ def pairs_among(*names):
 )
 def test_each_pair_in_the_score_functions(score, pair):
     X, y, adjust_for = make_table({*pair, "classes" if score is dependence_classif else "target"})
-    option = by_option({*pair})
-    run = partial(
-        score,
-        X,
-        y,
-        method=kernel() if "kernel" in pair else option["method"] or "hoeffding",
-        nan_policy="omit" if "missing values" in pair else "raise",
-        ties=option["ties"] or "auto",
-        serial="serial" in pair,
-        **adjust_for,
-    )
+    run = partial(score, X, y, serial="serial" in pair, **measuring_options({*pair}), **adjust_for)
     if way_out := "DependenceScreener|built-in" if "kernel" in pair else REFUSED.get(pair):
         with pytest.raises(ValueError, match=f"(?i)use .*({way_out})"):
             run()
     else:
         assert list(run()[1] < 0.01) == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    pairs_among("method", "column", "missing values", "strata", "covariates", "ties", "storage"),
+    ids=" with ".join,
+)
+def test_each_pair_in_the_matrix(pair):
+    X, _, adjust_for = make_table({*pair})
+    run = partial(pairwise_dependence, X, **measuring_options({*pair}), **adjust_for)
+    if way_out := REFUSED.get(pair):
+        with pytest.raises(ValueError, match=f"(?i)use .*({way_out})"):
+            run()
+    else:
+        matrix = np.abs(run())
+        # Breaking the ties of a binary column at random leaves a D of under 0.2.
+        assert matrix[0, 1] > 0.1 and matrix[:2, 2].max() < matrix[0, 1] / 2
 
 
 @pytest.mark.parametrize("method", naive.ALL_METHODS)
