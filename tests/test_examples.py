@@ -15,6 +15,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
 def needs(module):
     return pytest.mark.skipif(find_spec(module) is None, reason=f"needs {module}")
 
@@ -59,12 +63,29 @@ def test_script(script, expected, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_and_links(page, capsys):
-    text, namespace = page.read_text(encoding="utf-8"), {}
-    if "ISLP" in text and find_spec("ISLP") is None:
-        pytest.skip("needs ISLP")
+def test_code_blocks_print_what_the_page_shows(page, capsys):
+    text, namespace = read(page), {}
     for code, shown in BLOCK.findall(text):
         exec(code, namespace)
         assert capsys.readouterr().out.split() == shown.split()
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    # A block of any other kind would escape this test.
+    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"python", "text", "sh"}
+    assert text.count("```text") == sum(bool(shown) for _, shown in BLOCK.findall(text))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", read(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+            assert anchor in anchors, f"{name}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_scripts_that_a_page_names_have_those_parts(page):
+    for script, parts in re.findall(r"`(\w+\.py) --only ([\w ]+)`", read(page)):
+        source = read(ROOT / "examples" / "benchmarks" / script)
+        assert all(re.search(rf'"{part}"|def {part}\(', source) for part in parts.split()), script

@@ -82,7 +82,7 @@ def null_counts(kind, n, method, start):
     return counts
 
 
-def size(chosen):
+def errors(chosen):
     print_header("Columns", "n", "replicates", *METHODS, "largest tail over nominal")
     for kind, counts in ({"mixed, sorted": [CHUNK]} if chosen.quick else REPLICATES).items():
         for n, replicates in zip((50, 400), counts, strict=False):
@@ -156,6 +156,6 @@ def target(chosen):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "size", "power", "target")
+    chosen = options(__doc__, "errors", "power", "target")
     for part in chosen.only:
         globals()[part](chosen)

@@ -68,7 +68,7 @@ class MaxNullDistribution:
         """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
 
         It is exact for independent pairs. These are only pairwise independent, so it is an
-        approximation, whose error rates are in docs/statistics.md.
+        approximation, whose error rates are in docs/error-rates.md.
         """
         family = self.family
         one_pair = pair_null_distribution(family.method, family.n_rows).pvalue(
