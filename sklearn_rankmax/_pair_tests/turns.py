@@ -5,7 +5,7 @@ turn. So the pair's table of counts is fitted by the closest one in which y only
 falls, with x; and likewise x with y. If both fits account for the component that would name the
 shape, the pair is monotone. "Rises" means that the chance of exceeding any value rises, so a funnel
 does not. Zeros that replace values at random have an average partner, and not a low one. So one of
-the two fits may pass over its column's most common value.
+the two fits may pass over a value that is by far the most common in its column.
 """
 
 from collections.abc import Iterator
@@ -36,6 +36,8 @@ _MAX_BEND_LEFT, _MAX_OTHER_LEFT = 0.45, 0.65
 _MAX_LEAD_LEFT = 7.0  # If any component still leads by this, the turn is real, however small.
 _WORK_PER_PAIR = 200_000  # So at most 100 tables are held at once, and they stay in the cache.
 _MIN_PILE = 0.1  # As a share of the rows. That is twice what a bin holds without ties.
+# To the next fullest bin. Among months or grades one is the most common, yet it may hold a turn.
+_MIN_PILE_RATIO = 1.5
 _MIN_MOVE = 0.25  # The share of a curve's range that a rise or fall must cover to count.
 _MIN_BIN_SHARE = 0.025  # The narrow bins at the ends are too noisy for a curve.
 _MIN_SIZE = 1e-3  # The adjusted counts of an empty bin add up to 0 only within rounding.
@@ -135,7 +137,7 @@ def _find_directions(counts: np.ndarray, leading: np.ndarray) -> np.ndarray:
     residuals, scratch = np.zeros((2, 2, 2, *counts.shape)), np.empty((4, _N_BINS))
     for axis, (table, sizes) in enumerate([(counts, x_sizes), (counts.swapaxes(1, 2), y_sizes)]):
         is_pile = sizes > _MIN_PILE * sizes.sum(axis=1, keepdims=True)
-        is_pile &= sizes == sizes.max(axis=1, keepdims=True)
+        is_pile &= sizes >= _MIN_PILE_RATIO * np.sort(sizes, axis=1)[:, -2:-1]
         for out, fitted in zip(residuals[axis], (sizes, sizes * ~is_pile), strict=True):
             _monotone_residuals(np.ascontiguousarray(table), fitted, scratch, out)
     residuals[1] = residuals[1].swapaxes(-2, -1)

@@ -165,6 +165,12 @@ def test_dropout_within_strata_that_go_the_other_way(rng):
     assert np.mean(shapes == "increasing") >= 0.95
 
 
+def test_a_hump_that_ends_in_the_most_common_of_a_few_values_is_a_bend(rng):
+    month = np.repeat(np.arange(5), [26, 9, 26, 26, 29])  # As in R's airquality.
+    ozone = np.array([0, 0.5, 1.8, 1.7, 0.5])[month, None] + rng.normal(size=(116, 100))
+    assert np.mean(shapes_against(ozone, month) == "bend") >= 0.8
+
+
 def test_a_wave_has_two_turns_and_a_bend_has_one(rng):
     u, noise = rng.uniform(-1, 1, (3000, 1)), rng.normal(size=(3000, 40))
     # Its ranks given y are monotone, though y given u is not.
