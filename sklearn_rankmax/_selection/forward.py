@@ -201,7 +201,11 @@ class _Search:
     def similarity_pvalues(self) -> np.ndarray:
         """Return, roughly, the chance that an unrelated feature would overlap as much."""
         n_rows = self._bases.facts.n_observed.clip(0, self._bases.dof)
-        return special.chdtrc(1, self._overlap * n_rows) * len(self.chosen)
+        # The function of a feature with many categories was fitted to y, so by chance alone it
+        # resembles what predicts y.
+        n_categories = self._bases.n_categories
+        dof = np.where(n_categories > MAX_INDICATORS, n_categories - 1, 1)
+        return special.chdtrc(dof, self._overlap * n_rows) * len(self.chosen)
 
     def _follow(self, columns: np.ndarray) -> None:
         for block in self._bases.blocks(columns):

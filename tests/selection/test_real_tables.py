@@ -40,3 +40,12 @@ def test_the_year_of_a_sale_stays_and_its_row_number_goes():
     X = load("openintro", "ames")[["Order", "Yr.Sold", "price"]]
     model = DependenceScreener(keep="nonredundant", min_strength=0.5).fit(X)
     assert list(model.dropped_for_) == [1, -1, -1]
+
+
+def test_the_state_of_a_customer_resembles_no_kept_feature():
+    X = load("modeldata", "mlc_churn")
+    y = X.pop("churn")
+    screener = DependenceScreener(pairs="target", keep="nonredundant").fit(X, y)
+    dropped_for = dict(zip(X.columns, screener.dropped_for_, strict=True))
+    assert dropped_for["state"] == -1
+    assert max(dropped_for["total_day_charge"], dropped_for["total_day_minutes"]) >= 0
