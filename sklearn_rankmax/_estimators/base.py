@@ -86,7 +86,9 @@ class RankEstimator(BaseEstimator):
     def _cautions(self) -> list[str]:
         """Return the lines of a summary that warn of how its p-values may mislead."""
         if self._options.get("serial"):
-            return ["Series that drift slowly are seldom significant; test their changes too."]
+            return [
+                "If a series drifts slowly, it is seldom significant. Then test its changes too."
+            ]
         if self._sorted_by is not None:
             return [
                 f"The rows are sorted by {self._sorted_by}. That is harmless, unless it stands for "

@@ -101,15 +101,16 @@ RankKernel, default="hoeffding"
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        The score of each feature's strongest pair, at most 1; NaN if it has no testable
-        pair. It is the size of the tie-free coefficient that has the pair's p-value; for
-        p-values under 1e-18 it follows the pair's own coefficient.
+        A value for ranking the features, at most 1; NaN if a feature has no testable pair. It
+        puts the p-value of the feature's top pair on the scale of a coefficient, so it need not
+        equal that pair's coefficient. For p-values under 1e-18 it follows the coefficient.
     pvalues_ : ndarray of shape (n_features,)
         The smallest adjusted p-value among each feature's pairs.
     pairs_ : dict of ndarray
-        The significant pairs, strongest first, ready for ``pandas.DataFrame``. The keys
-        are ``index_1``, ``index_2``, ``feature_1``, ``feature_2``, ``coefficient``,
-        ``pvalue``, ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
+        The significant pairs, ready for ``pandas.DataFrame``. They are sorted by p-value, but
+        those with a p-value under 1e-18 by their coefficients. The keys are ``index_1``,
+        ``index_2``, ``feature_1``, ``feature_2``, ``coefficient``, ``pvalue``,
+        ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
         ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
@@ -126,8 +127,8 @@ RankKernel, default="hoeffding"
         lowest first among features, and against a target the order in which they were added.
         Against a target, `serial` is ignored in ordering the features that are not significant.
     dropped_for_ : ndarray of shape (n_features,)
-        For a feature dropped as a repeat, the index of a kept one that it repeats;
-        otherwise -1.
+        For a feature dropped as a repeat, the index of a kept one that it repeats; against a
+        target, of the kept one that it most resembles. Otherwise -1.
     gains_ : ndarray of shape (n_features,)
         For each feature of a forward selection, the share of y's variation that it added to
         those before it; otherwise NaN. It is the rise in the adjusted R² of y's normal scores,

@@ -66,8 +66,7 @@ def describe_directions(
             present, bins = np.unique(values, return_inverse=True)
             shares = shares_by_bin(has_label, bins, regression)
             best = present[np.argmax((shares.shares - has_label.mean()) / shares.errors)]
-            both = [label, other_labels[int(best)]][:: 1 - 2 * side]
-            phrases[int(at)] = f"{both[0]!r} goes with {both[1]!r}"
+            phrases[int(at)] = f"share of {label!r} is higher for {other_labels[int(best)]!r}"
         else:
             bins = quantile_bins(values, _MAX_BINS, _MIN_ROWS_PER_BIN)
             moves = _moves(shares_by_bin(has_label, bins, regression))

@@ -67,8 +67,10 @@ class Report:
             lines.append(f"Near-copies{scope}:")
             lines += map(self._group_line, groups[:N_SHOWN], overview.within_groups)
         kind = "direct " if "explained_by" in self.pairs else ""
+        # Against a target the groups hold features, and one of each is among the pairs.
+        other = "other " if groups and not self.target_labels else ""
         parts = {
-            f"Strongest {'other ' * bool(groups)}{kind}pairs:": overview.strongest,
+            f"Strongest {other}{kind}pairs:": overview.strongest,
             "Missed by a correlation, as they are not monotone:": overview.not_monotone,
         }
         for title, places in parts.items():

@@ -94,9 +94,9 @@ def test_directions_hold_within_strata(rng):
     y = np.where(rng.random(3000) < 0.6 + 0.3 * x - 0.55 * site, "yes", "no")
     X = pd.DataFrame({"x": x + 0.5 * site, "plan": np.where(x > 0.8 - 0.6 * site, "big", "small")})
     screener = DependenceScreener(pairs="target")
-    assert "'small' goes with 'yes'" in screener.fit(X, y).summary()
+    assert "share of 'yes' is higher for 'small'" in screener.fit(X, y).summary()
     summary = screener.fit(X, y, strata=site).summary()
-    assert "'big' goes with 'yes'" in summary and "share of 'yes' rises," in summary
+    assert "share of 'yes' is higher for 'big'" in summary and "share of 'yes' rises," in summary
 
 
 def test_explanations_use_labels_that_are_not_text(rng):
