@@ -15,7 +15,7 @@ decoys = np.random.default_rng(0).permuted(np.tile(wine.data, 20), axis=0)
 X = np.hstack([wine.data, decoys])
 names = np.array([*wine.feature_names, *(f"decoy_{j}" for j in range(decoys.shape[1]))])
 
-print("Is anything dependent on anything else? (A first run compiles for about ten seconds.)")
+print("Is anything dependent on anything else? (A first run compiles for up to a minute.)")
 for label, table in ("decoys alone", decoys), ("wine and decoys", X):
     test = MaxRankIndependenceTest().fit(table)
     verdict = "yes" if test.reject_ else "none found"

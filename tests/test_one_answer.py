@@ -73,6 +73,7 @@ def test_needless_options_leave_the_coefficient(kinds, options, method, correlat
 
 
 # The correlations give a plain fit a power of about 0.6, where a loss shows most.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "correlation"),
     [

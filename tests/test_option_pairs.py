@@ -165,6 +165,7 @@ def test_each_pair_works_or_says_what_to_use(pair):
     assert_works_or_says_what_to_use({*pair})
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.tuples(*(st.none() | st.sampled_from(values) for values in OPTIONS.values())))
 @pytest.mark.filterwarnings("ignore:Breaking ties")
@@ -242,6 +243,7 @@ def test_a_kernel_needs_another_calibration(planted):
         DependenceScreener(kernel()).fit(planted)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=150)
 @given(st.integers(0, 2**32 - 1))

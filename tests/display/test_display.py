@@ -80,7 +80,9 @@ def test_awkward_names_are_plain_and_legible(kind, awkward):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("shape", [(30, 2), (30, 40), (30, 7000)])
+@pytest.mark.parametrize(
+    "shape", [(30, 2), (30, 40), pytest.param((30, 7000), marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("common", [0, 3])
 def test_legible_at_every_width(kind, shape, common, rng):
     X = rng.normal(size=shape) + common * rng.normal(size=(30, 1))

@@ -64,6 +64,7 @@ def test_a_target_is_a_node(chain):
     assert list(edges(draw(screener, X, y, kind="graph"))) == ["bc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_columns", [2, 9, 150])
 @pytest.mark.parametrize("prefix", ["", "a long name with $ and _ in it "])
 @pytest.mark.parametrize("explain", [False, True])

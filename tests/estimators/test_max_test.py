@@ -91,6 +91,7 @@ def test_all_verdicts_agree(calibration, method, shape, link, alpha, rounded, se
     assert screener.pvalues_.min() == test.pvalue_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hoeffding", "kendall"])
 def test_monte_carlo_matches_enumeration(method, rng):
     X = np.column_stack([np.arange(7), [1, 0, 2, 4, 3, 6, 5]])
@@ -99,6 +100,7 @@ def test_monte_carlo_matches_enumeration(method, rng):
     assert test.pvalue_ == pytest.approx(expected, abs=naive.margin(expected, 4999))
 
 
+@pytest.mark.slow
 def test_monte_carlo_matches_sidak_across_tiles(rng, small_tiles):
     X = rng.normal(size=(25, 16))
     critical = MaxRankIndependenceTest(calibration="monte_carlo", alpha=0.3).fit(X).critical_value_

@@ -45,10 +45,18 @@ ESTIMATORS = [
 ]
 
 
+def has_default_options(estimator):
+    return estimator.get_params() == type(estimator)().get_params()
+
+
 # parametrize_with_checks of older scikit-learn passes a generator, which pytest refuses.
 @pytest.mark.parametrize(
     ("estimator", "check"),
-    [pair for one in ESTIMATORS for pair in estimator_checks.estimator_checks_generator(one)],
+    [
+        pytest.param(*pair, marks=() if has_default_options(one) else pytest.mark.slow)
+        for one in ESTIMATORS
+        for pair in estimator_checks.estimator_checks_generator(one)
+    ],
     ids=lambda value: getattr(value, "func", type(value)).__name__,
 )
 def test_check_estimator(estimator, check):

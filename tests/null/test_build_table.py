@@ -1,6 +1,7 @@
 """The builder of the null table."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_rankmax import pair_pvalues
@@ -8,6 +9,7 @@ from sklearn_rankmax._null import build_table
 from sklearn_rankmax._null.pair_distribution import TABLE_PATH, table_key
 
 
+@pytest.mark.slow
 def test_the_builder_gives_the_shipped_table():
     assert TABLE_PATH.stat().st_size < 1e6
     with np.load(TABLE_PATH, allow_pickle=False) as table:

@@ -60,6 +60,7 @@ def test_match_scipys_exact_kendall_test(rng):
         assert pair_pvalues(tau, 43, method="kendall") == pytest.approx(expected, rel=0.1, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n", [11, 15, 19, 22, 43, 120, 300])
 def test_match_plain_simulation(method, n, rng):

@@ -87,6 +87,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_null_pvalues_hold(design, rng):
     X, covariates = DESIGNS[design](rng, rng.normal(size=(400, 5)), rng.normal(size=(400, 120)))

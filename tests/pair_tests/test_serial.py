@@ -28,6 +28,7 @@ def test_unrelated_random_walks_are_not_found(method, rng):
     assert DependenceScreener(method, serial=True).fit(X).n_significant_pairs_ == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "spearman"])
 @pytest.mark.parametrize("slope", [-0.5, 0.6, 0.95])
 def test_null_pvalues_hold_for_every_kind_of_series(method, slope, rng):
@@ -164,6 +165,7 @@ def panel(n_series, length, slope):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [bursts, weekends, outage, bands, panel(10, 100, 1), panel(30, 30, 0.7), panel(60, 10, 1)],

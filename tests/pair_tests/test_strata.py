@@ -64,6 +64,7 @@ def test_a_bend_within_batches(rng):
     assert list(DependenceScreener().fit(X, strata=strata).pairs_["shape"]) == ["bend"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "kendall"])
 @pytest.mark.parametrize("n_strata", [2, 15, 100])
 @pytest.mark.parametrize("missing", [0, 0.3])

@@ -113,6 +113,7 @@ def test_a_noise_target_selects_nothing():
     assert_rate_at_most([bool(kept(table[:, 1:], table[:, 0])) for table in tables], 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["smooth", "step", "classes"])
 def test_noisy_versions_pass_at_the_promised_rate(target):
     extra = []

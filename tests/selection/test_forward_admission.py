@@ -88,6 +88,7 @@ def correlated_table(rng, rows, n_rows=200, n_features=12):
     return z[:, 2:] + z[:, :1] + shift[:, None], z[:, 1] + shift, adjust
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", ["strata", "covariate", "serial", "panel"])
 def test_the_stopping_rule_keeps_its_error_rate(rows, rng):
     orders = []
@@ -118,6 +119,7 @@ def test_rare_values_of_a_feature_and_of_y_are_no_finding(rng):
     assert_rate_at_most(useless, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("always_keep", [None, [0]])
 def test_an_unrelated_target_selects_nothing_despite_missing_values(always_keep, rng):
     selects = []
