@@ -102,9 +102,9 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
             keeps_ties.append(keeps)
             columns.append(sparse.csc_array(reading.keys[:, None]) if is_sparse else reading.keys)
     values = sparse.hstack(columns, format="csc") if is_sparse else np.array(columns).T
-    shown = source.names or names
+    shown = given_names or names
     table = Table(values, "y", [shown[owner] for owner in owners], codings, index, n_targets == 1)
-    labels = list(map(label_text, given_names or names))
+    labels = list(map(label_text, shown))
     return Target(table, np.array(owners, np.intp), names, labels, read_as, np.array(keeps_ties))
 
 

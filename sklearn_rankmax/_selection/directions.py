@@ -66,11 +66,13 @@ def describe_directions(
             present, bins = np.unique(values, return_inverse=True)
             shares = shares_by_bin(has_label, bins, regression)
             best = present[np.argmax((shares.shares - has_label.mean()) / shares.errors)]
-            phrases[int(at)] = f"share of {label!r} is higher for {other_labels[int(best)]!r}"
+            other, place = ends[1 - side]
+            name = other.table.labels()[other.columns[place]]
+            moves = f"is higher if {name} is {other_labels[int(best)]!r}"
         else:
             bins = quantile_bins(values, _MAX_BINS, _MIN_ROWS_PER_BIN)
             moves = _moves(shares_by_bin(has_label, bins, regression))
-            phrases[int(at)] = f"share of {label!r} {moves}"
+        phrases[int(at)] = f"share of {label!r} {moves}"
     return phrases
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-_NOTICE = "sklearn_rankmax is compiling for this machine. This happens once, and may take a minute."
+_NOTICE = "sklearn_rankmax is compiling for this machine. It may take a minute, and is then cached."
 
 
 class _Announcer(event.Listener):

@@ -53,7 +53,8 @@ def test_auto(y, expected):
     target = read_y(y)
     assert readings(target) == expected and target.names == ["y"]
     assert list(target.owners) == [0] * len(expected)
-    assert target.table.describe([0]) == "y" and set(target.table.labels()) == {"y"}
+    assert target.table.describe([0]) == "y"
+    assert set(target.table.labels()) == {"kind" if isinstance(y, pl.DataFrame) else "y"}
 
 
 def test_the_keys_of_each_reading():

@@ -94,9 +94,19 @@ def test_directions_hold_within_strata(rng):
     y = np.where(rng.random(3000) < 0.6 + 0.3 * x - 0.55 * site, "yes", "no")
     X = pd.DataFrame({"x": x + 0.5 * site, "plan": np.where(x > 0.8 - 0.6 * site, "big", "small")})
     screener = DependenceScreener(pairs="target")
-    assert "share of 'yes' is higher for 'small'" in screener.fit(X, y).summary()
+    assert "share of 'yes' is higher if plan is 'small'" in screener.fit(X, y).summary()
     summary = screener.fit(X, y, strata=site).summary()
-    assert "share of 'yes' is higher for 'big'" in summary and "share of 'yes' rises," in summary
+    assert "share of 'yes' is higher if plan is 'big'" in summary
+    assert "share of 'yes' rises," in summary
+
+
+def test_a_direction_tells_apart_two_columns_with_the_same_labels(rng):
+    clap = pd.Series(rng.choice(["left", "neither", "right"], 600), name="clap")
+    right_handed = rng.random(600) < np.where(clap == "right", 0.9, 0.4)
+    X = pd.DataFrame({"hand": np.where(right_handed, "right", "left")})
+    line = "hand and clap: share of 'right' is higher if clap is 'right',"
+    assert line in DependenceScreener().fit(X.assign(clap=clap)).summary()
+    assert line in DependenceScreener(pairs="target").fit(X, clap).summary()
 
 
 def test_explanations_use_labels_that_are_not_text(rng):

@@ -43,7 +43,7 @@ def output_of_two_first_calls(stderr):
 
 def test_a_terminal_gets_one_line_and_none_once_the_cache_is_filled(cold):
     [line] = output_of_two_first_calls(Terminal()).splitlines()
-    assert "compiling" in line and "once" in line
+    assert "compiling" in line and "cached" in line
     compile_notice._Announcer.announced = False
     assert output_of_two_first_calls(Terminal()) == ""
 
