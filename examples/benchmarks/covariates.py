@@ -193,7 +193,7 @@ def times(chosen):
             partial(serial.fit, X),
             partial(serial.fit, X + total(z), strata=strata, covariates=z),
         ]
-        default, *others = best_times(dict(enumerate(calls)), 1).values()
+        default, *others = best_times(dict(enumerate(calls)), 1 if chosen.quick else 5).values()
         print_row(f"{n:,} x {p:,}", *(f"{seconds / default:.1f}" for seconds in others))
     if not chosen.quick:
         beside_pingouin(rng)
