@@ -38,6 +38,10 @@ class Settings:
         """Whether the tests allow for strata, covariates or time order."""
         return self.serial or self.adjustment is not None
 
+    def adjustment_for(self, n_rows: int) -> Adjustment:
+        """Return the strata and covariates; without any, the adjustment that only centres."""
+        return self.adjustment or Adjustment(n_rows)
+
 
 @dataclass(frozen=True)
 class ErrorControl:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import shorten
@@ -76,7 +75,7 @@ class PairView:
 def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[PairView]:
     """Read the columns of each pair. With `may_turn`, features swap axes if that shows more."""
     control, n_rows = analysis.control, analysis.table.shape[0]
-    adjustment = analysis.settings.adjustment or Adjustment(n_rows)
+    adjustment = analysis.settings.adjustment_for(n_rows)
     strong_enough = Threshold(analysis.method, -np.inf, control.min_strength)
     significant = strong_enough.passed(np.zeros(len(pairs["shape"])), pairs["coefficient"])
     significant &= pairs["adjusted_pvalue"] <= control.alpha

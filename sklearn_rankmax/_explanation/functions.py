@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
 from sklearn_rankmax._basis.indicators import indicators, pool_categories
 from sklearn_rankmax._explanation.search import Products
@@ -40,7 +39,7 @@ class FunctionStore:
 
     def __init__(self, features: RankedTable, targets: RankedTable | None) -> None:
         self._features, self._targets, self.n_rows = features, targets, features.n_rows
-        self._adjustment = features.settings.adjustment or Adjustment(self.n_rows)
+        self._adjustment = features.settings.adjustment_for(self.n_rows)
         self._n_functions = int(
             np.clip(round(self.n_rows ** (1 / 3)), _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
         )

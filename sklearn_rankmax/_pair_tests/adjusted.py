@@ -7,7 +7,6 @@ distributions, as in `serial.py`. A categorical column takes part through its in
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._basis.components import Components
 from sklearn_rankmax._basis.cosines import LEADING_FUNCTIONS, MAX_FUNCTIONS
 from sklearn_rankmax._basis.moments import N_MOMENTS
@@ -30,7 +29,7 @@ def measure_and_test(
 
     The coefficient is NaN where the unadjusted one is, and where no stratum varies in both columns.
     """
-    adjustment = settings.adjustment or Adjustment(pairs.left.columns.n_rows)
+    adjustment = settings.adjustment_for(pairs.left.columns.n_rows)
     n_functions, asked_for = _count_functions(settings), ~np.isnan(pairs.coefficients)
     log_p, testable = np.zeros(asked_for.shape), np.zeros(asked_for.shape, bool)
     category_tests = CategoryTests(pairs, adjustment, settings.serial)

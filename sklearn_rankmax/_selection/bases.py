@@ -61,7 +61,7 @@ class FeatureBases:
     def __init__(self, features: RankedTable, memory: int) -> None:
         self.table, self.facts, self.n_rows = features.table, features.facts, features.n_rows
         self._features = features
-        self.adjustment = features.settings.adjustment or Adjustment(self.n_rows)
+        self.adjustment = features.settings.adjustment_for(self.n_rows)
         self.dof = self.adjustment.regression.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
         self._has_missing = self.facts.n_observed < np.count_nonzero(self.adjustment.complete)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._selection.listing import Listing
@@ -44,7 +43,7 @@ def describe_directions(
     features: RankedTable, targets: RankedTable | None, pairs: Listing, places: Iterable[int]
 ) -> dict[int, str]:
     """Return a phrase for each of these pairs in which a column holds two unordered labels."""
-    phrases, adjustment = {}, features.settings.adjustment or Adjustment(features.n_rows)
+    phrases, adjustment = {}, features.settings.adjustment_for(features.n_rows)
     for at in places:
         j, k = int(pairs["index_1"][at]), int(pairs["index_2"][at])
         ends = [(features, j), (targets, -1 - k) if targets else (features, k)]
