@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
-from sklearn_rankmax._input.rows import warn_if_reordered
+from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import labelled_matrix, read_table
 from sklearn_rankmax._null.pair_distribution import log_pvalues, unadjusted_pvalues
 from sklearn_rankmax._ranking.columns import MIN_ROWS
@@ -97,12 +97,9 @@ RankKernel, default="hoeffding"
     table.require_shape(settings.method.min_rows, 2 if Y is None else 1)
     if Y is not None:
         other = read_table(Y, "Y", allow_missing=settings.allow_missing, allow_vector=True)
+        require_same_rows(table, Y, other.shape[0], "Y", "Pass the same rows in both.")
         other.require_shape(settings.method.min_rows, 1)
     (n_rows, n_columns), n_others = table.shape, other.shape[1]
-    if other.shape[0] != n_rows:
-        raise ValueError(
-            f"X has {n_rows} rows and Y has {other.shape[0]}. Pass the same rows in both."
-        )
     warn_if_reordered(table, other.index, "Y")
     settings = with_adjustment(settings, strata, covariates, table)
     check_fits_in_memory(

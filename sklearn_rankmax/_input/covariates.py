@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._input.containers import as_labels
-from sklearn_rankmax._input.rows import warn_if_reordered
+from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table, convert_table
 
 
@@ -20,13 +20,11 @@ class Covariates(NamedTuple):
 def read_covariates(covariates: Any, features: Table, *, allow_missing: bool) -> Covariates:
     """Validate a vector or table that has one row for each row of the features."""
     container, names = as_labels(covariates, "covariates")
-    if container.shape[0] != features.shape[0]:
-        raise ValueError(
-            f"{features.title} has {features.shape[0]} rows and covariates has "
-            f"{container.shape[0]}. Pass one row of covariates for each row. In cross-validation, "
-            "pass covariates to the fit of a DependenceScreener, so that they are split with the "
-            "rows."
-        )
+    remedy = (
+        "Pass one row of covariates for each row. In cross-validation, pass covariates to the fit "
+        "of a DependenceScreener, so that they are split with the rows."
+    )
+    require_same_rows(features, covariates, container.shape[0], "covariates", remedy)
     if container.shape[1] == 0:
         raise ValueError("covariates has no columns. Pass at least one, or covariates=None.")
     table = convert_table(container, "covariates", names, allow_missing=allow_missing)

@@ -2,9 +2,21 @@
 
 from typing import Any
 
-from sklearn_rankmax._input.containers import is_time_index
+from sklearn_rankmax._input.containers import is_instance, is_time_index
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.messages import warn
+
+
+def require_same_rows(features: Table, given: Any, n_rows: int, title: str, remedy: str) -> None:
+    """Refuse an argument, `given` as the user passed it, that has another number of rows."""
+    if n_rows == features.shape[0]:
+        return
+    if _looks_like_column_names(given):
+        remedy = f"Pass the values themselves, not the names of columns, as in {title}=df[names]."
+    raise ValueError(
+        f"{features.title} and {title} have inconsistent numbers of samples: {features.title} has "
+        f"{features.shape[0]} rows and {title} has {n_rows}. {remedy}"
+    )
 
 
 def warn_if_reordered(features: Table, index: Any, title: str) -> None:
@@ -30,6 +42,13 @@ def warn_if_reordered(features: Table, index: Any, title: str) -> None:
             f"position. To match them by label, use {features.title}.align({title}, join='inner', "
             "axis=0); if the positions are right, as for a deliberate lag, reset both indexes."
         )
+
+
+def _looks_like_column_names(given: Any) -> bool:
+    """Tell whether this is a list of strings that all differ; the labels of rows would repeat."""
+    if not (isinstance(given, list | tuple) or is_instance(given, "pandas", "Index")):
+        return False
+    return all(isinstance(item, str) for item in given) and 0 < len(set(given)) == len(given)
 
 
 def _is_default(index: Any) -> bool:

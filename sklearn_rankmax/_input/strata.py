@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_rankmax._input.columns import Kind
 from sklearn_rankmax._input.containers import as_labels, get_column, row_index
 from sklearn_rankmax._input.read_series import read_column
-from sklearn_rankmax._input.rows import warn_if_reordered
+from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.labels import number_by_first_appearance
 
@@ -18,13 +18,12 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
     With `allow_missing`, a row that lacks any of its labels gets the code -1.
     """
     labels, _ = as_labels(strata, "strata")
-    n_rows = features.shape[0]
-    if labels.shape[0] != n_rows:
-        raise ValueError(
-            f"{features.title} has {n_rows} rows and strata has {labels.shape[0]}. Pass one label "
-            "for each row. In cross-validation, pass strata to the fit of a DependenceScreener, "
-            "so that it is split with the rows."
-        )
+    n_rows = labels.shape[0]
+    remedy = (
+        "Pass one label for each row. In cross-validation, pass strata to the fit of a "
+        "DependenceScreener, so that it is split with the rows."
+    )
+    require_same_rows(features, strata, n_rows, "strata", remedy)
     if labels.shape[1] == 0:
         raise ValueError("strata has no columns. Pass one label for each row, or strata=None.")
     columns = [read_column(get_column(labels, index)) for index in range(labels.shape[1])]

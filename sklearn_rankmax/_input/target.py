@@ -18,7 +18,7 @@ from sklearn_rankmax._input.columns import (
 )
 from sklearn_rankmax._input.containers import as_labels, get_column, row_index
 from sklearn_rankmax._input.read_series import read_column
-from sklearn_rankmax._input.rows import warn_if_reordered
+from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table, convert_table, label_text
 from sklearn_rankmax._utils.messages import warn
 
@@ -65,21 +65,17 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
         raise ValueError(
             "Screening against a target requires y to be passed, but the target y is None."
         )
-    y, given_names = as_labels(y, "y")
-    (n_rows, n_targets), index = y.shape, row_index(y)
-    if n_rows != features.shape[0]:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: X has {features.shape[0]} rows and y "
-            f"has {n_rows}. Pass one target for each row."
-        )
+    container, given_names = as_labels(y, "y")
+    (n_rows, n_targets), index = container.shape, row_index(container)
+    require_same_rows(features, y, n_rows, "y", "Pass one target for each row.")
     if n_targets == 0:
         raise ValueError("y has no columns. Pass at least one target.")
     if n_targets == 1:
-        names, source = ["y"], _read_single(y, target_type, allow_missing)
+        names, source = ["y"], _read_single(container, target_type, allow_missing)
     else:
         names = list(map(label_text, given_names or [f"y{number}" for number in range(n_targets)]))
         source = convert_table(
-            y,
+            container,
             "y",
             given_names or names,
             allow_missing=allow_missing,

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
 from sklearn_rankmax import (
+    DependenceScreener,
     MaxRankIndependenceTest,
     pairwise_dependence,
 )
@@ -12,6 +14,25 @@ from sklearn_rankmax._input.table import read_table
 def test_rows_of_x_and_y_must_match(planted):
     with pytest.raises(ValueError, match="120 rows and Y has 60"):
         pairwise_dependence(planted, planted[:60])
+
+
+def pass_as(argument, X, value):
+    if argument == "Y":
+        return pairwise_dependence(X, value)
+    return DependenceScreener(pairs="target").fit(X, **{"y": X[:, 0], argument: value})
+
+
+@pytest.mark.parametrize("argument", ["y", "Y", "strata", "covariates"])
+@pytest.mark.parametrize("names", [["age"], ("age", "sex"), pd.Index(["age", "sex"])])
+def test_names_in_place_of_values_are_recognised(argument, names, planted):
+    with pytest.raises(ValueError, match=rf"not the names of columns, as in {argument}=df\["):
+        pass_as(argument, planted, names)
+
+
+@pytest.mark.parametrize("argument", ["y", "Y", "strata", "covariates"])
+def test_too_few_labels_are_not_taken_for_names(argument, planted):
+    with pytest.raises(ValueError, match=f"120 rows and {argument} has 60. Pass (one|the same)"):
+        pass_as(argument, planted, ["a", "b"] * 30)
 
 
 def test_requests_that_cannot_fit_are_refused():
