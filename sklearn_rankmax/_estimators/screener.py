@@ -21,7 +21,7 @@ from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._selection.report import Report, prepare_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._selection.selection_report import selection_notes
+from sklearn_rankmax._selection.selection_report import UNUSED_TARGET_NOTE, selection_notes
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
@@ -249,6 +249,9 @@ RankKernel, default="hoeffding"
             screening = find_significant(features, targets, control, capacity)
             self._store_pairs(screening, target.names if target else [])
             self._select(screening, target, always_kept)
+            if target is None and y is not None:
+                # A Pipeline passes y to every step, so this is no cause for a warning.
+                self._selection_notes += (UNUSED_TARGET_NOTE,)
         return self
 
     def summary(self) -> str:

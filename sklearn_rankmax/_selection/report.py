@@ -71,7 +71,7 @@ class Report:
         other = "other " if groups and not self.target_labels else ""
         parts = {
             f"Strongest {other}{kind}pairs:": overview.strongest,
-            "Missed by a correlation, as they are not monotone:": overview.not_monotone,
+            "Not monotone, so a correlation may miss them:": overview.not_monotone,
         }
         for title, places in parts.items():
             lines += [title, *map(self._pair_line, places)] if len(places) else []

@@ -9,6 +9,7 @@ from sklearn_rankmax._utils.messages import list_names
 
 _MAX_NAMES = 12  # About two lines. A list of up to twice as many is shown whole.
 _MAX_NAMES_IN_NOTE = 3  # A note is one line.
+UNUSED_TARGET_NOTE = "y was not used. To choose features for it, set pairs='target'."
 
 
 def selection_notes(

@@ -38,7 +38,7 @@ def test_stored_estimators_work_as_they_are(number):
         return
     pd.testing.assert_frame_equal(estimator.transform(X), X[OUTPUTS[number]])
     assert f"Kept ({len(OUTPUTS[number])})" in estimator.summary()
-    assert "not monotone" not in estimator.summary()
+    assert "Not monotone" not in estimator.summary()
     kept, stand_ins = estimator.get_support(), estimator.dropped_for_
     assert_array_equal(kept, estimator.ranking_ <= kept.sum())
     assert_array_equal(stand_ins >= 0, ~kept & (estimator.keep == "nonredundant"))

@@ -24,10 +24,12 @@ def section(summary, title):
 @pytest.mark.parametrize("explain", [False, True])
 def test_each_relation_is_shown_once_and_in_order(explain, sizes):
     summary = DependenceScreener(explain=explain).fit(sizes.sort_values("price")).summary()
-    [group], [other], [bend] = (section(summary, one) for one in ("Near", "Strongest", "Missed"))
+    [group], [other], [bend] = (
+        section(summary, one) for one in ("Near", "Strongest", "Not monotone")
+    )
     assert set(group.split(":")[0].strip().split(", ")) == {"length", "width", "depth"}
     assert "and price: increasing" in other and "and risk: bend" in bend
-    parts = "pairs tested", "Near-copies", "Strongest other", "Missed", "sorted by price"
+    parts = "pairs tested", "Near-copies", "Strongest other", "Not monotone", "sorted by price"
     assert sorted(parts, key=summary.index) == list(parts)
     assert ("says nothing of causes" in summary) == ("direct pairs" in summary) == explain
 
@@ -112,5 +114,5 @@ def test_a_direction_tells_apart_two_columns_with_the_same_labels(rng):
 def test_explanations_use_labels_that_are_not_text(rng):
     x, noise = rng.normal(size=800), rng.normal(size=(2, 800))
     X = pd.DataFrame({2020: x, 2021: x**2 + noise[0], 2022: x**2 + noise[0] + 1.5 * noise[1]})
-    lines = section(DependenceScreener(explain=True).fit(X).summary(), "Missed")
+    lines = section(DependenceScreener(explain=True).fit(X).summary(), "Not monotone")
     assert "2020 and 2022" in lines[1] and lines[1].endswith("explained by 2021")

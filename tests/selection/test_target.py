@@ -358,6 +358,14 @@ def test_a_pair_that_is_significant_only_as_classes_has_the_shape_categories(rng
         assert shapes == {3: "increasing", 17: "categories"}
 
 
+def test_the_summary_says_when_y_was_not_used(planted):
+    y, note = planted[:, 2], "y was not used. To choose features for it, set pairs='target'.\n"
+    with_y, without = (DependenceScreener().fit(planted, given).summary() for given in (y, None))
+    assert note in with_y
+    assert with_y.replace(note, "") == without
+    assert note not in screen(planted, y).summary()
+
+
 def test_the_summary_says_how_each_target_was_read(planted):
     x = planted[:, 2]
     Y = pd.DataFrame({"size": x, "big": x > 0, "kind": labels(cut_evenly(x, 3))})
