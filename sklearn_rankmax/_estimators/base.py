@@ -87,12 +87,13 @@ class RankEstimator(BaseEstimator):
         """Return the lines of a summary that warn of how its p-values may mislead."""
         if self._options.get("serial"):
             return [
-                "If a series drifts slowly, it is seldom significant. Then test its changes too."
+                "A series that drifts slowly is seldom significant. Test its changes too, if you "
+                "have not already."
             ]
         if self._sorted_by is not None:
             return [
-                f"The rows are sorted by {self._sorted_by}. That is harmless, unless it stands for "
-                "time or for batches."
+                f"The rows seem sorted by {self._sorted_by}. That is harmless, unless it stands "
+                "for time or for batches."
             ]
         if self._rows_resemble:
             remedy = "serial=True for time series" if self._adjusted_for else self._remedy_for_rows

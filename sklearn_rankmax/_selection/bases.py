@@ -15,7 +15,9 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 
 MAX_INDICATORS = 32  # Each costs as much as a column, so a feature with more gets category means.
 NEGLIGIBLE = 1e-8  # As the sum of squares that is left of a function of norm 1.
-_N_FUNCTIONS = 3  # Of an ordered feature: enough for a trend, a bend and an S-curve.
+# Of an ordered feature: enough for a trend, a bend and an S-curve. With up to twelve, the mean
+# scores on the long benchmark tables move by under 0.006, up or down, and a fit takes longer.
+_N_FUNCTIONS = 3
 _BLOCK_BYTES = 2**22  # Of one function of a block, which then stays in the processor's cache.
 # A function of which the earlier ones leave a smaller share is taken for their combination.
 _MIN_SHARE_LEFT = 1e-9

@@ -27,8 +27,8 @@ N_SHOWN = 5  # In each part of a summary.
 class Overview(NamedTuple):
     """What a summary shows. Pairs are given by their places in the list."""
 
-    groups: list[list[int]]  # The columns of each group of near-copies, the strongest group first.
-    within_groups: list[list[int]]  # For each group, its listed pairs that are near-copies.
+    groups: list[list[int]]  # Each is a column and then its near-copies. The strongest comes first.
+    within_groups: list[list[int]]  # For each group, the listed pairs of that column with those.
     strongest: np.ndarray
     not_monotone: np.ndarray
 
@@ -46,9 +46,10 @@ def make_overview(
     members: dict[int, dict[int, None]] = defaultdict(dict)
     within: dict[int, list[int]] = defaultdict(list)
     for at, (j, k) in enumerate(ends.T.tolist()):
-        if centres[j] == centres[k]:
-            members[centres[j]] |= dict.fromkeys([j, k])
-            within[centres[j]] += copies[at : at + 1].tolist()
+        centre = int(centres[j])
+        if centre == centres[k] and centre in (j, k):
+            members[centre] |= dict.fromkeys([centre, j, k])
+            within[centre] += copies[at : at + 1].tolist()
     is_other = np.not_equal(*_relations(pairs, centres, np.arange(len(pairs["shape"]))))
     strongest = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & is_direct(pairs)))
     # In a pickle of the first release no shape was measured, and all are "other" without a rho.

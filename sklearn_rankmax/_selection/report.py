@@ -116,7 +116,8 @@ class Report:
     def _group_line(self, columns: list[int], places: list[int]) -> str:
         if len(places) == 1:
             return self._pair_line(places[0])
-        names = f"  {list_names(self.labels[columns].tolist())}"
+        centre, *others = self.labels[columns].tolist()
+        names = f"  {centre} with {list_names(others)}"
         if not places:
             return names
         ends = np.abs(self.pairs["coefficient"][places])

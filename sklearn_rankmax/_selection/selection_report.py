@@ -43,7 +43,7 @@ def selection_lines(screener: Any, labels: np.ndarray, for_target: bool) -> list
     legend = "" if np.isnan(screener.gains_).all() else ", in order, with the share of y each added"
     # For a target a feature also goes if it adds nothing, though it may be far from a copy.
     title, link = (
-        ("Dropped as adding nothing", "see") if for_target else ("Dropped as repeats", "of")
+        ("Dropped as adding too little", "see") if for_target else ("Dropped as repeats", "of")
     )
     groups = {
         "Kept": with_gains,

@@ -27,7 +27,7 @@ def test_each_relation_is_shown_once_and_in_order(explain, sizes):
     [group], [other], [bend] = (
         section(summary, one) for one in ("Near", "Strongest", "Not monotone")
     )
-    assert set(group.split(":")[0].strip().split(", ")) == {"length", "width", "depth"}
+    assert set(re.split(" with |, ", group.split(":")[0].strip())) == {"length", "width", "depth"}
     assert "and price: increasing" in other and "and risk: bend" in bend
     parts = "pairs tested", "Near-copies", "Strongest other", "Not monotone", "sorted by price"
     assert sorted(parts, key=summary.index) == list(parts)
@@ -44,11 +44,18 @@ def test_a_chain_of_near_copies_is_not_one_group(rng):
         assert np.ptp([int(j) for j in re.findall(r"x(\d+)", line)]) <= 4
 
 
+def test_a_group_names_first_the_column_that_all_others_copy(rng):
+    maker, kind = rng.integers(3, size=(2, 300))
+    table = pd.DataFrame({"maker": maker, "kind": kind, "model": 3 * maker + kind})
+    [group] = section(DependenceScreener().fit(table.astype("category")).summary(), "Near")
+    assert re.fullmatch(r"  model with (maker, kind|kind, maker): coefficients 1", group)
+
+
 def test_near_copies_of_a_targets_features_are_shown_once(sizes):
     X, y = sizes[["length", "width", "depth"]], sizes["price"]
     summary = DependenceScreener(pairs="target").fit(X, y).summary()
     [group], [pair] = section(summary, "Near"), section(summary, "Strongest")
-    assert set(group.strip().split(", ")) == set(X) and " and price: " in pair
+    assert set(re.split(" with |, ", group.strip())) == set(X) and " and price: " in pair
     assert "tested against price" in summary
 
 
