@@ -21,7 +21,7 @@ from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._selection.report import Report, prepare_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._selection.selection_report import UNUSED_TARGET_NOTE, selection_notes
+from sklearn_rankmax._selection.selection_report import selection_notes
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
@@ -248,10 +248,7 @@ RankKernel, default="hoeffding"
             capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
             screening = find_significant(features, targets, control, capacity)
             self._store_pairs(screening, target.names if target else [])
-            self._select(screening, target, always_kept)
-            if target is None and y is not None:
-                # A Pipeline passes y to every step, so this is no cause for a warning.
-                self._selection_notes += (UNUSED_TARGET_NOTE,)
+            self._select(screening, target, always_kept, y_given=y is not None)
         return self
 
     def summary(self) -> str:
@@ -309,7 +306,11 @@ RankKernel, default="hoeffding"
         self._least_significant = screening.threshold.equivalent_coefficient
 
     def _select(
-        self, screening: ScreeningResult, target: Target | None, always_kept: np.ndarray
+        self,
+        screening: ScreeningResult,
+        target: Target | None,
+        always_kept: np.ndarray,
+        y_given: bool,
     ) -> None:
         bounds = self.min_features, self.max_features
         if self.keep == "dependent":
@@ -323,7 +324,9 @@ RankKernel, default="hoeffding"
         self.gains_ = chosen.gains
         self._target_labels = tuple(target.labels) if target else ()
         self._selection_notes = tuple(
-            selection_notes(target, self._labels[always_kept], self._labels[chosen.row_numbers])
+            selection_notes(
+                target, self._labels[always_kept], self._labels[chosen.row_numbers], y_given
+            )
         )
         if self.n_significant_pairs_ == 0:
             simulated = screening.null_sample is not None

@@ -9,11 +9,10 @@ from sklearn_rankmax._utils.messages import list_names
 
 _MAX_NAMES = 12  # About two lines. A list of up to twice as many is shown whole.
 _MAX_NAMES_IN_NOTE = 3  # A note is one line.
-UNUSED_TARGET_NOTE = "y was not used. To choose features for it, set pairs='target'."
 
 
 def selection_notes(
-    target: Target | None, always_kept: np.ndarray, row_numbers: np.ndarray
+    target: Target | None, always_kept: np.ndarray, row_numbers: np.ndarray, y_given: bool
 ) -> list[str]:
     """Say how y was read, and which features were treated apart. The arrays hold labels."""
     notes = []
@@ -26,6 +25,9 @@ def selection_notes(
         notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
     if len(row_numbers):
         notes.append(f"Taken for row numbers, and put last among repeats: {_few(row_numbers)}.")
+    if y_given and target is None:
+        # A Pipeline passes y to every step, so this is no cause for a warning.
+        notes.append("y was not used. To choose features for it, set pairs='target'.")
     return notes
 
 
