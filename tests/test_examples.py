@@ -30,7 +30,8 @@ def needs(module):
         ("quickstart.py", r"none found.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
         pytest.param(
             "messy_table.py",
-            r"Near-copies.*direct pairs:.*Not monotone.*day and a?temp: bend.*repeats:.* a?temp\b",
+            r"Near-copies.*direct pairs:.*Not monotone, so a correlation may miss them:"
+            r".*day and a?temp: bend.*repeats:.* a?temp\b",
             marks=needs("ISLP"),
         ),
         pytest.param(

@@ -29,7 +29,8 @@ def test_summary(frame):
     assert "300 rows, 6 columns, 10 pairs tested, 1 significant" in screener.summary()
     assert "Could not be tested (1): one" in screener.summary()
     assert any(text in screener.summary() for text in ("log age (of age)", "age (of log age)"))
-    strongest, hidden = DependenceScreener().fit(frame).summary().split("Not monotone")
+    heading = "Not monotone, so a correlation may miss them:"
+    strongest, hidden = DependenceScreener().fit(frame).summary().split(heading)
     assert "2 bend, 1 increasing, 1 categories" in strongest
     assert "age and log age: increasing, coefficient 1, rho 1.00" in strongest
     assert "age and risk: bend" in hidden and "region" not in hidden
