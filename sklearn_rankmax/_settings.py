@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
 from sklearn_rankmax._input.covariates import read_covariates
@@ -17,6 +16,7 @@ from sklearn_rankmax._input.table import Table, read_table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
+from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._utils.parallel import Runner
 from sklearn_rankmax._utils.validation import check_choice, check_count, check_number
 

@@ -16,8 +16,8 @@ from release import release_folder
 from sklearn.datasets import load_breast_cancer
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
+from sklearn_rankmax._describe import listing
 from sklearn_rankmax._estimators import base
-from sklearn_rankmax._selection import listing
 
 CORRECTIONS = ("fwer", "fdr_bh", None)
 PRELUDE = """

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._describe.listing import Listing
 from sklearn_rankmax._estimators.base import FitContext, RankEstimator
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
@@ -15,7 +16,6 @@ from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._scan.tile import measure
-from sklearn_rankmax._selection.listing import Listing
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._settings import check_error_control, check_target
 

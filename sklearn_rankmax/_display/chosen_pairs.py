@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._describe import overview
+from sklearn_rankmax._describe.explain import explain_pairs
+from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._explanation.explain import explain_pairs
 from sklearn_rankmax._ranking.columns import MIN_ROWS
-from sklearn_rankmax._selection import overview
-from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
 
 # How many significant pairs a new search lists. Bends are weak, so they come late in a list.
 _MAX_SEARCHED = {"strongest": 5000, "direct": 5000, "nonmonotone": 1_000_000}

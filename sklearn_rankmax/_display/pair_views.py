@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from sklearn_rankmax._basis.regression import Regression
+from sklearn_rankmax._describe.directions import quantile_bins, shares_by_bin
+from sklearn_rankmax._describe.listing import Listing
+from sklearn_rankmax._describe.report import FEW_ROWS
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import shorten
 from sklearn_rankmax._input.columns import NUMBERS, Kind
 from sklearn_rankmax._scan.pair_scan import Threshold
-from sklearn_rankmax._selection.directions import quantile_bins, shares_by_bin
-from sklearn_rankmax._selection.listing import Listing
-from sklearn_rankmax._selection.report import FEW_ROWS
+from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho
 
 _MAX_POINTS = 2000

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.fitted import read_like_fit, record_columns
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
+from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._settings import Settings, check_settings, with_adjustment
 from sklearn_rankmax._utils.messages import list_columns
 from sklearn_rankmax._utils.parallel import one_blas_thread

@@ -8,9 +8,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
+from sklearn_rankmax._describe.explain import explain_pairs
+from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, list_pairs
+from sklearn_rankmax._describe.report import Report, prepare_report
+from sklearn_rankmax._describe.selection_report import selection_notes
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
-from sklearn_rankmax._explanation.explain import explain_pairs
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
 from sklearn_rankmax._scan.column_checks import rank_and_check
@@ -18,10 +21,7 @@ from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
-from sklearn_rankmax._selection.listing import N_LEADING_PAIRS, list_pairs
-from sklearn_rankmax._selection.report import Report, prepare_report
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._selection.selection_report import selection_notes
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count

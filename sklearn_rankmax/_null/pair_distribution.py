@@ -26,8 +26,8 @@ from importlib import resources
 import numpy as np
 
 from sklearn_rankmax._counting.methods import METHODS, NULL_VARIANCES, Method
-from sklearn_rankmax._null.interpolation import LinearInterpolator
 from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._utils.interpolation import LinearInterpolator
 
 TABLE_PATH = resources.files("sklearn_rankmax") / "_null" / "table.npz"
 # The numbers of rows in the table. The distributions change fastest at small n.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
-from sklearn_rankmax._basis.listed_pairs import unadjusted_pairs
 from sklearn_rankmax._pair_tests import components
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
+from sklearn_rankmax._scores.listed_pairs import unadjusted_pairs
 
 
 def applies(pairs: PairCoefficients) -> np.ndarray:

@@ -7,15 +7,15 @@ distributions, as in `serial.py`. A categorical column takes part through its in
 
 import numpy as np
 
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.cosines import LEADING_FUNCTIONS, MAX_FUNCTIONS
-from sklearn_rankmax._basis.moments import N_MOMENTS
 from sklearn_rankmax._pair_tests import serial
 from sklearn_rankmax._pair_tests.adjusted_categories import CategoryTests
 from sklearn_rankmax._pair_tests.adjusted_coefficients import AdjustedCoefficients
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
 from sklearn_rankmax._pair_tests.components import MIN_VARIANCE, find_candidates
 from sklearn_rankmax._pair_tests.parts import split_block
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.cosines import LEADING_FUNCTIONS, MAX_FUNCTIONS
+from sklearn_rankmax._scores.moments import N_MOMENTS
 from sklearn_rankmax._settings import Settings
 
 # Against a binary column the trend gets the share that a shift has in the plain two-sample test.

@@ -15,9 +15,6 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.moments import FOURTH, SQUARED_VARIANCE, THIRD
 from sklearn_rankmax._null.tails import log_chi_square_tail
 from sklearn_rankmax._pair_tests import serial
 from sklearn_rankmax._pair_tests.category_ranks import (
@@ -29,6 +26,9 @@ from sklearn_rankmax._pair_tests.category_ranks import (
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
 from sklearn_rankmax._pair_tests.components import MIN_VARIANCE
 from sklearn_rankmax._pair_tests.parts import Part, add_by_owner
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.moments import FOURTH, SQUARED_VARIANCE, THIRD
 from sklearn_rankmax._utils.jit import jit
 
 # A Poisson count has a kurtosis of its squared skewness. One well above it shows two long tails.

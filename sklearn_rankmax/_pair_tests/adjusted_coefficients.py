@@ -11,14 +11,14 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.cosines import LEADING_FUNCTIONS
 from sklearn_rankmax._counting.methods import METHODS, Method
+from sklearn_rankmax._counting.normal_scale import at_rho, on_normal_pair
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
-from sklearn_rankmax._pair_tests.normal_scale import at_rho, on_normal_pair
 from sklearn_rankmax._pair_tests.parts import Part, add_by_owner
 from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.cosines import LEADING_FUNCTIONS
 
 _BEFORE, _AFTER = range(2)
 _DEVIATIONS = 3.0

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._counting.normal_scale import on_normal_pair
 from sklearn_rankmax._null.classical_tests import log_factorial_table
 from sklearn_rankmax._pair_tests import category_sums
-from sklearn_rankmax._pair_tests.normal_scale import on_normal_pair
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._ranking.pair_rows import Side, read_pair

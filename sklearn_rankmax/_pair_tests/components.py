@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.cosines import list_components
-from sklearn_rankmax._basis.moments import FOURTH, SQUARED_VARIANCE, THIRD
 from sklearn_rankmax._counting.simd import add_lanes, load, zeros
 from sklearn_rankmax._null.tails import log_skewed_tail
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.cosines import list_components
+from sklearn_rankmax._scores.moments import FOURTH, SQUARED_VARIANCE, THIRD
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
 MIN_VARIANCE = 1e-12  # A smaller variance is the rounding error of constant functions.

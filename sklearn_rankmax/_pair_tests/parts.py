@@ -5,13 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.cosines import LEADING_FUNCTIONS
-from sklearn_rankmax._basis.indicators import indicators, list_categories, pool_categories
 from sklearn_rankmax._pair_tests.category_sums import pooling_threshold
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.cosines import LEADING_FUNCTIONS
+from sklearn_rankmax._scores.indicators import indicators, list_categories, pool_categories
 
 # The indicators in one part, with their residuals and moments, take about 120 MiB at most.
 _MAX_INDICATOR_CELLS, _MAX_INDICATORS = 2**21, 512

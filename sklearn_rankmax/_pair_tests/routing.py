@@ -19,13 +19,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
 from sklearn_rankmax._null.pair_distribution import log_pvalues, pair_null_distribution
 from sklearn_rankmax._pair_tests import adaptive, adjusted, categories, continuous, heavy_ties
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients, measure_pairs
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.storage import batches
+from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
 from sklearn_rankmax._settings import Settings
 
 _TESTS = (heavy_ties, adaptive, categories)

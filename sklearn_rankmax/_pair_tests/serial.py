@@ -13,14 +13,15 @@ import math
 import numpy as np
 from scipy import fft, special
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis, spectra
-from sklearn_rankmax._basis.components import Components
 from sklearn_rankmax._null.tails import log_chi_square_tail
 from sklearn_rankmax._pair_tests.coefficients import PairCoefficients
 from sklearn_rankmax._pair_tests.components import Candidates
 from sklearn_rankmax._pair_tests.parts import pooled_categories
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis, spectra
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 LOG_SECOND_TEST_BELOW = math.log(0.01)
 # A single component is never deflated. A sum over many cells may be a little, so that the noise in

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.determined import find_determined
 from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory, sparse_block_width
 from sklearn_rankmax._counting.formulas import Weights
 from sklearn_rankmax._counting.margins import whole_margins
@@ -18,6 +17,7 @@ from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
 from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, MixedColumns, Stored
 from sklearn_rankmax._scan import sparse_storage
+from sklearn_rankmax._scores.determined import find_determined
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.memory import working_memory
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import Basis
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._utils.messages import warn
 
 REMEDY = "serial=True for a time series, or strata for rows that come in batches"

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._basis import cosines
-from sklearn_rankmax._basis.basis import MIN_SQUARES
 from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scores import cosines
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 _CELLS_AT_ONCE = 2**16  # So many values of a function stay in the processor's cache.
 

@@ -5,22 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
-from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
-from sklearn_rankmax._basis.indicators import indicators, list_categories, pool_categories
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import normal_scores
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
+from sklearn_rankmax._scores.indicators import indicators, list_categories, pool_categories
+from sklearn_rankmax._utils.linalg import orthonormalise, principal_axes
 
 MAX_INDICATORS = 32  # Each costs as much as a column, so a feature with more gets category means.
-NEGLIGIBLE = 1e-8  # As the sum of squares that is left of a function of norm 1.
 # Of an ordered feature: enough for a trend, a bend and an S-curve. With up to twelve, the mean
 # scores on the long benchmark tables move by under 0.006, up or down, and a fit takes longer.
 _N_FUNCTIONS = 3
 _BLOCK_BYTES = 2**22  # Of one function of a block, which then stays in the processor's cache.
-# A function of which the earlier ones leave a smaller share is taken for their combination.
-_MIN_SHARE_LEFT = 1e-9
 
 
 class Regressors(NamedTuple):
@@ -173,30 +171,3 @@ def adjusted_normal_scores(column: RankedColumns, adjustment: Adjustment) -> np.
         own = RankedColumns.from_dense_ranks(column.dense_ranks[observed][None], column.n_distinct)
         values[observed] = normal_scores(own)[0]
     return adjustment.residuals(values, observed)
-
-
-def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return orthonormal rows with the same span, and the rising sums of squares along them.
-
-    The given rows must have norms of at most about 1.
-    """
-    squares, axes = np.linalg.eigh(rows @ rows.T)
-    kept = squares > NEGLIGIBLE
-    return (axes[:, kept] / np.sqrt(squares[kept])).T @ rows, squares[kept]
-
-
-def orthonormalise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Apply Gram-Schmidt to the functions of each feature; also tell which of them are left.
-
-    `values` has the shape (n_features, n_functions, n_rows). The steps are taken on the small
-    Gram matrices, so the long rows are read only twice.
-    """
-    gram = values @ values.swapaxes(1, 2)
-    least = np.maximum(_MIN_SHARE_LEFT * np.einsum("jkk->jk", gram), MIN_SQUARES)
-    mixing = np.broadcast_to(np.eye(gram.shape[1]), gram.shape).copy()
-    for k in range(gram.shape[1]):
-        own, earlier = mixing[:, k : k + 1], mixing[:, :k]
-        own -= gram[:, k : k + 1] @ earlier.swapaxes(1, 2) @ earlier
-        squares = own @ gram @ own.swapaxes(1, 2)
-        own /= np.sqrt(np.where(squares > least[:, k, None, None], squares, np.inf))
-    return mixing @ values, np.asarray(mixing.any(axis=2))

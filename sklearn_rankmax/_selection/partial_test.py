@@ -8,13 +8,9 @@ from scipy import special
 
 from sklearn_rankmax._pair_tests.serial import log_pvalue_for_series
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._selection.bases import (
-    NEGLIGIBLE,
-    FeatureBases,
-    orthonormalise,
-    principal_axes,
-)
+from sklearn_rankmax._selection.bases import FeatureBases
 from sklearn_rankmax._selection.response import Response
+from sklearn_rankmax._utils.linalg import NEGLIGIBLE, orthonormalise, principal_axes, without
 
 _MIN_DOF_FOR_LINK = 50  # With fewer, the functions of the fitted values would cost too much power.
 _SMALLEST_TAIL = 1e-300
@@ -47,9 +43,9 @@ class LeastSquares:
 
     def add(self, functions: np.ndarray, fitted_dof: float) -> None:
         """Add the orthonormal functions of one feature."""
-        new = principal_axes(_without(functions, self.span))[0]
+        new = principal_axes(without(functions, self.span))[0]
         self.span = np.vstack([self.span, new])
-        self.residual = Response(*(_without(rows, new) for rows in self.residual))
+        self.residual = Response(*(without(rows, new) for rows in self.residual))
         self.dof -= len(new) + fitted_dof
 
 
@@ -66,7 +62,7 @@ class PartialTest:
     def __init__(self, fit: LeastSquares, bases: FeatureBases, serial: bool) -> None:
         self._fit, self._bases, self._serial = fit, bases, serial
         self._dof = fit.dof - len(self._link)
-        residual = _without(fit.residual.functions, self._link)
+        residual = without(fit.residual.functions, self._link)
         self._directions, self._squares = principal_axes(residual)
 
     def passes(self, block: np.ndarray, alpha: float) -> np.ndarray:
@@ -75,7 +71,7 @@ class PartialTest:
             return np.zeros(len(block), bool)
         features = self._bases.read(block, self._directions)
         flat = features.values.reshape(-1, self._bases.n_rows)
-        left = _without(_without(flat, self._fit.span), self._link)
+        left = without(without(flat, self._fit.span), self._link)
         values, present = orthonormalise(left.reshape(features.values.shape))
         features = features._replace(values=values, present=present)
         products = features.products(self._directions)
@@ -103,7 +99,7 @@ class PartialTest:
             return fitted[:0]
         # Rounding keeps equal fitted values tied, whatever the order of the sums.
         functions = self._bases.smooth_functions(rank_keys(fitted.round(10)))
-        return principal_axes(_without(functions, fit.span))[0]
+        return principal_axes(without(functions, fit.span))[0]
 
     def _log_pvalues(
         self, explained: np.ndarray, dof: np.ndarray, weights: np.ndarray
@@ -127,8 +123,3 @@ class PartialTest:
         log_p = np.zeros(len(dof))
         log_p[testable] = np.where(tail > _SMALLEST_TAIL, np.log(tail.clip(_SMALLEST_TAIL)), far)
         return log_p
-
-
-def _without(rows: np.ndarray, orthonormal: np.ndarray) -> np.ndarray:
-    """Return the rows without their projections on some orthonormal rows."""
-    return rows - rows @ orthonormal.T @ orthonormal

@@ -4,18 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
-from sklearn_rankmax._basis.indicators import pool_categories
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.indicators import pool_categories
 from sklearn_rankmax._selection.bases import (
     MAX_INDICATORS,
     FeatureBases,
     adjusted_indicators,
     adjusted_normal_scores,
-    orthonormalise,
-    principal_axes,
 )
+from sklearn_rankmax._utils.linalg import MIN_SQUARES, orthonormalise, principal_axes
 
 _MAX_CLASSES = 100  # Each costs a column of memory, so rarer ones are merged.
 _N_LEADING_FEATURES = 50  # So many of the strongest features show whether y is a scale.

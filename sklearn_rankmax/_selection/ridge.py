@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import MIN_SQUARES
 from sklearn_rankmax._selection.bases import Regressors
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 # The penalty is min(0.5, 100 / n), for functions of norm 1. On a short table it must be heavy,
 # since features that each fit y well predict better than some that fit it by their differences. On

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._pair_tests.normal_scale import on_normal_pair
+from sklearn_rankmax._counting.normal_scale import on_normal_pair
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable

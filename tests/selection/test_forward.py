@@ -12,11 +12,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_rankmax import DependenceScreener
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._input.columns import Coding, Kind
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._selection.forward import Candidates, select_forward
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.parallel import Runner

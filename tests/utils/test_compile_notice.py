@@ -12,8 +12,7 @@ import pytest
 from distributed import Client
 
 from sklearn_rankmax import MaxRankIndependenceTest
-from sklearn_rankmax._null import interpolation
-from sklearn_rankmax._utils import compile_notice
+from sklearn_rankmax._utils import compile_notice, interpolation
 from sklearn_rankmax._utils.jit import jit
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._selection.directions import describe_directions
-from sklearn_rankmax._selection.listing import Listing
-from sklearn_rankmax._selection.overview import N_SHOWN, compare_features, is_direct, make_overview
+from sklearn_rankmax._describe.directions import describe_directions
+from sklearn_rankmax._describe.listing import Listing
+from sklearn_rankmax._describe.overview import N_SHOWN, compare_features, is_direct, make_overview
+from sklearn_rankmax._describe.selection_report import selection_lines
 from sklearn_rankmax._selection.screening import ScreeningResult
-from sklearn_rankmax._selection.selection_report import selection_lines
 from sklearn_rankmax._settings import check_method
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_names
 

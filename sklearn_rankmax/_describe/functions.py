@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
-from sklearn_rankmax._basis.indicators import indicators, pool_categories
-from sklearn_rankmax._explanation.search import Products
+from sklearn_rankmax._describe.search import Products
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.indicators import indicators, pool_categories
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 from sklearn_rankmax._utils.memory import working_memory
 
 # A candidate gets the cube root of the rows as functions, the usual rate for a series estimate.

@@ -18,9 +18,9 @@ import math
 
 import numpy as np
 
-from sklearn_rankmax._basis.column_fit import ColumnFit
-from sklearn_rankmax._basis.design import BASIC
-from sklearn_rankmax._basis.regression import Regression
+from sklearn_rankmax._scores.column_fit import ColumnFit
+from sklearn_rankmax._scores.design import BASIC
+from sklearn_rankmax._scores.regression import Regression
 
 N_MOMENTS = 4
 VARIANCE, THIRD, FOURTH, SQUARED_VARIANCE = range(N_MOMENTS)

@@ -12,14 +12,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.column_fit import ColumnFit, align
-from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
-from sklearn_rankmax._basis.listed_pairs import ORDERS
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._ranking.storage import Stored, listed_batches
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.column_fit import ColumnFit, align
+from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
+from sklearn_rankmax._scores.listed_pairs import ORDERS
 from sklearn_rankmax._utils.jit import jit
 
 # Bins of mid-ranks: narrow enough for the fastest cosine, and narrower where rare values lie.

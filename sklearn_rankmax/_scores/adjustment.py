@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._basis.design import MAX_SHARE_OF_ROWS
-from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._input.covariates import Covariates
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._scores.design import MAX_SHARE_OF_ROWS
+from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._utils.labels import number_by_first_appearance
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from sklearn_rankmax import DependenceScreener
-from sklearn_rankmax._explanation import search
+from sklearn_rankmax._describe import search
 
 
 def explanations(X, y=None, options=None, **fit_options):

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from sklearn_rankmax._explanation.functions import FunctionStore, Reading
-from sklearn_rankmax._explanation.search import Products, Scratch, find_explaining, total_dependence
+from sklearn_rankmax._describe.functions import FunctionStore, Reading
+from sklearn_rankmax._describe.search import Products, Scratch, find_explaining, total_dependence
 from sklearn_rankmax._scan.ranked_table import RankedTable
 
 _MAX_CANDIDATES = 12  # The time of a pair grows in proportion.

@@ -5,12 +5,12 @@ The leading component names the shape, unless `turns.py` finds that the pair lac
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.cosines import MAX_FUNCTIONS
-from sklearn_rankmax._basis.listed_pairs import ORDERS, PairSums, adjusted_sums, unadjusted_pairs
-from sklearn_rankmax._pair_tests.turns import HANDICAPS, PRODUCTS, check_turns
+from sklearn_rankmax._describe.turns import HANDICAPS, PRODUCTS, check_turns
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
+from sklearn_rankmax._scores.listed_pairs import ORDERS, PairSums, adjusted_sums, unadjusted_pairs
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 SHAPES = ("increasing", "decreasing", "bend", "cross", "ring", "wave", "categories", "other")

@@ -4,9 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import MIN_SQUARES, Basis
-from sklearn_rankmax._basis.cosines import list_components
-from sklearn_rankmax._basis.moments import VARIANCE
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.cosines import list_components
+from sklearn_rankmax._scores.moments import VARIANCE
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 
 class Components:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_rankmax._basis.design import FULL, make_design
+from sklearn_rankmax._scores.design import FULL, make_design
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 _CHUNK_CELLS = 2**20  # Of the design, which is stored as float32 and multiplied as float64.

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sklearn_rankmax._basis.design import BASIC, FULL, TRENDS
-from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
+from sklearn_rankmax._scores.design import BASIC, FULL, TRENDS
+from sklearn_rankmax._scores.regression import Regression
 
 # Aligning would spread a larger tie group out by its covariates alone, which only adds noise.
 _MAX_TIE_SHARE = 0.1

@@ -10,9 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.cosines import (
+from sklearn_rankmax._counting.simd import load, store, zeros
+from sklearn_rankmax._ranking.columns import short_calls
+from sklearn_rankmax._ranking.pair_rows import Side, pair_space, read_pair
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
+from sklearn_rankmax._ranking.storage import Stored, listed_batches
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.cosines import (
     LANES,
     MAX_FUNCTIONS,
     all_functions,
@@ -21,12 +26,7 @@ from sklearn_rankmax._basis.cosines import (
     one_function,
     scaled_rank,
 )
-from sklearn_rankmax._basis.moments import moment_factors
-from sklearn_rankmax._counting.simd import load, store, zeros
-from sklearn_rankmax._ranking.columns import short_calls
-from sklearn_rankmax._ranking.pair_rows import Side, pair_space, read_pair
-from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._ranking.storage import Stored, listed_batches
+from sklearn_rankmax._scores.moments import moment_factors
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
 ORDERS = list_components(MAX_FUNCTIONS, MAX_FUNCTIONS)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklearn_rankmax._null.interpolation import LinearInterpolator
+from sklearn_rankmax._utils.interpolation import LinearInterpolator
 
 
 def test_equals_numpy_on_uneven_knots(rng):

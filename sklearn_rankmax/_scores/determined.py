@@ -6,10 +6,10 @@ share that, and look dependent.
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.regression import Regression
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.regression import Regression
 
 # A share of a column's variance that is no more than the rounding of the design to float32.
 _MIN_UNEXPLAINED = 1e-9

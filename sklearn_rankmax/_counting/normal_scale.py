@@ -8,7 +8,7 @@ from scipy import special
 
 from sklearn_rankmax._counting.formulas import HOEFFDING, KENDALL, SPEARMAN, TAU_STAR
 from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._null.interpolation import LinearInterpolator
+from sklearn_rankmax._utils.interpolation import LinearInterpolator
 
 # The curves are tabulated at the correlations sin(angle), which lie densest near 1, where D and
 # tau* are steepest.

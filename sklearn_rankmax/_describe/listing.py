@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sklearn_rankmax._basis.adjustment import Adjustment
+from sklearn_rankmax._describe.shapes import SHAPES, describe_pairs
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
-from sklearn_rankmax._pair_tests.shapes import SHAPES, describe_pairs
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.targets import found_only_as_classes
+from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._selection.screening import ScreeningResult
 
 N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting.methods import METHODS, Method
+from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._pair_tests.coefficients import measure_pairs
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._selection.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._settings import Settings
 
 NEAR_COPY_RHO = 0.9  # The usual bound above which one of two correlated features is dropped.

@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.basis import Basis
-from sklearn_rankmax._basis.components import Components
-from sklearn_rankmax._basis.listed_pairs import UnadjustedPairs
-from sklearn_rankmax._basis.moments import THIRD
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.basis import Basis
+from sklearn_rankmax._scores.components import Components
+from sklearn_rankmax._scores.listed_pairs import UnadjustedPairs
+from sklearn_rankmax._scores.moments import THIRD
 
 
 @pytest.mark.parametrize("with_empty_row", [False, True])

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from sklearn_rankmax._basis.adjustment import Adjustment
 from sklearn_rankmax._input.covariates import Covariates
+from sklearn_rankmax._scores.adjustment import Adjustment
 
 
 def adjustment_for(strata, *columns, unordered=False):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from sklearn_rankmax._basis.regression import Regression
+from sklearn_rankmax._describe.listing import Listing
 from sklearn_rankmax._scan.ranked_table import RankedTable
-from sklearn_rankmax._selection.listing import Listing
+from sklearn_rankmax._scores.regression import Regression
 
 _MAX_BINS, _MIN_ROWS_PER_BIN = 10, 15
 _MIN_MOVE = 3.0  # In standard errors, which chance seldom reaches between two of ten bins.

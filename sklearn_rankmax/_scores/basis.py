@@ -5,13 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from sklearn_rankmax._basis import cosines
-from sklearn_rankmax._basis.adjustment import Adjustment
-from sklearn_rankmax._basis.column_fit import ColumnFit, align
-from sklearn_rankmax._basis.moments import N_MOMENTS, moments_by_row, moments_by_stratum
 from sklearn_rankmax._ranking.columns import RankedColumns
-
-MIN_SQUARES = 1e-9  # A smaller sum of squares is the rounding error of a constant function.
+from sklearn_rankmax._scores import cosines
+from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.column_fit import ColumnFit, align
+from sklearn_rankmax._scores.moments import N_MOMENTS, moments_by_row, moments_by_stratum
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 
 class Basis:

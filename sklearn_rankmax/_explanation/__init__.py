@@ -1,1 +1,0 @@
-"""Tell the direct pairs from those that other columns account for."""
