@@ -29,6 +29,16 @@ _COSINES[:, 0] = 0
 _RANK_ONLY = np.eye(LANES)[0].copy()
 
 
+def series_length(n_rows: int) -> int:
+    """Return how many functions serve to fit nearly any smooth curve of a column.
+
+    The squared bias of K cosines falls as 1 / K**2 for a curve with a bounded slope, and their
+    variance grows as K / n. The sum is least where K is in proportion to n**(1/3). Three functions
+    are the fewest that follow a trend, a bend and an S-curve.
+    """
+    return int(np.clip(round(n_rows ** (1 / 3)), 3, MAX_FUNCTIONS))
+
+
 @cache
 def list_components(x_functions: int, y_functions: int) -> np.ndarray:
     """Return the (k, l) of the components, numbered from 0 and ordered by l and then k.

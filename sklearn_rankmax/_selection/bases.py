@@ -10,7 +10,7 @@ from sklearn_rankmax._ranking.ranks import normal_scores
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._scores.basis import Basis
-from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
+from sklearn_rankmax._scores.cosines import series_length
 from sklearn_rankmax._scores.indicators import indicators, list_categories, pool_categories
 from sklearn_rankmax._utils.linalg import orthonormalise, principal_axes
 
@@ -124,7 +124,7 @@ class FeatureBases:
 
         Their norms are at most about 1.
         """
-        count = int(np.clip(round(self.n_rows ** (1 / 3)), _N_FUNCTIONS, MAX_FUNCTIONS))
+        count = series_length(self.n_rows)
         functions = [Basis(column, count, self.adjustment, narrow_ties=True).residuals[:, 0]]
         if self.adjustment.description:
             # `Basis` has ranked the column again after adjusting, but y may follow its own values.
