@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_rankmax._input.columns import Kind
 from sklearn_rankmax._input.containers import as_labels, get_column, row_index
-from sklearn_rankmax._input.read_series import read_column
+from sklearn_rankmax._input.read_column import read_column
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.labels import number_by_first_appearance

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._input.check_columns import check_columns
-from sklearn_rankmax._input.check_finite import find_nonfinite, refuse_nonfinite
-from sklearn_rankmax._input.check_header import check_header
+from sklearn_rankmax._input.checks import (
+    check_columns,
+    check_header,
+    find_nonfinite,
+    refuse_nonfinite,
+)
 from sklearn_rankmax._input.columns import (
     NUMBERS,
     UNORDERED,
@@ -29,8 +32,8 @@ from sklearn_rankmax._input.containers import (
     is_time_index,
     row_index,
 )
+from sklearn_rankmax._input.read_column import loses_order, read_vector
 from sklearn_rankmax._input.read_matrix import read_matrix
-from sklearn_rankmax._input.read_series import loses_order, read_vector
 from sklearn_rankmax._utils.messages import list_columns
 
 

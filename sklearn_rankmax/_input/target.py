@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._input.check_columns import UNCLEAR_ORDER
+from sklearn_rankmax._input.checks import UNCLEAR_ORDER
 from sklearn_rankmax._input.columns import (
     NUMBERS,
     UNORDERED,
@@ -17,7 +17,7 @@ from sklearn_rankmax._input.columns import (
     with_missing,
 )
 from sklearn_rankmax._input.containers import as_labels, get_column, row_index
-from sklearn_rankmax._input.read_series import read_column
+from sklearn_rankmax._input.read_column import read_column
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table, convert_table, label_text
 from sklearn_rankmax._utils.messages import warn

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from reading import chunks
 
-from sklearn_rankmax._input.convert import to_pandas, to_polars
+from sklearn_rankmax._input.output import to_pandas, to_polars
 
 BANDS = pd.cut(np.array([11, np.nan, 1]), [0, 2, 10, 20])
 
