@@ -1,17 +1,22 @@
 """A list of pairs as users get it, with each pair's rho and shape."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from sklearn_rankmax._describe.shapes import SHAPES, describe_pairs
+from sklearn_rankmax._counting.methods import METHODS
+from sklearn_rankmax._describe.binned import binned_tables
+from sklearn_rankmax._describe.shapes import CATEGORIES, SHAPES, name_shapes
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
+from sklearn_rankmax._pair_tests.routing import measure_and_test
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.targets import found_only_as_classes
-from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._selection.screening import ScreeningResult
+from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._utils.parallel import one_blas_thread
 
 N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.
 NOT_MONOTONE = ("bend", "cross", "ring", "wave", "other")
@@ -54,7 +59,7 @@ def _rho_and_shape(
     order = np.argsort(tiles, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else []
 
-    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Adjustment | None]]:
+    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Settings]]:
         left = None
         for group in groups:
             row, column = divmod(int(tiles[group[0]]), other.n_blocks)
@@ -62,11 +67,35 @@ def _rho_and_shape(
                 left = features.block(row)
             right = other.block(column)
             pairs = np.column_stack([first[group] - left.start, second[group] - right.start])
-            yield left, right, pairs, features.settings.adjustment
+            yield left, right, pairs, features.settings
 
     rho, shapes = np.empty(len(first)), np.empty(len(first), np.int8)
     run = features.settings.runner.map
-    results = run(describe_pairs, tasks(), len(groups), "Shapes", local=True) if groups else ()
+    results = run(_describe_tile, tasks(), len(groups), "Shapes", local=True) if groups else ()
     for group, result in zip(groups, results, strict=True):
         rho[group], shapes[group] = result
     return rho, np.array(SHAPES, dtype=object)[shapes]
+
+
+@one_blas_thread
+def _describe_tile(
+    left: Block, right: Block, pairs: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
+    rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
+    ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
+    if len(ordered):
+        (x, first), (y, second) = map(_as_scales, (left, right), pairs[ordered].T)
+        spearman = replace(settings, method=METHODS["spearman"], serial=False)
+        rho[ordered] = measure_and_test(spearman, x, y, False).coefficients[first, second]
+        own_pairs = np.column_stack([first, second])
+        for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
+            shapes[ordered[places]] = name_shapes(counts)
+    return rho, shapes
+
+
+def _as_scales(block: Block, listed: np.ndarray) -> tuple[Block, np.ndarray]:
+    """Return the listed columns, once each and with their own ties, and their new places."""
+    columns, places = np.unique(listed, return_inverse=True)
+    part = block.part(columns, block.with_ties.take(columns))
+    return replace(part, both_ways=np.zeros(len(columns), bool), unbroken=None), places

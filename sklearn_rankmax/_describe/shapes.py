@@ -1,91 +1,166 @@
-"""Spearman's rho and the shape of listed pairs.
+"""Name the shape of a pair from its binned table.
 
-The leading component names the shape, unless `turns.py` finds that the pair lacks its turns.
+Each column has some functions: its rank u, and cos(k pi u) for k = 2 to 12. The component (k, l) of
+a pair is the correlation of function k of x with function l of y. The leading one names the shape.
+
+But a step, a pile of zeros or a few large counts have strong higher components, though they never
+turn. So the table is fitted by the closest one in which y only rises, or only falls, with x; and
+likewise x with y. If both fits account for the leading component, the pair is monotone. "Rises"
+means that the chance of exceeding any value rises, so a funnel does not. Zeros that replace values
+at random have an average partner, and not a low one. So one of the two fits may pass over a value
+that is by far the most common in its column.
 """
 
-import numpy as np
+from typing import Any
 
-from sklearn_rankmax._describe.turns import HANDICAPS, PRODUCTS, check_turns
-from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.basis import Basis
-from sklearn_rankmax._scores.cosines import MAX_FUNCTIONS
-from sklearn_rankmax._scores.listed_pairs import ORDERS, PairSums, adjusted_sums, unadjusted_pairs
-from sklearn_rankmax._utils.parallel import one_blas_thread
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from sklearn_rankmax._describe.binned import MIN_PILE
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 SHAPES = ("increasing", "decreasing", "bend", "cross", "ring", "wave", "categories", "other")
-_INCREASING, _DECREASING, _BEND, _CROSS, _RING, _WAVE, _CATEGORIES, _OTHER = range(8)
-_ROUNDING = 1e-13  # A copy must have a rho of 1 exactly.
+_INCREASING, _DECREASING, _BEND, _CROSS, _RING, _WAVE, CATEGORIES, _OTHER = range(8)
+
+_ORDERS = np.arange(1, 13)
+_K, _L = np.argwhere(np.outer(_ORDERS, _ORDERS) <= _ORDERS[-1]).T + 1  # Of the components.
+# Cosines are looked up at so many ranks, which is over 40 to the shortest period.
+_GRID = np.linspace(0, 1, 257)
+_COSINES = np.cos(np.pi * np.outer(_GRID, _ORDERS))
+# A component leads by its squared z less this. That shares out alpha as the adaptive test does,
+# where the trend gets as much as all others, whose weights 1 / (k l) add up to about 7.
+_HANDICAPS = 2 * np.log(np.where(_K * _L > 1, 7.0 * _K * _L, 1))
+# The shares of the leading component that the fit may leave. Of a parabola it leaves two thirds.
+# These and the next were chosen on the relations of examples/benchmarks/explain.py.
+_MAX_BEND_LEFT, _MAX_OTHER_LEFT = 0.45, 0.65
+_MAX_LEAD_LEFT = 7.0  # If any component still leads by this, the turn is real, however small.
+# To the next fullest bin. Among months or grades one is the most common, yet it may hold a turn.
+_MIN_PILE_RATIO = 1.5
+_MIN_MOVE = 0.25  # The share of a curve's range that a rise or fall must cover to count.
+_MIN_BIN_SHARE = 0.025  # The narrow bins at the ends are too noisy for a curve.
+_MIN_SIZE = 1e-2  # The adjusted counts of an empty bin add up to 0 only within rounding.
 
 
-@one_blas_thread
-def describe_pairs(
-    left: Block, right: Block, pairs: np.ndarray, adjustment: Adjustment | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rho of each pair (j, k), and the index of its shape in `SHAPES`."""
-    rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), _CATEGORIES, np.int8)
-    ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
-    x, y = left.with_ties, right.with_ties
-    leading = np.zeros(len(pairs), np.intp)
-    if adjustment is None:
-        for part, listed in unadjusted_pairs(x, y, pairs[ordered]):
-            at = ordered[part]
-            rho[at], shapes[at], leading[at] = _describe(listed.sums)
-    elif len(ordered):
-        rows, first = np.unique(pairs[ordered, 0], return_inverse=True)
-        columns, second = np.unique(pairs[ordered, 1], return_inverse=True)
-        x_basis = Basis(x.take(rows).to_dense(), MAX_FUNCTIONS, adjustment)
-        y_basis = Basis(y.take(columns).to_dense(), MAX_FUNCTIONS, adjustment)
-        sums = adjusted_sums(x_basis, y_basis, np.column_stack([first, second]))
-        rho[ordered], shapes[ordered], leading[ordered] = _describe(sums)
-    if len(at := np.flatnonzero(leading)):
-        directions, turns_once = check_turns(x, y, pairs[at], leading[at], adjustment)
-        findings = [directions > 0, directions < 0, turns_once]
-        shapes[at] = np.select(findings, [_INCREASING, _DECREASING, _BEND], shapes[at])
-    return rho, shapes
-
-
-def _describe(sums: PairSums) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rho = sums.components[0] / np.sqrt(sums.squares[0, 0] * sums.squares[1, 0])
-    rho = np.where(np.abs(rho) > 1 - _ROUNDING, np.sign(rho), rho)
-    return rho, *_name_shapes(_orthogonal_z(sums))
-
-
-def _orthogonal_z(sums: PairSums) -> np.ndarray:
-    """Return the z of each component and pair, or NaN if the pair lacks that component.
-
-    On a tied column all functions resemble the rank. So the higher ones lose their part along it.
-    """
-    squares = np.maximum(sums.squares, 1e-300)
-    slopes = sums.with_rank / squares[:, :1]
-    slopes[:, 0] = 0
-    rest = squares - slopes * sums.with_rank
-    exists = np.arange(MAX_FUNCTIONS)[:, None] < sums.n_functions[:, None]
-    scales = 1 / np.sqrt(np.where(exists & (rest > 1e-6 * squares[:, :1]), rest, np.nan))
-
-    (first, second), components = ORDERS.T, sums.components
-    with_x_rank, with_y_rank = components[first == 0][second], components[second == 0][first]
-    x_slopes, y_slopes = slopes[0, first], slopes[1, second]
-    values = components - x_slopes * with_x_rank
-    values -= y_slopes * (with_y_rank - x_slopes * components[0])
-    return values * scales[0, first] * scales[1, second] * np.sqrt(sums.dof.clip(0))
-
-
-def _name_shapes(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pair's shape, and its leading component; that is 0 if none stands out."""
-    leads = np.nan_to_num(z * z - HANDICAPS[:, None], nan=-np.inf)
-    component, pair = leads.argmax(axis=0), np.arange(z.shape[1])
-    lead, positive = leads[component, pair], z[component, pair] > 0
-    product, lower_order = PRODUCTS[component], ORDERS[component].min(axis=1) + 1
-    names = {
-        _INCREASING: (product == 1) & positive,
-        _DECREASING: (product == 1) & ~positive,
-        _BEND: product == 2,
-        _WAVE: (lower_order == 1) & (product > 2),
+def name_shapes(counts: np.ndarray) -> np.ndarray:
+    """Return the index in `SHAPES` of each table of shape (n_pairs, bins of x, bins of y)."""
+    x_sizes, y_sizes = np.einsum("pab->pa", counts), np.einsum("pab->pb", counts)
+    f, g, n = _functions(x_sizes), _functions(y_sizes), x_sizes.sum(axis=1, keepdims=True)
+    z = _components(f, counts, g) / np.sqrt(n)
+    leads = z * z - _HANDICAPS
+    leading, pair = leads.argmax(axis=1), np.arange(len(z))
+    lead, positive = leads[pair, leading], z[pair, leading] > 0
+    low, high = np.minimum(_K, _L)[leading], np.maximum(_K, _L)[leading]
+    names: list[tuple[np.ndarray, Any]] = [
+        (lead <= 1, _OTHER),
+        (high == 1, np.where(positive, _INCREASING, _DECREASING)),
+        (low == 1, np.where(high == 2, _BEND, _WAVE)),
+        ((high == 2) & ~positive, _RING),
         # A strong trend has a component (2, 2) of its own, so that must lead by far to be a cross.
-        _CROSS: (lower_order == 2) & (product == 4) & positive & (lead >= 2 * z[0] ** 2),
-        _RING: (lower_order == 2) & (product == 4) & ~positive,
-    }
-    shapes = np.select(list(names.values()), list(names), _OTHER)
-    return np.where(lead > 1, shapes, _OTHER), np.where(lead > 1, component, 0)
+        ((high == 2) & (lead >= 2 * z[:, 0] ** 2), _CROSS),
+    ]
+    shapes = np.select([where for where, _ in names], [name for _, name in names], _OTHER)
+
+    if len(at := np.flatnonzero((lead > 1) & (high > 1))):
+        is_monotone, rises = _fit_monotone(counts[at], f[at], g[at], leading[at])
+        shapes[at[is_monotone]] = np.where(rises, _INCREASING, _DECREASING)[is_monotone]
+    for tables, along in (counts, _K > 1), (counts.swapaxes(1, 2), _L > 1):
+        if len(at := np.flatnonzero((shapes == _WAVE) & along[leading])):
+            shapes[at[_turns_once(tables[at])]] = _BEND
+    return shapes
+
+
+def _functions(sizes: np.ndarray) -> np.ndarray:
+    """Return the standardised functions of bins with these sizes, by pair, bin and function.
+
+    On a tied column all functions resemble the rank. So the cosines lose their part along it. A
+    column has fewer functions than bins, since further ones would only repeat those.
+    """
+    # Neighbouring pairs often share a column, and all columns without ties have the same bins.
+    is_new = np.append(True, (np.abs(np.diff(sizes, axis=0)) > _MIN_SIZE).any(axis=1))
+    sizes = sizes[is_new]
+    shares = sizes / sizes.sum(axis=1, keepdims=True)
+    mid_ranks, weights = shares.cumsum(axis=1) - shares / 2, shares[:, None]
+    values = _COSINES.take(np.rint(mid_ranks * (len(_GRID) - 1)).astype(np.intp), axis=0)
+    ranks = (mid_ranks - 0.5)[..., None]
+    slopes = weights * ranks.swapaxes(1, 2) @ values / (weights @ ranks**2).clip(MIN_SQUARES)
+    values -= weights @ values + ranks * slopes
+    values[..., :1] = ranks
+    variances = weights @ values**2
+    exists = (variances > MIN_SQUARES) & ((sizes > _MIN_SIZE).sum(axis=1)[:, None, None] > _ORDERS)
+    values /= np.sqrt(np.where(exists, variances, np.inf))
+    return values[is_new.cumsum() - 1]
+
+
+def _components(f: np.ndarray, counts: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """Add up the products of the functions over the cells, by pair and component."""
+    return (f.swapaxes(1, 2) @ (counts @ g))[:, _K - 1, _L - 1]
+
+
+def _fit_monotone(
+    counts: np.ndarray, f: np.ndarray, g: np.ndarray, leading: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell for which tables a monotone fit accounts for the leading component, and if it rises."""
+    pair = np.arange(len(counts))
+    whole = np.abs(_components(f, counts, g)[pair, leading])
+    variances = np.maximum(_components(f * f, counts, g * g), counts.sum(axis=(1, 2))[:, None])
+    # By the axis along which the fit goes, its direction, and whether it passes over a pile.
+    shares = np.empty((2, 2, 2, len(counts)))
+    for axis, tables in enumerate([counts, counts.swapaxes(1, 2)]):
+        sizes = tables.sum(axis=2)
+        is_pile = sizes > MIN_PILE * sizes.sum(axis=1, keepdims=True)
+        is_pile &= sizes >= _MIN_PILE_RATIO * np.sort(sizes, axis=1)[:, -2:-1]
+        with_pile = np.flatnonzero(is_pile.any(axis=1))
+        at, fitted = np.append(pair, with_pile), np.vstack([sizes, (sizes * ~is_pile)[with_pile]])
+        for direction, residuals in enumerate(_monotone_residuals(tables[at], fitted)):
+            left = _components(f[at], residuals.swapaxes(1, 2) if axis else residuals, g[at])
+            has_turn = (left**2 / variances[at] - _HANDICAPS > _MAX_LEAD_LEFT)[:, 1:].any(axis=1)
+            share = np.abs(left[np.arange(len(at)), leading[at]]) / whole[at]
+            share[has_turn] = np.inf
+            shares[axis, direction] = share[pair]
+            shares[axis, direction, 1, with_pile] = share[len(pair) :]
+    # One pile at most is excused.
+    rising, falling = np.maximum(shares[0], shares[1, :, ::-1]).min(axis=1)
+    allowed = np.where((_K * _L)[leading] == 2, _MAX_BEND_LEFT, _MAX_OTHER_LEFT)
+    return np.minimum(rising, falling) < allowed, rising < falling
+
+
+def _monotone_residuals(counts: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
+    """Return the counts less their rising fit, and less their falling one.
+
+    For each bin b of y, the share of the rows that lie above b is fitted by a monotone function of
+    the bin of x. Bins with the size 0 take no part.
+    """
+    above = np.triu(np.ones((counts.shape[2],) * 2), 1)[:-1]
+    totals = above @ counts.swapaxes(1, 2)  # By pair, b and bin of x.
+    used = (sizes > _MIN_SIZE)[:, None] & (totals.sum(axis=2, keepdims=True) > _MIN_SIZE)
+    weights = np.broadcast_to(sizes[:, None], used.shape)[used]
+    shares, lengths = totals[used] / weights, used.sum(axis=2).ravel()
+    # One call fits all curves, since each is lifted clear above the one before.
+    lifts = np.repeat((np.ptp(shares) + 1) * np.arange(len(lengths)), lengths)
+    steps, results = np.diff(np.eye(counts.shape[2]), axis=0), []
+    for sign in 1, -1:
+        lifted, left = lifts + sign * shares, np.zeros(used.shape)
+        left[used] = sign * weights * (lifted - isotonic_regression(lifted, weights=weights).x)
+        results.append(left.swapaxes(1, 2) @ steps)
+    return results
+
+
+def _turns_once(counts: np.ndarray) -> np.ndarray:
+    """Tell whether the mean rank of y has one turn along x, with rows enough to show any other."""
+    sizes, n = counts.sum(axis=2), counts.sum(axis=(1, 2))[:, None]
+    shares, kept = counts.sum(axis=1) / n, sizes > _MIN_BIN_SHARE * n
+    ranks = shares.cumsum(axis=1) - shares / 2 - 0.5
+    means = np.einsum("pab,pb->pa", counts, ranks) / np.where(kept, sizes, np.nan)
+    least_move = _MIN_MOVE * (np.nanmax(means, axis=1) - np.nanmin(means, axis=1))
+    # That move must be over two standard errors of a bin's mean.
+    fewest = np.where(kept, sizes, np.inf).min(axis=1)
+    is_clear = least_move**2 * fewest >= 4 * (shares * ranks**2).sum(axis=1)
+
+    # The axes are a peak or a trough, and the side from which the curve climbs to it.
+    curves, bins = np.array([[means], [-means]]), np.arange(means.shape[1])
+    peaks = np.nanargmax(curves, axis=-1)[..., None]
+    before, after = (np.where(side, curves, np.nan) for side in (bins <= peaks, bins >= peaks))
+    sides = np.concatenate([before, after[..., ::-1]], axis=1)
+    dips = np.nanmax(np.fmax.accumulate(sides, axis=-1) - sides, axis=-1)
+    climbs = np.nanmax(sides, axis=-1) - np.nanmin(sides, axis=-1)
+    return is_clear & ((dips < least_move) & (least_move < climbs)).all(axis=1).any(axis=0)

@@ -195,3 +195,23 @@ def test_columns_of_mostly_zeros_have_the_same_shapes_on_either_side(rng):
         shapes = {frozenset(one[3:5]): one.shape for one in pairs.itertuples()}
         assert shapes[frozenset(["u", "turning"])] == "bend"
         assert shapes.get(frozenset(["u", "rising"])) == "increasing"
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+@pytest.mark.parametrize("adjusted", ["strata", "covariates"])
+def test_the_listed_rho_is_that_of_the_adjusted_matrix(n, adjusted, rng, small_tiles):
+    batch = rng.integers(4, size=n)
+    X = rng.normal(size=(n, 12)) + 2 * rng.normal(size=(n, 1)) + batch[:, None]
+    X[:, :3], X[:3, 5] = X[:, :3].round(), np.nan
+    options = {adjusted: batch}
+    pairs = DependenceScreener(correction=None, nan_policy="omit").fit(X, **options).pairs_
+    rho = pairwise_dependence(X, method="spearman", nan_policy="omit", **options)
+    assert len(pairs["spearman"]) > 30
+    assert_allclose(pairs["spearman"], rho[pairs["index_1"], pairs["index_2"]], rtol=0, atol=1e-12)
+
+
+def test_a_pair_with_few_shared_rows_has_the_shape_of_those_rows(rng):
+    x = rng.uniform(size=20_000)
+    bend = np.where(x > 0.99, (x - 0.995) ** 2, np.nan)
+    pairs = DependenceScreener(nan_policy="omit").fit(np.column_stack([x, bend])).pairs_
+    assert pairs["shape"].tolist() == ["bend"]
