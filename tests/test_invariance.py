@@ -46,7 +46,10 @@ def relabel(frame, rng):
     text = frame.select_dtypes(exclude="number")
     old = text.stack().dropna().unique()
     new = {label: f"kind {chr(97 + at)}" for at, label in enumerate(rng.permutation(old))}
-    return frame.assign(**{name: text[name].map(new) for name in text})
+    renamed = {name: text[name].map(new) for name in text}
+    for name in text.columns[text.nunique() == 2]:  # The order of two labels gives the sign.
+        renamed[name] = "kind " + text[name]
+    return frame.assign(**renamed)
 
 
 @each_method
@@ -121,7 +124,10 @@ def test_missing_values_that_change_the_kind_of_a_column(method, lost, rng):
     noise = rng.normal(size=(6, 120))
     for y in z + noise[0], *(noise * (1 + 4 * (z > z[79]))):
         frame = pd.DataFrame({"x": x, "y": np.where(z > z[39], y, np.nan)})
-        assert_same(matrices(frame, method), matrices(frame.dropna(), method))
+        alone = matrices(frame.dropna(), method)
+        if lost == "a label" and method in ("kendall", "spearman"):
+            alone = np.abs(alone)  # Only a column of two labels has a sign.
+        assert_same(matrices(frame, method), alone)
 
 
 @each_method

@@ -14,7 +14,19 @@ from sklearn_rankmax._utils.interpolation import LinearInterpolator
 # tau* are steepest.
 _ANGLES = np.linspace(0, math.pi / 2, 129)
 _N_NODES = 48  # Of Gauss-Hermite quadrature on each axis. An even number puts no node at 0.
+# Two columns with a rho of this size are near-copies. Each accounts for four fifths of the other's
+# ranks: a variance inflation factor of 5, the usual bound for dropping one of two features.
+NEAR_COPY_RHO = 0.9
+# For labels and turns, which rho misses. Normal columns with that rho have an R of about this, and
+# a lower D. Their D would be too lax, since labels reach it by telling of a number in one way only.
+_NEAR_COPY_COEFFICIENT = 0.7
 _ROUNDING = 1e-12  # A copy must have the coefficient 1 exactly, however rho was rounded.
+
+
+def are_near_copies(method: Method, coefficients: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """Tell which pairs say nearly the same. Where there is no rho, it is NaN."""
+    least = NEAR_COPY_RHO if method.signed else _NEAR_COPY_COEFFICIENT
+    return (np.abs(rho) >= NEAR_COPY_RHO) | (np.abs(coefficients) >= least)
 
 
 def on_normal_pair(method: Method, correlations: np.ndarray) -> np.ndarray:

@@ -26,12 +26,7 @@ Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
 def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> Listing:
     """Return the columns of ``pairs_``; `names` ends with those of the targets, last first."""
-    method, targets, coefficients = screening.family.method, screening.targets, pairs.coefficient
-    if targets and targets.source.keeps_ties is not None:
-        # Two classes have no order, even if they are coded as numbers.
-        two_classes = targets.source.keeps_ties[targets.columns] & (targets.facts.n_distinct == 2)
-        unsigned = method.strength(coefficients)
-        coefficients = np.where(two_classes[-1 - pairs.second], unsigned, coefficients)
+    method, targets = screening.family.method, screening.targets
     rho, shapes = _rho_and_shape(screening.features, targets, pairs.first, pairs.second)
     if targets:
         least = screening.threshold.equivalent_coefficient
@@ -41,7 +36,7 @@ def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> L
         "index_2": pairs.second,
         "feature_1": names[pairs.first],
         "feature_2": names[pairs.second],
-        "coefficient": coefficients,
+        "coefficient": pairs.coefficient,
         "pvalue": unadjusted_pvalues(method, screening.family.n_rows, pairs.equivalent_coefficient),
         "adjusted_pvalue": screening.adjust(pairs.equivalent_coefficient),
         "n_samples": pairs.n_samples.astype(np.intp),
@@ -83,14 +78,16 @@ def _describe_tile(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
-    ordered = np.flatnonzero(~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]])
-    if len(ordered):
-        (x, first), (y, second) = map(_as_scales, (left, right), pairs[ordered].T)
-        spearman = replace(settings, method=METHODS["spearman"], serial=False)
-        rho[ordered] = measure_and_test(spearman, x, y, False).coefficients[first, second]
-        own_pairs = np.column_stack([first, second])
+    signed = np.flatnonzero(~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]])
+    if len(signed) == 0:
+        return rho, shapes
+    (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
+    spearman = replace(settings, method=METHODS["spearman"], serial=False)
+    rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
+    if (ordered := ~x.unordered[first] & ~y.unordered[second]).any():
+        own_pairs, at = np.column_stack([first, second])[ordered], signed[ordered]
         for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
-            shapes[ordered[places]] = name_shapes(counts)
+            shapes[at[places]] = name_shapes(counts)
     return rho, shapes
 
 

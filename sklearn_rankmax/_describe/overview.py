@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting.methods import METHODS, Method
+from sklearn_rankmax._counting.normal_scale import NEAR_COPY_RHO, are_near_copies
 from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._pair_tests.coefficients import measure_pairs
@@ -13,10 +14,6 @@ from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._settings import Settings
 
-NEAR_COPY_RHO = 0.9  # The usual bound above which one of two correlated features is dropped.
-# For categories and turns, which rho misses. Normal columns with that rho have an R of about this,
-# and a lower D.
-_NEAR_COPY_COEFFICIENT = 0.7
 _MIN_SHARE_OF_ROWS = 0.5  # Columns that agree on a few shared rows cannot stand in for each other.
 _MAX_COPY_PAIRS = 20_000  # The strongest; grouping more would slow the fit of a table of copies.
 _MAX_COMPARED_ROWS = 2000  # Enough to know a rho near 0.9 to within 0.01.
@@ -71,9 +68,7 @@ def is_direct(pairs: Listing) -> np.ndarray:
 
 def find_near_copies(pairs: Listing, method: Method, n_rows: int) -> np.ndarray:
     """Return the places of the pairs of features that say nearly the same."""
-    least = NEAR_COPY_RHO if method.signed else _NEAR_COPY_COEFFICIENT
-    alike = np.abs(pairs["spearman"]) >= NEAR_COPY_RHO
-    alike |= np.abs(pairs["coefficient"]) >= least
+    alike = are_near_copies(method, pairs["coefficient"], pairs["spearman"])
     alike &= (pairs["n_samples"] >= _MIN_SHARE_OF_ROWS * n_rows) & (pairs["index_2"] >= 0)
     return np.flatnonzero(alike)[:_MAX_COPY_PAIRS]
 

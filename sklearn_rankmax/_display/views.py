@@ -65,7 +65,7 @@ def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
     else:
         order, chosen_from = np.searchsorted(columns, chosen), len(chosen)
     label = method.label + (", adjusted" if analysis.settings.adjustment else "")
-    if method.signed and analysis.table.unordered[columns].any():
+    if method.signed and shown.categorical.any():
         label += " (no sign for categories)"
     names, cells = list(analysis.names[columns[order]]), np.ix_(order, order)
     return MatrixView(

@@ -51,8 +51,8 @@ def pairwise_dependence(
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         At least 6 rows, and without `Y` at least 2 columns. With `Y` it may be a vector.
         Columns may hold numbers, dates, durations, categories or text labels.
-        A pair with unordered categories gets the unsigned coefficient of a normal pair
-        that is as dependent.
+        Two labels count as 0 and 1, in the order in which they sort. A pair with more unordered
+        labels gets the unsigned coefficient of a normal pair that is as dependent.
     Y : array-like, sparse matrix or data frame of shape (n_samples, n_others), default=None
         If given, pair each column of X with each of Y, which may be a vector. Rows are
         matched by position.

@@ -114,8 +114,9 @@ RankKernel, default="hoeffding"
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
         ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
-        and NaN for unordered categories. With `explain` there is also ``explained_by``: a tuple
-        of up to three features that account for the pair, which is empty for a direct pair.
+        and NaN for over two unordered labels; of two, the one that sorts last is the higher.
+        With `explain` there is also ``explained_by``: a tuple of up to three features that account
+        for the pair, which is empty for a direct pair.
     n_significant_pairs_ : int
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)

@@ -2,6 +2,7 @@
 
 import enum
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,7 +53,7 @@ class Column:
 
 
 def from_codes(codes: np.ndarray, labels: Sequence[Any], kind: Kind) -> Column:
-    """Drop the labels that no row has, and number unordered ones as they first appear."""
+    """Drop the labels that no row has, and number unordered ones as `factorize` does."""
     missing = np.isnan(codes)
     present = codes[~missing].astype(np.intp)
     first_row = np.full(len(labels), len(present))
@@ -60,10 +61,20 @@ def from_codes(codes: np.ndarray, labels: Sequence[Any], kind: Kind) -> Column:
     used = np.flatnonzero(first_row < len(present))
     if kind in UNORDERED:
         used = used[np.argsort(first_row[used])]
+        if len(used) == 2:
+            used = used[sort_labels([labels[code] for code in used.tolist()])]
     new_codes = np.empty(len(labels))
     new_codes[used] = np.arange(len(used))
     coding = Coding(kind, [labels[code] for code in used.tolist()])
     return with_missing(Column(new_codes[present], coding), missing)
+
+
+def sort_labels(labels: Sequence[Any]) -> list[int]:
+    """Return the order of some labels: by value if all can be compared, and otherwise as text."""
+    order = sorted(range(len(labels)), key=lambda code: as_text(labels[code]))
+    with suppress(TypeError):
+        order = sorted(order, key=labels.__getitem__)
+    return order
 
 
 def with_missing(present: Column, missing: np.ndarray) -> Column:

@@ -25,6 +25,7 @@ from sklearn_rankmax._input.columns import (
     Kind,
     from_codes,
     look_up,
+    sort_labels,
     with_missing,
 )
 from sklearn_rankmax._input.containers import MAX_EXACT_INTEGER, as_arrow, is_instance
@@ -225,9 +226,14 @@ def read_objects(values: list[Any]) -> Column:
 
 
 def factorize(values: list[Any]) -> tuple[np.ndarray, list[Any]]:
-    """Number the labels as they first appear, so that their names cannot matter."""
+    """Number the labels as they first appear, so that their names cannot matter.
+
+    Only two labels are sorted, since their order gives a correlation its sign.
+    """
     code_of = dict.fromkeys(values, np.nan)
     labels = [label for label in code_of if type(label) is str or not is_missing(label)]
+    if len(labels) == 2:
+        labels = [labels[code] for code in sort_labels(labels)]
     code_of.update(zip(labels, range(len(labels)), strict=True))
     return np.fromiter(map(code_of.__getitem__, values), np.float64, len(values)), labels
 

@@ -1,7 +1,6 @@
 """The three steps of reading a table, and their result."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -23,6 +22,7 @@ from sklearn_rankmax._input.columns import (
     as_text,
     from_codes,
     look_up,
+    sort_labels,
 )
 from sklearn_rankmax._input.containers import (
     as_container,
@@ -156,11 +156,7 @@ class Table:
             return look_up(labels, keys, "NaT"), None
         if coding.kind is Kind.DURATIONS:
             return look_up(labels / np.timedelta64(1, "s"), keys), None
-        order = list(range(len(labels)))
-        if coding.kind in UNORDERED:
-            order.sort(key=lambda code: as_text(labels[code]))
-            with suppress(TypeError):  # Numbers go by value, where all labels can be compared.
-                order = sorted(order, key=labels.__getitem__)
+        order = sort_labels(labels) if coding.kind in UNORDERED else range(len(labels))
         places = np.argsort(order).astype(np.float64)
         return look_up(places, keys), [as_text(labels[code]) for code in order]
 

@@ -80,7 +80,7 @@ class AdjustedCoefficients:
                 np.sqrt(self._squared_correlations()), self._weights[_BEFORE].clip(1) ** 0.25
             )
             estimates[:, categorical] = on_normal_pair(method, correlations[:, categorical])
-        unsigned = np.logical_or.outer(pairs.left.unordered, pairs.right.unordered)
+        unsigned = np.logical_or.outer(pairs.left.categorical, pairs.right.categorical)
         if unsigned.any():
             estimates[:, unsigned] = method.strength(estimates[:, unsigned])
         coefficients = _anchor(estimates[_BEFORE], estimates[_AFTER], plain, method.signed)

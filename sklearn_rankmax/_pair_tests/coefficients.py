@@ -57,9 +57,9 @@ def measure_pairs(method: Method, left: Block, right: Block, upper_only: bool) -
         coefficients[(n_samples < MIN_ROWS) | (fewest_values < 2)] = np.nan
     if upper_only:
         np.copyto(coefficients, np.nan, where=np.tri(len(left), dtype=bool))
-    if left.unordered.any() or right.unordered.any():
-        # A sign would depend on the order of the labels.
-        unordered = np.logical_or.outer(left.unordered, right.unordered)
+    if left.categorical.any() or right.categorical.any():
+        # Just two of the labels may be left on a pair's rows, and those are not sorted.
+        unordered = np.logical_or.outer(left.categorical, right.categorical)
         coefficients[unordered] = method.strength(coefficients[unordered])
     if categorical.any():
         pairs = np.nonzero(categorical & ~np.isnan(coefficients))

@@ -3,9 +3,12 @@
 import naive
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from naive import ALL_METHODS
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from tables import mixed_frame, mixed_table
 
 from sklearn_rankmax import (
@@ -92,14 +95,16 @@ def test_an_adaptive_pvalue_does_not_follow_from_a_coefficient():
 def test_the_listed_rho_equals_pandas(method, ties, rng, small_tiles):
     frame = mixed_frame(rng, 300, missing=0.1, link=1.5)
     frame["scale"] *= -1
+    coded = frame.assign(**{"2 labels": frame["2 labels"].map({"d": 0.0, "q": 1.0})})
     expected = (
-        frame.corr("spearman", numeric_only=True).reindex(frame.columns).T.reindex(frame.columns)
+        coded.corr("spearman", numeric_only=True).reindex(frame.columns).T.reindex(frame.columns)
     )
     pairs = DependenceScreener(method, ties=ties, nan_policy="omit").fit(frame).pairs_
     rho = expected.to_numpy()[pairs["index_1"], pairs["index_2"]]
     assert len(rho) > 20
     assert_allclose(pairs["spearman"], rho, rtol=0, atol=1e-12)
-    assert_array_equal(pairs["shape"] == "categories", np.isnan(rho))
+    has_labels = ["labels" in names for names in pairs["feature_1"] + pairs["feature_2"]]
+    assert_array_equal(pairs["shape"] == "categories", has_labels)
     assert (rho[pairs["shape"] == "increasing"] > 0).all()
     assert (rho[pairs["shape"] == "decreasing"] < 0).all()
 
@@ -215,3 +220,28 @@ def test_a_pair_with_few_shared_rows_has_the_shape_of_those_rows(rng):
     bend = np.where(x > 0.99, (x - 0.995) ** 2, np.nan)
     pairs = DependenceScreener(nan_policy="omit").fit(np.column_stack([x, bend])).pairs_
     assert pairs["shape"].tolist() == ["bend"]
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+@pytest.mark.parametrize("first_x", [-3, 3])
+@pytest.mark.parametrize(
+    ("method", "oracle"), [("spearman", stats.spearmanr), ("kendall", stats.kendalltau)]
+)
+def test_two_labels_have_the_sign_of_their_sorted_order(method, oracle, first_x, n, rng):
+    x = np.append(first_x, rng.normal(size=n - 1))  # So either label may come first.
+    codes = 1 * (x + 0.3 * rng.normal(size=n) < 0)
+    text = np.array(["no", "yes"])[codes]
+    columns = [codes, codes > 0, text, pd.Series(text), pd.Categorical(text, ["yes", "no"])]
+    columns += [pl.Series(text), pl.Series(text).cast(pl.Categorical), pa.chunked_array([text])]
+    fits = [DependenceScreener(method, pairs="target").fit(x[:, None], y) for y in columns]
+    fits += [
+        DependenceScreener(method).fit(make({"x": x, "y": text}))
+        for make in (pd.DataFrame, pl.DataFrame, pa.table)
+    ]
+    for fit in fits:
+        assert_allclose(fit.pairs_["coefficient"], [oracle(x, codes).statistic])
+        assert_allclose(fit.pairs_["spearman"], [stats.spearmanr(x, codes).statistic])
+    adjusted = DependenceScreener(method, pairs="target").fit(
+        x[:, None], text, strata=np.arange(n) % 2
+    )
+    assert adjusted.pairs_["coefficient"][0] < -0.5 and adjusted.pairs_["spearman"][0] < -0.5

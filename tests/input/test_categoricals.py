@@ -34,13 +34,13 @@ def test_chunks_without_one_order_are_refused_where_the_order_matters(second):
         read_target(column, FEATURES, "auto", allow_missing=False)
     expected = pd.factorize(np.array(column.to_pylist()))[0]
     classes = read_target(column, FEATURES, "classes", allow_missing=False)
-    assert_array_equal(keys(classes.table), [expected])
+    assert_array_equal(pd.factorize(keys(classes.table)[0])[0], expected)
     assert_array_equal(read_strata(column, FEATURES), expected)
 
 
 def test_a_null_in_a_dictionary_is_a_missing_value():
     column = chunks(["b", None, "a"], ["a", "b"], ordered=False)
-    assert_array_equal(keys(read(column)), [[0, NAN, 1, 1, 0]])
+    assert_array_equal(keys(read(column)), [[1, NAN, 0, 0, 1]])
 
 
 def test_intervals_keep_their_order_in_arrow():

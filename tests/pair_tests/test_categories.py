@@ -26,7 +26,7 @@ def test_two_labels_are_a_binary_column(method, rng):
         for column in (x > 0, np.where(x > 0, "yes", "no"))
     )
     assert text.pvalue_ == pytest.approx(binary.pvalue_, rel=1e-9)
-    assert text.pair_matrix_[0, 1] == pytest.approx(abs(binary.pair_matrix_[0, 1]))
+    assert text.pair_matrix_[0, 1] == pytest.approx(binary.pair_matrix_[0, 1])
 
 
 @pytest.mark.parametrize("method", ["hoeffding", "spearman"])

@@ -23,8 +23,8 @@ def test_a_relabelled_copy_has_coefficient_one(method, count, rng):
     codes = rng.integers(count, size=400)
     frame = pd.DataFrame({"a": labels(codes), "b": labels(rng.permutation(count)[codes])})
     pairs = DependenceScreener(method, min_strength=0.99).fit(frame).pairs_
-    assert (list(pairs["coefficient"]), list(pairs["shape"])) == ([1], ["categories"])
-    assert np.isnan(pairs["spearman"]).all()
+    assert (list(abs(pairs["coefficient"])), list(pairs["shape"])) == ([1], ["categories"])
+    assert np.isnan(pairs["spearman"]).all() == (count > 2)
 
 
 @pytest.mark.parametrize("method", METHODS)

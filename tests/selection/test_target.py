@@ -99,14 +99,16 @@ def test_the_names_and_order_of_classes_do_not_matter(method, n_classes, rng):
     for y, target_type in [*product(texts, ["auto"]), *product(numbers, ["classes"])]:
         actual = screen(X, y, method=method, target_type=target_type)
         assert_allclose(actual.scores_, expected.scores_, rtol=1e-9)
-        pd.testing.assert_frame_equal(
-            *(pd.DataFrame(s.pairs_) for s in (actual, expected)), rtol=1e-9, atol=0
-        )
+        pairs = [pd.DataFrame(s.pairs_) for s in (actual, expected)]
+        for one in pairs:  # Only the sign follows the order in which two labels sort.
+            one[["coefficient", "spearman"]] = one[["coefficient", "spearman"]].abs()
+        pd.testing.assert_frame_equal(*pairs, rtol=1e-9, atol=0)
     if n_classes == 2:
         for y in numbers:
             actual = screen(X, y, method=method)
             assert_allclose(actual.scores_, expected.scores_, rtol=1e-9)
-            assert_allclose(actual.pairs_["coefficient"], expected.pairs_["coefficient"], rtol=1e-9)
+            sizes = (np.abs(one.pairs_["coefficient"]) for one in (actual, expected))
+            assert_allclose(*sizes, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
