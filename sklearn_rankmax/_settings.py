@@ -11,8 +11,9 @@ from sklearn.utils import check_random_state
 from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
 from sklearn_rankmax._input.covariates import read_covariates
+from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._input.strata import read_strata
-from sklearn_rankmax._input.table import Table, read_table
+from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
+from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
-from sklearn_rankmax._input.table import labelled_matrix, read_table
+from sklearn_rankmax._input.table import labelled_matrix
 from sklearn_rankmax._null.pair_distribution import log_pvalues, unadjusted_pvalues
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._scan.column_checks import rank_and_check

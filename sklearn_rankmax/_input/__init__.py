@@ -1,11 +1,11 @@
 """Read the user's data as columns of numbers that sort as the originals do.
 
-`table.read_table` makes one pass in three steps, and no step calls a later one:
+`read_table` makes one pass in three steps, and no step calls a later one:
 
 1. `containers` brings whatever was passed into the form of a frame, an array or a sparse matrix.
-2. `read_matrix` turns its columns into one matrix of sort keys, in the form that `columns`
-   defines. Any column but plain numbers goes to `read_column`, which knows the dtypes.
-3. `checks` refuses or warns about what was read.
+2. Its columns become one matrix of sort keys, in the form that `columns` defines. Any column but
+   plain numbers goes to `read_column`, which knows the dtypes.
+3. `checks` refuses or warns about a misread file, and knows from `spellings` what text looks like.
 
 The result is a `table.Table`. `target`, `strata` and `covariates` read the other arguments of a fit
 with the same steps, and `rows` compares their row labels with those of X. After the fit, `fitted`

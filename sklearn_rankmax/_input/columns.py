@@ -34,6 +34,7 @@ class Coding:
 
     kind: Kind
     labels: Any = None  # The distinct categories, dates or durations.
+    blank: str | None = None  # Empty or blank text that was read as a missing value.
 
 
 NUMBERS = Coding(Kind.NUMBERS)
@@ -49,7 +50,7 @@ class Column:
 
     def counts(self) -> np.ndarray:
         """Count the rows that have each label."""
-        return np.bincount(self.keys[~np.isnan(self.keys)].astype(np.intp))
+        return np.bincount(self.keys[self.keys >= 0].astype(np.intp))
 
 
 def from_codes(codes: np.ndarray, labels: Sequence[Any], kind: Kind) -> Column:

@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 MAX_EXACT_INTEGER = 2**53  # Beyond it, float64 cannot hold every integer.
 # With more rows, the integer sums of the counting loops could overflow.
 MAX_ROWS = 20_000_000
+_MAX_CELLS = 2**20  # Columns are copied in parts of this size, which is 8 MB of numbers.
 
 
 def is_instance(value: Any, library: str, *class_names: str) -> bool:
@@ -75,7 +76,7 @@ def as_container(X: Any, title: str, allow_vector: bool = False) -> tuple[Any, l
         if names is None:
             X = as_matrix(X, title, "csc", allow_vector)
     _check_rows(X.shape, title)
-    return X, names
+    return in_native_order(X), names
 
 
 def as_labels(labels: Any, title: str) -> tuple[Any, list[Any] | None]:
@@ -123,13 +124,34 @@ def as_matrix(X: Any, title: str, sparse_format: str, allow_vector: bool = False
 
 def get_column(X: Any, index: int) -> Any:
     """Return one column as a Series, a ChunkedArray or a dense vector."""
+    if isinstance(X, np.ndarray):
+        return X[:, index]
     if is_pandas(X):
         return X.iloc[:, index]
     if nw.dependencies.is_pyarrow_table(X):
         return X.column(index)
     if is_frame(X):
         return X.to_series(index)
-    return X[:, [index]].toarray().ravel() if sparse.issparse(X) else X[:, index]
+    return X[:, [index]].toarray().ravel()
+
+
+def in_parts(columns: np.ndarray, n_rows: int) -> list[np.ndarray]:
+    """Split columns into parts that are small enough to copy."""
+    width = max(1, _MAX_CELLS // max(1, n_rows))
+    return [columns[start : start + width] for start in range(0, len(columns), width)]
+
+
+def in_native_order(X: Any) -> Any:
+    """Convert the big-endian columns of a pandas frame, as from FITS, which pandas cannot take."""
+    if not is_pandas(X):
+        return X
+    dtypes = X.dtypes.tolist()
+    swapped = [j for j, one in enumerate(dtypes) if isinstance(one, np.dtype) and not one.isnative]
+    if swapped:
+        X = X.copy(deep=False)
+    for index in swapped:
+        X.isetitem(index, X.iloc[:, index].to_numpy().astype(dtypes[index].newbyteorder("=")))
+    return X
 
 
 def as_arrow(column: Any) -> Any:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._input.containers import as_labels
+from sklearn_rankmax._input.read_table import convert_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
-from sklearn_rankmax._input.table import Table, convert_table
+from sklearn_rankmax._input.table import Table
 
 
 class Covariates(NamedTuple):

@@ -3,11 +3,17 @@
 from collections import Counter
 from typing import Any
 
+import sklearn
 from narwhals.exceptions import DuplicateError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_rankmax._input.containers import as_matrix, column_names, is_frame, unwrap
-from sklearn_rankmax._input.table import Table, describe, read_table
+from sklearn_rankmax._input.containers import as_matrix, column_names, is_frame, is_pandas, unwrap
+from sklearn_rankmax._input.read_table import read_table
+from sklearn_rankmax._input.table import Table, describe
+
+# Before version 1.9, scikit-learn reads names through the interchange protocol, which polars 2
+# dropped. It would then take the columns of later data by position, whatever their names.
+_NEEDS_INTERCHANGE = tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9)
 
 
 def record_columns(estimator: Any, X: Any, table: Table) -> None:
@@ -32,7 +38,25 @@ def read_like_fit(estimator: Any, X: Any, *, allow_missing: bool) -> Table:
     return read_table(match_columns(estimator, X, "csc"), allow_missing=allow_missing)
 
 
+class _Header:
+    """The names and shape of a frame, as much of the interchange protocol as scikit-learn reads."""
+
+    def __init__(self, frame: Any) -> None:
+        self.shape, self.names = frame.shape, column_names(frame)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> Any:
+        return self.names
+
+
 def _validate_names(estimator: Any, X: Any, *, reset: bool) -> None:
+    if _NEEDS_INTERCHANGE and is_frame(X) and not is_pandas(X):
+        X = _Header(X)
     try:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
     except DuplicateError:  # Before version 1.9, scikit-learn accepts repeated names.

@@ -19,13 +19,14 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from sklearn_rankmax._input.checks import UNCLEAR_ORDER, find_nonfinite, refuse_nonfinite
+from sklearn_rankmax._input.checks import UNCLEAR_ORDER
 from sklearn_rankmax._input.columns import Kind, as_text, look_up
 from sklearn_rankmax._input.containers import (
     as_arrow,
     as_narwhals,
     column_names,
     get_column,
+    in_native_order,
     is_frame,
     is_instance,
     is_pandas,
@@ -37,10 +38,12 @@ from sklearn_rankmax._input.read_column import (
     as_categorical,
     is_missing,
 )
-from sklearn_rankmax._input.read_matrix import (
+from sklearn_rankmax._input.read_table import (
+    find_nonfinite,
     is_plain_pandas,
     is_zero_filled,
     numeric_blocks,
+    refuse_nonfinite,
     to_scipy,
 )
 from sklearn_rankmax._input.table import describe
@@ -55,6 +58,11 @@ def keep_columns(X: Any, columns: np.ndarray, output: str, *, allow_missing: boo
 
     `output` is a value of ``set_output``. scikit-learn names the columns afterwards.
     """
+    if output not in ("default", "pandas", "polars"):
+        raise ValueError(
+            f"Cannot return {output!r} from transform. Pass 'default', 'pandas' or 'polars' to "
+            "set_output or set_config, and convert the result afterwards."
+        )
     if np.ma.is_masked(X):  # Later steps would ignore the mask.
         X = np.where(X.mask, np.nan, X.data if X.dtype.kind in "biuf" else X.data.astype(object))
     if not is_frame(X):
@@ -62,7 +70,7 @@ def keep_columns(X: Any, columns: np.ndarray, output: str, *, allow_missing: boo
     elif len(columns) == 0:
         return np.empty((X.shape[0], 0))
     elif is_pandas(X):
-        kept = X.take(columns, axis=1)
+        kept = in_native_order(X).take(columns, axis=1)
     else:
         kept = as_narwhals(X)[:, columns.tolist()].to_native()
 
@@ -99,7 +107,12 @@ def _nonfinite_columns(X: Any) -> tuple[np.ndarray, np.ndarray]:
         objects = np.flatnonzero([dtype == np.dtype(object) for dtype in X.dtypes.tolist()])
         infinite[objects] = _holds_infinity(X.take(objects, axis=1).to_numpy(na_value=0))
     elif is_frame(X):
-        incomplete[rest] = as_narwhals(X)[:, rest.tolist()].null_count().to_numpy()[0] > 0
+        frame = as_narwhals(X)[:, rest.tolist()]
+        incomplete[rest] = frame.null_count().to_numpy()[0] > 0
+        for index, dtype in zip(rest.tolist(), frame.schema.dtypes(), strict=True):
+            if dtype in (nw.Object, nw.Unknown):  # Either may hold floats.
+                objects = to_objects(get_column(X, index))[:, None]
+                (infinite[index],), (incomplete[index],) = _nonfinite_columns(objects)
     elif X.dtype == object:
         missing = _is_missing(X)
         return _holds_infinity(np.where(missing, 0, X)), missing.any(axis=0)

@@ -23,22 +23,36 @@ from sklearn_rankmax._input.columns import (
     Coding,
     Column,
     Kind,
+    as_text,
     from_codes,
     look_up,
     sort_labels,
     with_missing,
 )
 from sklearn_rankmax._input.containers import MAX_EXACT_INTEGER, as_arrow, is_instance
+from sklearn_rankmax._input.spellings import ISO_DATE, parse_iso_date
 
 # The numbers that NumPy can hold, which leaves out decimals and 128-bit integers.
 INTEGERS = (nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64)
-PLAIN = (nw.Float64, nw.Float32, nw.Boolean, *INTEGERS)
+_FLOAT16 = getattr(nw, "Float16", nw.Float32)  # Older versions of narwhals lack it.
+PLAIN = (nw.Float64, nw.Float32, _FLOAT16, nw.Boolean, *INTEGERS)
 _EPOCH = datetime.datetime(1970, 1, 1)
 _MICROSECOND = datetime.timedelta(microseconds=1)
 
 
-def read_column(native: Any) -> Column:
-    """Read a Series, a pyarrow ChunkedArray or a NumPy vector."""
+def read_column(native: Any, *, blank_is_missing: bool = False) -> Column:
+    """Read a Series, a pyarrow ChunkedArray, a NumPy vector or a list."""
+    column = _read_by_dtype(native)
+    if column.coding.kind is not Kind.TEXT:
+        return column
+    if blank_is_missing:
+        column = _blanks_as_missing(column)
+    return _read_iso_dates(column) or column
+
+
+def _read_by_dtype(native: Any) -> Column:
+    if isinstance(native, list):
+        return read_objects(native)
     if isinstance(native, np.ndarray):
         return read_vector(native)
     if (categorical := as_categorical(native)) is not None:
@@ -61,7 +75,7 @@ def read_vector(values: np.ndarray) -> Column:
     if kind in "mM":
         missing = np.isnat(values)
         labels, codes = np.unique(values[~missing], return_inverse=True)
-        coding = Coding(Kind.DATES if kind == "M" else Kind.DURATIONS, labels)
+        coding = Coding(Kind.DATES if kind == "M" else Kind.DURATIONS, _in_usual_unit(labels))
         return with_missing(Column(codes, coding), missing)
     return read_objects(values.tolist())
 
@@ -111,6 +125,36 @@ def _read_times_of_day(series: nw.Series[Any]) -> Column:
     if series.implementation.is_pyarrow():
         series = nw.from_native(series.to_native().cast("time64[ns]"), series_only=True)
     return read_vector(series.cast(nw.Int64).to_numpy().view("m8[ns]"))
+
+
+def _blanks_as_missing(text: Column) -> Column:
+    """Treat empty cells, which some readers keep as text, as missing."""
+    labels = text.coding.labels
+    blanks = [
+        code for code, label in enumerate(labels) if isinstance(label, str) and not label.strip()
+    ]
+    if not blanks:
+        return text
+    rest = from_codes(np.where(np.isin(text.keys, blanks), np.nan, text.keys), labels, Kind.TEXT)
+    return Column(rest.keys, Coding(Kind.TEXT, rest.coding.labels, labels[blanks[0]]))
+
+
+def _read_iso_dates(text: Column) -> Column | None:
+    """Read text as dates if all of it follows ISO 8601, the one spelling without ambiguity."""
+    labels = text.coding.labels
+    if not labels or not ISO_DATE.fullmatch(as_text(labels[0])):
+        return None
+    parsed = list(map(parse_iso_date, labels))
+    if None in parsed:
+        return None
+    seconds, fractions, has_zone = np.array(parsed).T
+    if has_zone.any() and not has_zone.all():
+        return None
+    # Complex numbers sort by their real part first. One float would lose the nanoseconds.
+    distinct, codes = np.unique(seconds + 1j * fractions, return_inverse=True)
+    dates = distinct.real.astype(np.int64) * 10**6 + np.rint(distinct.imag * 1e6).astype(np.int64)
+    keys = look_up(codes.astype(np.float64), text.keys)
+    return Column(keys, Coding(Kind.DATES, dates.view("M8[us]")))
 
 
 class Categorical(NamedTuple):
@@ -215,6 +259,8 @@ def read_objects(values: list[Any]) -> Column:
             raise
         return Column(np.zeros(len(values)), Coding(Kind.NESTED, [type(nested).__name__]))
     types = set(map(type, labels))
+    if types == {str}:
+        return Column(codes, Coding(Kind.TEXT, labels))
     if all(map(_is_number, types)):
         return _read_numbers(codes, labels, types)
     if all(map(is_time, types)):
@@ -302,9 +348,9 @@ def _read_times(values: list[Any], missing: np.ndarray) -> Column:
 def _nanoseconds(value: Any) -> tuple[str, int]:
     """Return an origin, and the time since then. Only values of one origin can be compared."""
     if isinstance(value, np.datetime64):
-        return "epoch", _numpy_nanoseconds(value - np.datetime64(0, "D"))
+        return "epoch", _numpy_nanoseconds(_in_usual_unit(value) - np.datetime64(0, "D"))
     if isinstance(value, np.timedelta64):
-        return "zero", _numpy_nanoseconds(value)
+        return "zero", _numpy_nanoseconds(_in_usual_unit(value))
     if hasattr(value, "asm8"):  # The scalars of pandas, which know nanoseconds.
         origin, elapsed = _nanoseconds(value.asm8)
         return "UTC epoch" if getattr(value, "tzinfo", None) else origin, elapsed
@@ -324,6 +370,14 @@ def _since(origin: str, moment: datetime.datetime) -> tuple[str, int]:
     if offset is not None:
         origin, elapsed = f"UTC {origin}", elapsed - offset
     return origin, elapsed // _MICROSECOND * 1000
+
+
+def _in_usual_unit(times: Any) -> Any:
+    """Convert the units that NumPy cannot relate to seconds; a year gets its mean length."""
+    kind, unit = times.dtype.kind, np.datetime_data(times.dtype)[0]
+    if unit in ("ps", "fs", "as"):
+        return times.astype(f"{kind}8[ns]")
+    return times.astype("m8[s]") if kind == "m" and unit in ("Y", "M") else times
 
 
 def _numpy_nanoseconds(duration: Any) -> int:

@@ -33,14 +33,21 @@ def warn_if_reordered(features: Table, index: Any, title: str) -> None:
             f"matched by position. To match them by label, pass {title}.loc[{features.title}.index]"
             "; if the positions are right, reset both indexes."
         )
-    # A default index, or labels of another kind, say nothing about which rows belong together.
-    elif (is_time_index(own) and is_time_index(index)) or (
-        shared.any() and not _is_default(own) and not _is_default(index)
-    ):
+    # A default index, or times beside other labels, say nothing about which rows belong together.
+    elif _is_default(own) or _is_default(index):
+        return
+    elif shared.any() or (is_time_index(own) and is_time_index(index)):
         warn(
             f"{features.title} and {title} have different indexes, but rows are matched by "
             f"position. To match them by label, use {features.title}.align({title}, join='inner', "
             "axis=0); if the positions are right, as for a deliberate lag, reset both indexes."
+        )
+    elif not (is_time_index(own) or is_time_index(index) or _agree_as_text(own, index)):
+        warn(
+            f"{features.title} and {title} have no row label in common: the first are "
+            f"{own[:1].tolist()[0]!r} and {index[:1].tolist()[0]!r}. Rows are matched by position. "
+            "If the labels are spelled differently, make them agree and pass "
+            f"{title}.loc[{features.title}.index]; if the positions are right, reset both indexes."
         )
 
 
@@ -49,6 +56,11 @@ def _looks_like_column_names(given: Any) -> bool:
     if not (isinstance(given, list | tuple) or is_instance(given, "pandas", "Index")):
         return False
     return all(isinstance(item, str) for item in given) and 0 < len(set(given)) == len(given)
+
+
+def _agree_as_text(own: Any, other: Any) -> bool:
+    """Tell whether two indexes differ only as 7 does from "7"."""
+    return list(map(str, own)) == list(map(str, other))
 
 
 def _is_default(index: Any) -> bool:

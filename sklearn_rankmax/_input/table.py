@@ -1,23 +1,18 @@
-"""The three steps of reading a table, and their result."""
+"""A table once it is read."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._input.checks import (
-    check_columns,
-    check_header,
-    find_nonfinite,
-    refuse_nonfinite,
-)
 from sklearn_rankmax._input.columns import (
     NUMBERS,
     UNORDERED,
     Coding,
+    Column,
     Kind,
     as_text,
     from_codes,
@@ -25,15 +20,11 @@ from sklearn_rankmax._input.columns import (
     sort_labels,
 )
 from sklearn_rankmax._input.containers import (
-    as_container,
     get_column,
-    is_frame,
     is_pandas,
     is_time_index,
-    row_index,
 )
 from sklearn_rankmax._input.read_column import loses_order, read_vector
-from sklearn_rankmax._input.read_matrix import read_matrix
 from sklearn_rankmax._utils.messages import list_columns
 
 
@@ -89,6 +80,10 @@ class Table:
     def _read_dates(self) -> list[np.ndarray]:
         return [self.read(np.array([j]))[0] for j in np.flatnonzero(self._holds({Kind.DATES}))]
 
+    def column(self, index: int) -> Column:
+        """Return one column's keys, which are not to be written to, and their meaning."""
+        return Column(get_column(self.values, index), self.codings.get(index, NUMBERS))
+
     def read(self, columns: np.ndarray) -> np.ndarray:
         """Return new float64 sort keys, one column a row, with NaN for a missing value."""
         if sparse.issparse(self.values):
@@ -133,7 +128,7 @@ class Table:
             if isinstance(coding.labels, list):
                 kept = from_codes(get_column(values, column), coding.labels, coding.kind)
                 codings[column] = kept.coding
-                values = _replace_column(values, column, kept.keys)
+                values = replace_column(values, column, kept.keys)
         index = None if self.index is None else self.index[rows]
         return replace(self, values=values, codings=codings, index=index)
 
@@ -179,38 +174,6 @@ class Table:
         mask = np.zeros(self.shape[1], bool)
         mask[[index for index, coding in self.codings.items() if coding.kind in kinds]] = True
         return mask
-
-
-def read_table(
-    X: Any, title: str = "X", *, allow_missing: bool, allow_vector: bool = False
-) -> Table:
-    """Validate anything that a user may pass as a table."""
-    container, names = as_container(X, title, allow_vector)
-    return convert_table(container, title, names, allow_missing=allow_missing)
-
-
-def convert_table(
-    X: Any, title: str, names: Sequence[Any] | None, *, allow_missing: bool, guard_text: bool = True
-) -> Table:
-    """Read and check the columns of what `as_container` returned.
-
-    Without `guard_text`, all text counts as labels, even if it is blank or looks like numbers.
-    """
-    values, codings = read_matrix(X, blank_is_missing=guard_text)
-
-    name_columns = partial(describe, title, names)
-    if names is not None and guard_text:
-        check_header(title, names, row_index(X), values, codings)
-    identifiers = check_columns(
-        values, codings, name_columns, from_frame=is_frame(X), guard_text=guard_text
-    )
-    # Identifiers are left out of every test, so their missing values do not matter.
-    for column in identifiers:
-        values = _replace_column(values, column, np.zeros(X.shape[0]))
-        codings[column] = Coding(Kind.IDENTIFIERS)
-    infinite, incomplete = find_nonfinite(values)
-    refuse_nonfinite(name_columns, infinite, [] if allow_missing else incomplete)
-    return Table(values, title, names, codings, row_index(X))
 
 
 def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Table) -> Any:
@@ -259,7 +222,7 @@ def _are_sorted(columns: list[np.ndarray], strata: np.ndarray | None = None) -> 
     return results
 
 
-def _replace_column(values: Any, column: int, keys: np.ndarray) -> Any:
+def replace_column(values: Any, column: int, keys: np.ndarray) -> Any:
     """Return the matrix with other keys in one column. A dense one is changed in place."""
     if sparse.issparse(values):
         parts = values[:, :column], sparse.csc_array(keys[:, None]), values[:, column + 1 :]

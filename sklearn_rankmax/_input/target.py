@@ -18,8 +18,9 @@ from sklearn_rankmax._input.columns import (
 )
 from sklearn_rankmax._input.containers import as_labels, get_column, row_index
 from sklearn_rankmax._input.read_column import read_column
+from sklearn_rankmax._input.read_table import convert_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
-from sklearn_rankmax._input.table import Table, convert_table, label_text
+from sklearn_rankmax._input.table import Table, label_text
 from sklearn_rankmax._utils.messages import warn
 
 # So few distinct numbers may well be codes of classes, so they are also read as classes.

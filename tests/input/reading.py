@@ -10,7 +10,7 @@ from sklearn_rankmax import (
     MaxRankIndependenceTest,
     SumRankIndependenceTest,
 )
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 
 NAN = np.nan
 ESTIMATORS = (MaxRankIndependenceTest, DependenceScreener, SumRankIndependenceTest)

@@ -10,7 +10,7 @@ from reading import keys, read
 from sklearn_rankmax import (
     pairwise_dependence,
 )
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_columns_that_cannot_be_ranked_are_named(library, column, remedy):
 
 
 def test_all_bad_columns_are_named_at_once():
-    rows = "".join(f"{i} %;{i},5;2020-01-0{i};{i}\n" for i in range(1, 9))
+    rows = "".join(f"{i} %;{i},5;0{i}/01/2020;{i}\n" for i in range(1, 9))
     frame = pd.read_csv(io.StringIO("share;price;day;n\n" + rows), sep=";")
     message = r"(?s)'share', 'price' of X: found text.*'1 %'; '1,5'.*'day' of X: found dates"
     with pytest.raises(ValueError, match=message):

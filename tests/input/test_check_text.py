@@ -36,8 +36,8 @@ def test_numbers_among_many_markers_are_refused():
 @pytest.mark.parametrize(
     "pattern",
     [
-        *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%d %B %Y"),
-        *("%Y-%m", "%b %Y", "%H:%M", "%I:%M:%S %p", "%Y-%m-%dT%H:%M:%S+01:00", "%a, %d %b %Y"),
+        *("%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%d %B %Y"),
+        *("%b %Y", "%H:%M", "%I:%M:%S %p", "%a, %d %b %Y"),
     ],
 )
 def test_dates_as_text_are_refused(pattern):
@@ -79,7 +79,7 @@ def test_a_marker_among_labels_warns():
 
 
 def test_a_row_of_totals_warns():
-    with pytest.warns(UserWarning, match=r"'region'.*last row.*'Total'"):
+    with pytest.warns(UserWarning, match=r"'region'.*'Total'.*row 12"):
         read(pd.read_csv(io.StringIO(CSV + "Total,72,506\n")))
 
 

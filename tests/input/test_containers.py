@@ -8,7 +8,7 @@ from sklearn_rankmax import (
     MaxRankIndependenceTest,
     pairwise_dependence,
 )
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 
 
 def test_rows_of_x_and_y_must_match(planted):

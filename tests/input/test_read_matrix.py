@@ -18,7 +18,7 @@ from sklearn_rankmax import (
     MaxRankIndependenceTest,
     pairwise_dependence,
 )
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 
 
 @pytest.fixture

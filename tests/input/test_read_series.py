@@ -12,7 +12,7 @@ from reading import NAN, keys, ranks, read
 from sklearn_rankmax import (
     pairwise_dependence,
 )
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 
 
 def test_arrow_dictionaries_are_categoricals(rng):

@@ -10,7 +10,8 @@ from reading import keys, read
 from sklearn_rankmax import (
     pairwise_dependence,
 )
-from sklearn_rankmax._input.table import labelled_matrix, read_table
+from sklearn_rankmax._input.read_table import read_table
+from sklearn_rankmax._input.table import labelled_matrix
 
 
 def test_time_order():

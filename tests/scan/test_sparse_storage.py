@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy import sparse
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
-from sklearn_rankmax._input.table import read_table
+from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._ranking.sparse_columns import SparseColumns
 from sklearn_rankmax._ranking.storage import MixedColumns

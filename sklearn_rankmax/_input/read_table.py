@@ -1,31 +1,67 @@
-"""Step 2: turn all columns of a container into one matrix of sort keys.
+"""Turn all columns of a container into one matrix of sort keys, and have it checked.
 
 Plain numbers and booleans are read a dtype at a time, and any other column by itself.
+
 Columns go by position. The dtypes are listed natively: narwhals refuses repeated labels, and
 takes longer over the schema of a wide frame than NumPy takes to read it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._input.columns import BOOLEANS, Coding, Column, Kind, from_codes
+from sklearn_rankmax._input.checks import find_identifiers, refuse_misread, warn_of_doubts
+from sklearn_rankmax._input.columns import BOOLEANS, Coding, Kind
 from sklearn_rankmax._input.containers import (
     MAX_EXACT_INTEGER,
+    as_container,
     as_narwhals,
     get_column,
+    in_parts,
     is_frame,
     is_pandas,
+    row_index,
 )
 from sklearn_rankmax._input.read_column import INTEGERS, PLAIN, read_column
+from sklearn_rankmax._input.table import Table, replace_column
 
 
-def read_matrix(X: Any, *, blank_is_missing: bool) -> tuple[Any, dict[int, Coding]]:
+def read_table(
+    X: Any, title: str = "X", *, allow_missing: bool, allow_vector: bool = False
+) -> Table:
+    """Validate anything that a user may pass as a table."""
+    container, names = as_container(X, title, allow_vector)
+    return convert_table(container, title, names, allow_missing=allow_missing)
+
+
+def convert_table(
+    X: Any, title: str, names: Sequence[Any] | None, *, allow_missing: bool, guard_text: bool = True
+) -> Table:
+    """Read and check the columns of what `as_container` returned.
+
+    Without `guard_text`, all text counts as labels, even if it is blank or looks like numbers.
+    """
+    values, codings = _read_matrix(X, blank_is_missing=guard_text)
+    table = Table(values, title, names, codings, row_index(X))
+    identifiers = find_identifiers(table)
+    refuse_misread(table, from_frame=is_frame(X), guard_text=guard_text)
+    if guard_text:
+        warn_of_doubts(table, identifiers)
+    # Identifiers are left out of every test, so their missing values do not matter.
+    for column in identifiers:
+        values = replace_column(values, column, np.zeros(X.shape[0]))
+        codings[column] = Coding(Kind.IDENTIFIERS)
+    infinite, incomplete = find_nonfinite(values)
+    refuse_nonfinite(table.describe, infinite, [] if allow_missing else incomplete)
+    return replace(table, values=values)
+
+
+def _read_matrix(X: Any, *, blank_is_missing: bool) -> tuple[Any, dict[int, Coding]]:
     """Return a dense or CSC matrix of keys, and the codings of all but plain numbers.
 
     The matrix may share memory with X, but only if all columns are numbers or booleans.
@@ -46,27 +82,33 @@ def read_matrix(X: Any, *, blank_is_missing: bool) -> tuple[Any, dict[int, Codin
             keys.put(block.columns, block.values)
         unread[block.columns] = False
         unread[block.inexact_columns()] = True
-    for index in np.flatnonzero(unread).tolist():
-        column = read_column(get_column(X, index))
-        if blank_is_missing and column.coding.kind is Kind.TEXT:
-            column = _blanks_as_missing(column)
-        keys.put(np.array([index]), column.keys[:, None])
-        if column.coding.kind is not Kind.NUMBERS:
-            codings[index] = column.coding
+    for part in in_parts(np.flatnonzero(unread), X.shape[0]):
+        columns = [read_column(one, blank_is_missing=blank_is_missing) for one in _split(X, part)]
+        keys.put(part, np.array([column.keys for column in columns]).T)
+        for index, column in zip(part.tolist(), columns, strict=True):
+            if column.coding.kind is not Kind.NUMBERS:
+                codings[index] = column.coding
     return keys.matrix(), codings
 
 
-def _blanks_as_missing(column: Column) -> Column:
-    """Treat empty cells, which some readers keep as text, as missing."""
-    labels = column.coding.labels
-    blanks = [
-        code for code, label in enumerate(labels) if isinstance(label, str) and not label.strip()
-    ]
-    if not blanks:
-        return column
-    return from_codes(
-        np.where(np.isin(column.keys, blanks), np.nan, column.keys), labels, Kind.TEXT
-    )
+def _split(X: Any, columns: np.ndarray) -> list[Any]:
+    """Return some columns, with those of text as lists.
+
+    To make a Series and ask for its dtype takes far longer than to read a short column.
+    """
+    if is_pandas(X):
+        dtypes = X.dtypes.iloc[columns].tolist()
+        is_text = np.array([dtype.type in (str, np.object_) for dtype in dtypes])
+        lists = iter(X.take(columns[is_text], axis=1).to_numpy(object).T.tolist())
+        others = (series for _, series in X.take(columns[~is_text], axis=1).items())
+        return [next(lists if text else others) for text in is_text]
+    if nw.dependencies.is_pyarrow_table(X):
+        parts = X.select(columns.tolist()).columns
+        return [one.to_pylist() if one.type in ("string", "large_string") else one for one in parts]
+    if is_frame(X):
+        parts = map(X.to_series, columns.tolist())
+        return [one.to_list() if str(one.dtype) == "String" else one for one in parts]
+    return [get_column(X, index) for index in columns.tolist()]
 
 
 class _DenseKeys:
@@ -196,3 +238,42 @@ def _pandas_numbers(frame: Any, dtype: Any) -> Any:
     if isinstance(dtype, np.dtype):
         return frame.to_numpy()
     return frame.to_numpy(np.float64, na_value=np.nan)
+
+
+def find_nonfinite(values: Any) -> tuple[list[int], list[int]]:
+    """Return the columns of a matrix that hold infinity, and those that hold NaN."""
+    if values.dtype.kind != "f":
+        return [], []
+    # A finite sum clears a column without a temporary array of its size.
+    with np.errstate(over="ignore", invalid="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+    if len(suspects) == 0:
+        return [], []
+    if sparse.issparse(values):
+        cells = values[:, suspects].tocoo()
+        infinite, incomplete = (
+            np.unique(cells.col[test(cells.data)]) for test in (np.isinf, np.isnan)
+        )
+        return suspects[infinite].tolist(), suspects[incomplete].tolist()
+    found: tuple[list[int], list[int]] = [], []
+    for part in in_parts(suspects, len(values)):
+        cells = values[:, part]
+        found[0].extend(part[np.isinf(cells).any(axis=0)].tolist())
+        found[1].extend(part[np.isnan(cells).any(axis=0)].tolist())
+    return found
+
+
+def refuse_nonfinite(
+    describe: Callable[[Iterable[int]], str], infinite: list[int], incomplete: list[int]
+) -> None:
+    """Raise the error for columns with infinity or missing values, if there are any."""
+    if infinite:
+        raise ValueError(
+            f"Found infinity in {describe(infinite)}. Replace it with a finite "
+            "value beyond all others, which keeps the ranks, or treat it as missing."
+        )
+    if incomplete:
+        raise ValueError(
+            f"Found NaN (missing values) in {describe(incomplete)}. "
+            "Pass nan_policy='omit' to test each pair on its complete rows."
+        )
