@@ -35,6 +35,12 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr("sklearn_rankmax._counting.block_sizes._MAX_WIDTH", 7)
 
 
+@pytest.fixture
+def compiled(monkeypatch):
+    """Count with the compiled loops, however small the job is."""
+    monkeypatch.setattr("sklearn_rankmax._utils.jit._PATIENCE_SECONDS", 0)
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

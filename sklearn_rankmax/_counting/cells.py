@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
-from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
-from sklearn_rankmax._counting.simd import add_lanes, convert, load, store, zeros
+from sklearn_rankmax._counting.simd import add_lanes, aligned_zeros, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
 from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._ranking.sparse_columns import Columns
@@ -129,8 +128,9 @@ def _compile_loop(with_sums: bool) -> Callable[..., None]:
                         add_summands(float(n), size, space.rounded_totals)
                 for statistic in range(N_COUNTED):
                     totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]
-                    divisor = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
-                    out[j, k] += weights[statistic] * (formulas.unwrap(*totals) / divisor)
+                    out[j, k] += weights[statistic] * formulas.from_totals(
+                        statistic, n, totals[0], totals[1], True
+                    )
 
     return count_pairs
 

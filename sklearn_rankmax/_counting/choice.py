@@ -2,31 +2,28 @@
 
 import math
 from itertools import product
+from types import ModuleType
 
 import numpy as np
 
-from sklearn_rankmax._counting import bits, cells, lanes, mid_ranks, tree
+from sklearn_rankmax._counting import bits, cells, lanes, mid_ranks, plain, tables, tree
 from sklearn_rankmax._counting.formulas import SPEARMAN, TAU_STAR, Weights
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._utils.jit import cpu_features
+from sklearn_rankmax._utils.jit import compiled_if_repaid, cpu_features
 
 # Fewer columns than this do not repay `bits` for its sets, nor a kind of column for its own call.
 _MIN_COLUMNS = 40
-# The rows up to which `bits` is chosen where AVX-512 allows it, by (ties, missing values).
-_BITS_LIMITS = {(False, False): 2800, (False, True): 1400, (True, False): 500, (True, True): 900}
-# With this many rows for each cell of the cross table, `cells` has far less to do than a loop over
-# rows. Only `bits` still beats it, on columns of up to `_BITS_FIRST_ROWS`.
-_ROWS_PER_CELL = 10
-_BITS_FIRST_ROWS = 250
+# The rows up to which `bits` is chosen where AVX-512 allows it, without and with missing values.
+_BITS_ROWS, _INCOMPLETE_BITS_ROWS = 2800, 1400
 # `lanes` pays for its spare lanes too. With none, it took 0.5 to 0.8 of the time of `tree` on a
 # Zen 3, by method and length. So it needs this share of its lanes to be filled.
 _MIN_FILL = 0.75
 # Up to here spare lanes cost too little to compile `tree` for a few columns.
 _SHORT_ROWS = 512
 _NARROW_LANES_ROWS = 256  # Without AVX2 or NEON, `tree` is the faster beyond this.
-# In rows times pairs. `cells` does this much in some milliseconds, so that compiling a loop for
-# each kind of column would not pay.
+# In rows times pairs. `cells` does this much in some milliseconds, so that neither a call nor
+# a compiled loop for each kind of column would pay.
 _SMALL_JOB = 1_000_000
 _FEW_VALUES = 4  # A kind of column. The others are 1 for ties plus 2 for missing values.
 
@@ -43,20 +40,19 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
             values += statistics((*weights[:3], 0.0), x, y, upper_only)
         return values
     if isinstance(x, SparseColumns) or isinstance(y, SparseColumns):
-        return cells.statistics(weights, x, y, upper_only)
-    by_bits = "avx512vpopcntdq" in cpu_features() and not weights[TAU_STAR]
-    x_kinds, y_kinds = _kinds(x, by_bits), _kinds(y, by_bits)
+        return _count(cells, weights, x, y, upper_only)
+    x_kinds, y_kinds = _kinds(x), _kinds(y)
     if not (x_kinds.any() or y_kinds.any()):
-        return _of_one_kind(weights, x, y, upper_only, by_bits)
+        return _of_one_kind(weights, x, y, upper_only)
     if x.dense_ranks.size * len(y.dense_ranks) <= _SMALL_JOB:
-        return cells.statistics(weights, x, y, upper_only)
+        return _count(cells, weights, x, y, upper_only)
     out = np.zeros((len(x_kinds), len(y_kinds)))
     for x_kind, y_kind in product(np.unique(x_kinds), np.unique(y_kinds)):
         if upper_only and x_kind > y_kind:
             continue
         rows, columns = np.flatnonzero(x_kinds == x_kind), np.flatnonzero(y_kinds == y_kind)
         alike = bool(upper_only and x_kind == y_kind)
-        values = _of_one_kind(weights, x.take(rows), y.take(columns), alike, by_bits)
+        values = _of_one_kind(weights, x.take(rows), y.take(columns), alike)
         if values.shape == out.shape:
             return values
         out[np.ix_(rows, columns)] = values
@@ -65,10 +61,10 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     return out
 
 
-def _kinds(columns: RankedColumns, by_bits: bool) -> np.ndarray:
+def _kinds(columns: RankedColumns) -> np.ndarray:
     """Number the kinds; one too rare to fill a vector joins the most general that occurs."""
-    few_values = _ROWS_PER_CELL * columns.n_distinct**2 <= columns.n_rows
-    few_values &= not (by_bits and columns.n_rows <= _BITS_FIRST_ROWS)
+    # Two such columns have a cross table with no more cells than rows.
+    few_values = columns.n_distinct <= min(math.isqrt(columns.n_rows), tables.MAX_VALUES)
     kinds = np.where(few_values, _FEW_VALUES, columns.tied + 2 * columns.has_missing)
     rare = (np.bincount(kinds)[kinds] < _MIN_COLUMNS) & ~few_values
     if (kinds % _FEW_VALUES).any() and columns.n_rows <= bits.MAX_ROWS:
@@ -77,29 +73,56 @@ def _kinds(columns: RankedColumns, by_bits: bool) -> np.ndarray:
 
 
 def _of_one_kind(
-    weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool, by_bits: bool
+    weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
 ) -> np.ndarray:
-    (n_x, n), n_y = x.dense_ranks.shape, len(y.dense_ranks)
-    ties = bool(x.tied.any() or y.tied.any())
-    missing = bool(x.has_missing.any() or y.has_missing.any())
-    n_cells = int(x.n_distinct.max()) * int(y.n_distinct.max())
-    few_cells = _ROWS_PER_CELL * n_cells <= n
-    by_bits &= min(n_x, n_y) >= _MIN_COLUMNS
-    if by_bits and n <= (_BITS_FIRST_ROWS if few_cells else _BITS_LIMITS[ties, missing]):
-        return bits.statistics(weights, x, y, upper_only)
+    n_x, n_y = len(x.n_distinct), len(y.n_distinct)
+    capacity, swapped = (lanes.lane_pairs(*sides, upper_only) for sides in ((n_x, n_y), (n_y, n_x)))
+    fill = max(_count_pairs(x, y, upper_only), 1) / max(min(capacity, swapped), 1)
+    tied = x.tied.any() or y.tied.any()
+    loop = _tied_loop(x, y, fill) if tied else _tie_free_loop(weights, x, y, fill)
+    if loop in (lanes, tables) and swapped < capacity:  # x in the lanes leaves fewer spare ones.
+        return _count(loop, weights, y, x, upper_only).T
+    return _count(loop, weights, x, y, upper_only)
 
-    n_pairs = n_x * (n_x - 1) // 2 if upper_only else n_x * n_y
-    capacity = min(lanes.lane_pairs(n_x, n_y, upper_only), lanes.lane_pairs(n_y, n_x, upper_only))
-    fill = n_pairs / max(capacity, 1)
-    if ties:
-        # These limits are near where the two loops were level on a Zen 3. `cells` gains as rows
-        # share cells. `lanes` takes a fifth of its time on short columns, but more as the
-        # distinct values lengthen the checkpoints.
-        by_lanes = not few_cells and n <= min(100 + 2 * n_cells, lanes.MAX_TIED_ROWS)
-        by_lanes &= fill >= 0.2 + math.sqrt(y.n_distinct.max()) / 200
-        return (lanes if by_lanes else cells).statistics(weights, x, y, upper_only)
+
+def _tied_loop(x: RankedColumns, y: RankedColumns, fill: float) -> ModuleType:
+    """Compare rough nanoseconds a pair with AVX2. `fill` is the share of lanes in use."""
+    n, most_values = x.n_rows, max(x.n_distinct.max(), y.n_distinct.max())
+    n_cells = x.n_distinct.mean() * y.n_distinct.mean()
+    costs = {cells: 0.5 * n + 7.5 * min(n_cells, n)}
+    if n <= lanes.MAX_TIED_ROWS:  # Distinct values lengthen its checkpoints.
+        costs[lanes] = (1.6 + 0.04 * math.sqrt(y.n_distinct.max())) * n / fill
+    if most_values <= tables.MAX_VALUES:  # Its lanes are laid out once for all of the other side.
+        per_row = 0.006 * (most_values + 2) + 0.6 / min(len(x.n_distinct), len(y.n_distinct))
+        costs[tables] = (per_row * n + 1.5 * math.sqrt(n_cells) * most_values) / fill
+    return min(costs, key=costs.__getitem__)
+
+
+def _tie_free_loop(weights: Weights, x: RankedColumns, y: RankedColumns, fill: float) -> ModuleType:
+    n, missing = x.n_rows, x.has_missing.any() or y.has_missing.any()
+    if (
+        "avx512vpopcntdq" in cpu_features()
+        and not weights[TAU_STAR]
+        and min(len(x.n_distinct), len(y.n_distinct)) >= _MIN_COLUMNS
+        and n <= (_INCOMPLETE_BITS_ROWS if missing else _BITS_ROWS)
+    ):
+        return bits
     if cpu_features() & {"avx2", "neon"}:
-        by_lanes = n <= _SHORT_ROWS or (n <= lanes.MAX_ROWS and fill >= _MIN_FILL)
-    else:
-        by_lanes = n <= _NARROW_LANES_ROWS
-    return (lanes if by_lanes else tree).statistics(weights, x, y, upper_only)
+        return lanes if n <= _SHORT_ROWS or (n <= lanes.MAX_ROWS and fill >= _MIN_FILL) else tree
+    return lanes if n <= _NARROW_LANES_ROWS else tree
+
+
+def _count(
+    loop: ModuleType, weights: Weights, x: Columns, y: Columns, upper_only: bool
+) -> np.ndarray:
+    """Count with a compiled loop, or in NumPy for as long as compiling it would not pay."""
+    return compiled_if_repaid(
+        lambda: loop.statistics(weights, x, y, upper_only),
+        lambda: plain.statistics(weights, x, y, upper_only),
+        plain.seconds(_count_pairs(x, y, upper_only), x.n_rows),
+    )
+
+
+def _count_pairs(x: Columns, y: Columns, upper_only: bool) -> int:
+    n_x, n_y = len(x.n_distinct), len(y.n_distinct)
+    return n_x * (n_x - 1) // 2 if upper_only else n_x * n_y

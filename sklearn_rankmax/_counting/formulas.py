@@ -2,7 +2,7 @@
 
 A statistic is the total of its summands divided by `monotone_total`. docs/theory.md derives the
 formulas, in the same letters. The counting loops differ only in how they find the counts. Every
-count may be a scalar or a vector of `simd`, whose lanes are different rows or different pairs.
+count may be a vector of `simd` or a NumPy array, whose entries are different rows or pairs.
 """
 
 from typing import Any
@@ -16,9 +16,10 @@ from sklearn_rankmax._utils.jit import jit_inline
 Weights = tuple[float, float, float, float]
 
 KENDALL, HOEFFDING, TAU_STAR, SPEARMAN = range(4)
-N_COUNTED = 3  # Spearman's rho needs no counts, and so has no summand here.
+N_COUNTED = 3  # Spearman's rho needs no joint counts, so the loops leave it to `mid_ranks`.
 # Up to here the largest total, 18 n**5 / 30 for D with ties, fits in int64.
 MAX_INT64_ROWS = 6000
+MAX_INT32_ROWS = 2**14 - 1  # Up to here the counts that `tied_summand` takes may be int32.
 
 
 @jit_inline
@@ -76,15 +77,17 @@ def tied_summand(statistic: int, n: Any, x: Any, y: Any, joint: Any, sums: Any) 
 
     Parameters
     ----------
-    statistic : KENDALL, HOEFFDING or TAU_STAR
+    statistic : KENDALL, HOEFFDING, TAU_STAR or SPEARMAN
     n : the number of rows
     x, y : (a, a0) and (b, b0), the rows that are lower and equal in that column
     joint : (LL, EL, LE, EE), the rows that are Lower or Equal in x and then in y
     sums : (2 wL, 2 wE), twice the sums of the 0-based mid-ranks in y of the LL and the EL rows
 
-    No factor of a product exceeds 8 n**2, so the counts may be int32 vectors for up to 16,383 rows.
+    No factor of a product exceeds 8 n**2, so the counts may be int32 up to `MAX_INT32_ROWS`.
     """
     (b, b0), (ll, el, le, ee) = y, joint
+    if statistic == SPEARMAN:
+        return product(2 * x[0] + x[1] + 1 - n, 2 * b + b0 + 1 - n)
     of_x, of_y = tied_factors(x[0], x[1]), tied_factors(b, b0)
     four_c = 4 * ll + 2 * (el + le) + ee
     if statistic == KENDALL:
@@ -148,7 +151,7 @@ def _joint_pairs(joint: Any) -> Any:
 @jit_inline
 def tied_scale(statistic: int) -> int:
     """Return the factor that makes `tied_summand` an integer."""
-    return 18 if statistic == HOEFFDING else 6 if statistic == KENDALL else 2
+    return (6, 18, 2, 1)[statistic]
 
 
 @jit_inline
@@ -156,31 +159,37 @@ def monotone_total(statistic: int, n_rows: Any) -> Any:
     """Return the total of the summands on an increasing sample, where the statistic is 1.
 
     With (n)_k = n (n - 1) ... (n - k + 1), it is (n)_2 / 2 for Kendall's tau, (n)_5 / 30 for D,
-    and (n)_4 / 2 for tau*. `n_rows` may be an array.
+    (n)_4 / 2 for tau*, and (n + 1)_3 / 3 for Spearman's rho. `n_rows` may be an array.
     """
     n = 1.0 * n_rows
     if statistic == KENDALL:
         return n * (n - 1) / 2
+    if statistic == SPEARMAN:
+        return (n + 1) * n * (n - 1) / 3
     quadruples = n * (n - 1) * (n - 2) * (n - 3)
     return quadruples * (n - 4) / 30 if statistic == HOEFFDING else quadruples / 2
 
 
 @jit_inline
-def unwrap(wrapped: int, rounded: float) -> float:
-    """Return a total that may be too large for int64, from two imperfect copies of it.
+def from_totals(statistic: int, n_rows: Any, wrapped: Any, rounded: Any, ties: bool) -> Any:
+    """Return a statistic from the total of `tied_summand`, or without `ties` of `row_summand`.
 
-    `wrapped` was added up in int64, and is exact modulo 2**64. `rounded` was added up in float64,
-    and tells the multiple of 2**64 that was lost; it is 0 if the total cannot have wrapped. The
-    floats alone would not do, since under independence the summands cancel almost entirely.
+    The total may be too large for int64, so it comes as two imperfect copies. `wrapped` was added
+    up in int64, and is exact modulo 2**64. `rounded` was added up in float64, and tells the
+    multiple of 2**64 that was lost; it may be 0 if the total cannot have wrapped. The floats alone
+    would not do, since under independence the summands cancel almost entirely.
+
+    Both kinds of total are put on one scale, so that every loop rounds alike.
     """
-    if rounded == 0:
-        return float(wrapped)
-    return wrapped + 2.0**64 * np.rint((rounded - wrapped) / 2.0**64)
+    factor = 1 if ties else tied_scale(statistic)
+    total = 1.0 * (wrapped * factor)
+    lost = np.rint((rounded * factor - total) / 2.0**64) * (rounded != 0)
+    return (total + 2.0**64 * lost) / (monotone_total(statistic, n_rows) * tied_scale(statistic))
 
 
 @jit_inline
-def copy_summands(below: Any, size: Any, above: Any) -> tuple[Any, Any, Any]:
-    """Return a tie group's part of Kendall's tau, D and tau* for a column and its copy.
+def copy_summands(below: Any, size: Any, above: Any) -> tuple[Any, Any, Any, Any]:
+    """Return a tie group's part of each of the four statistics, for a column and its copy.
 
     The group has `size` rows, with `below` rows under it and `above` rows over it. The ties of the
     two copies are broken independently. The parts are on the scale of `tied_summand`, and are
@@ -194,4 +203,5 @@ def copy_summands(below: Any, size: Any, above: Any) -> tuple[Any, Any, Any]:
         + (equal - 1) * (2 * (below_pairs + above_pairs) + below * above)
     )
     split = 6 * (through * (through - 1) - below_pairs) * above_pairs
-    return 6 * size * above, size * hoeffding, split + 3 * below * size * equal * above
+    tau_star = split + 3 * below * size * equal * above
+    return 6 * size * above, size * hoeffding, tau_star, size * (below - above) * (below - above)

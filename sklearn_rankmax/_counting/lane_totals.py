@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
-from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.formulas import N_COUNTED
 from sklearn_rankmax._counting.lane_ranks import LANES
-from sklearn_rankmax._counting.simd import convert, in_lane_order, load, store, zeros
+from sklearn_rankmax._counting.simd import aligned_zeros, convert, in_lane_order, load, store, zeros
 from sklearn_rankmax._utils.jit import cpu_features, jit_inline
 
 # So many rows' counts take about half of a first-level cache. Their summands also add up within
@@ -32,7 +31,7 @@ N = 8
 
 
 class Totals(NamedTuple):
-    """A batch of rows, and the two copies of the totals so far that `formulas.unwrap` needs."""
+    """A batch of rows, and two copies of the totals so far that `formulas.from_totals` needs."""
 
     counts: np.ndarray  # By count, row of the batch, and lane.
     sums: np.ndarray  # The same for the two sums of ranks.
@@ -103,8 +102,7 @@ def finish(
 ) -> None:
     """Add `weight` times each lane's statistic to `out`, and start again from zero."""
     wrapped, rounded = totals.wrapped[statistic], totals.rounded[statistic]
-    scale = formulas.tied_scale(statistic) if ties else 1
     for lane in range(LANES):
-        divisor = formulas.monotone_total(statistic, n_rows[lane]) * scale
-        out[lane] += weight * (formulas.unwrap(wrapped[lane], rounded[lane]) / divisor)
+        value = formulas.from_totals(statistic, n_rows[lane], wrapped[lane], rounded[lane], ties)
+        out[lane] += weight * value
         wrapped[lane], rounded[lane] = 0, 0.0

@@ -24,17 +24,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import checkpoints, formulas, lane_ranks, lane_totals
-from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.checkpoints import Checkpoint
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
 from sklearn_rankmax._counting.lane_ranks import BELOW, DENSE_RANK, LANES, RANK, compare
 from sklearn_rankmax._counting.lane_totals import put
-from sklearn_rankmax._counting.simd import convert, load, store, zeros
+from sklearn_rankmax._counting.simd import aligned_zeros, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
 # Up to here a rank, or with ties twice a rank, fits in int16, and the formulas' factors in int32.
-MAX_ROWS, MAX_TIED_ROWS = 32_000, 2**14 - 1
+MAX_ROWS, MAX_TIED_ROWS = 32_000, formulas.MAX_INT32_ROWS
 # At about these lengths, checkpoints began to pay on a Zen 3. Ties double the comparisons.
 ONE_STRETCH_ROWS, ONE_TIED_STRETCH_ROWS = 450, 256
 # A row's comparisons grow with the length of a stretch, and its share of the sweeps of the
@@ -60,8 +59,6 @@ def statistics(
 ) -> np.ndarray:
     """Return the statistic of every column of `x` with every one of `y`."""
     (n_x, n), n_y = x.dense_ranks.shape, len(y.dense_ranks)
-    if lane_pairs(n_y, n_x, upper_only) < lane_pairs(n_x, n_y, upper_only):  # Fewer spare lanes.
-        return statistics(weights, y, x, upper_only).T
     ties = bool(x.tied.any() or y.tied.any())
     n_distinct, n_parts, n_groups = int(y.n_distinct.max()), 3 if ties else 1, -(-n_y // LANES)
     space = _Workspace(

@@ -1,4 +1,7 @@
-"""How much of a column its ties leave, on the rows that it shares with another column."""
+"""How much of a column its ties leave, on the rows that it shares with another column.
+
+The margins are sums over the tie groups; see docs/theory.md, "A column with its own copy".
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,13 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
-from sklearn_rankmax._counting.formulas import N_COUNTED, SPEARMAN, Weights
+from sklearn_rankmax._counting.formulas import SPEARMAN, Weights
 from sklearn_rankmax._counting.simd import add_if_less, add_lanes, convert, load, store, zeros
-from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
+from sklearn_rankmax._ranking.columns import RankedColumns, row_starts, shared_bounds, short_calls
 from sklearn_rankmax._ranking.pair_rows import by_storage, rows_and_bounds
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
+# NumPy takes up to this many tie groups and missing values, and a compiled loop any more. The two
+# round differently, so the choice goes by size alone, and not by what is compiled already. Whole
+# margins have the lower limit, since each tile of a wide table asks for them.
+_PLAIN_WHOLE_GROUPS, _PLAIN_SHARED_GROUPS = 2**15, 2**18
+_N_SUMS = 6  # Those of the four statistics, of the cosine, and the number of values.
 _LANES = 4  # One vector of AVX2, so that the six totals stay in registers.
 # The Taylor series of cos(pi t) in t**2, highest power first. For |t| <= 1/2 the first omitted
 # power contributes less than 4e-15.
@@ -49,7 +57,7 @@ def whole_margins(weights: Weights, own: Columns) -> Margins:
     if isinstance(own, RankedColumns):
         constant = np.zeros_like(own.dense_ranks[:1])
         complete = RankedColumns.from_dense_ranks(constant, np.ones(1, np.int64))
-    return _margins(weights, own, complete, own.n_observed[:, None])
+    return _margins(weights, own, complete, own.n_observed[:, None], _PLAIN_WHOLE_GROUPS)
 
 
 def pair_margins(weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray) -> Margins:
@@ -59,21 +67,79 @@ def pair_margins(weights: Weights, own: Columns, other: Columns, n_shared: np.nd
     `other`). The margins broadcast to that shape.
     """
     if other.has_missing.any():
-        return _margins(weights, own, other, n_shared)
+        return _margins(weights, own, other, n_shared, _PLAIN_SHARED_GROUPS)
     return whole_margins(weights, own)
 
 
-def _margins(weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray) -> Margins:
+def _margins(
+    weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray, max_plain_groups: int
+) -> Margins:
     tied = np.flatnonzero(own.tied)
     if len(tied) == 0:
         return Margins(n_shared, *np.ones((3, 1, 1)))
+    n_others, room = n_shared.shape[1], len(own.scratch())
+    n_lost = (other.n_rows - other.n_observed).sum()
+    if len(tied) * (n_others * room + n_lost) <= max_plain_groups:
+        sums = _plain_sums(_all_shared_bounds(own.take(tied), other))
+    else:
+        sums = np.empty((_N_SUMS, len(tied), n_others))
+        bounds, scratch = np.empty(room + 2 * _LANES, np.int64), np.empty((2, room + 2 * _LANES))
+        for first, stop in short_calls(len(tied), n_others * other.n_listed):
+            _add_groups(own, tied, (first, stop), other, bounds, scratch, sums)
+
+    def share(statistic: int) -> np.ndarray:
+        whole = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
+        return sums[statistic] / whole
+
+    n, (between, n_values) = n_shared[tied].astype(np.float64), sums[-2:]
+    with np.errstate(divide="ignore", invalid="ignore"):  # A pair may have too few rows.
+        own_statistic = np.zeros(n.shape)
+        for statistic in np.flatnonzero(weights).tolist():
+            own_statistic += weights[statistic] * share(statistic)
+        cosine_variance = between / (2 * n * np.sin(np.pi / (2 * n)) ** 2)
+        shares = np.array([own_statistic, share(SPEARMAN), cosine_variance])
     out = np.ones((4, *n_shared.shape))
     out[0] = n_shared
-    room = len(own.scratch()) + 2 * _LANES
-    bounds, scratch = np.empty(room, np.int64), np.empty((2, room))
-    for first, stop in short_calls(len(tied), n_shared.shape[1] * other.n_listed):
-        _measure_margins(weights, own, tied[first:stop], other, bounds, scratch, out)
+    out[0, tied], out[1:, tied] = n_values, np.where(n_values < n, shares, 1)
     return Margins(*out)
+
+
+@jit_inline
+def _group_parts(n: Any, below: Any, through: Any, rise: Any, filled: Any) -> tuple[Any, ...]:
+    """Return what a tie group adds to each of the sums.
+
+    Of `n` rows, it has those from `below` to `through`, across which sin(pi row / n) goes up by
+    `rise`. `filled` is 0 for an empty group, which adds nothing, and otherwise 1.
+    """
+    size = through - below
+    kendall, hoeffding, tau_star, spearman = formulas.copy_summands(below, size, n - through)
+    return kendall, hoeffding, tau_star, spearman, rise * rise / (size + (1 - filled)), filled
+
+
+def _plain_sums(bounds: np.ndarray) -> np.ndarray:
+    """Add up the tie groups whose bounds lie along the last axis."""
+    ends = bounds.astype(np.float64)
+    n, below, through = ends[..., -1:], ends[..., :-1], ends[..., 1:]
+    rises = np.diff(np.sin(np.pi / np.maximum(n, 1) * ends))
+    parts = _group_parts(n, below, through, rises, below < through)
+    return np.array([part.sum(axis=-1) for part in parts])
+
+
+def _all_shared_bounds(own: Columns, other: Columns) -> np.ndarray:
+    """Return the `shared_bounds` of all pairs, padded with empty groups to one length."""
+    dense_ranks = np.minimum(np.arange(own.n_distinct.max() + 1), own.n_distinct[:, None])
+    if isinstance(own, SparseColumns):
+        return own.bounds[own.bound_starts[:-1, None] + dense_ranks][:, None]
+    bounds = own.bounds.take(row_starts(own.bounds) + dense_ranks)
+    (n_own, length), n_others = bounds.shape, len(other.n_distinct)
+    # A row that the other column lacks lowers each bound above its own dense rank.
+    others, rows = np.nonzero(~other.to_dense().observed())
+    lost_ranks = own.dense_ranks[:, rows]
+    places = (np.arange(n_own)[:, None] * n_others + others) * length + lost_ranks + 1
+    lost = np.bincount(
+        places[lost_ranks < own.n_distinct[:, None]], minlength=bounds.size * n_others
+    )
+    return bounds[:, None] - lost.reshape(n_own, n_others, length).cumsum(axis=-1)
 
 
 def _sparse_bounds(own: SparseColumns, j: int, other: Columns, k: int, out: np.ndarray) -> int:
@@ -86,25 +152,24 @@ _write_bounds = by_storage(shared_bounds, _sparse_bounds)
 
 
 @jit
-def _measure_margins(
-    weights: Weights,
+def _add_groups(
     own: Columns,
     columns: np.ndarray,
+    part: tuple[int, int],
     other: Columns,
     bounds: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write the four `Margins` of each of these `columns` with each of `other` to `out`.
+    """Write to `out` the sums of a `part` of these `columns`, with each column of `other`.
 
-    The formulas are in docs/theory.md, "A column with its own copy". Each lane of a vector takes
-    one tie group. An empty group adds nothing, so the last vector is filled up with such groups.
+    Each lane of a vector takes one tie group. The last vector is filled up with empty groups.
     """
     ends, sines = scratch[0], scratch[1]
-    for j in columns:
-        n_groups = own.n_distinct[j]
+    for place in range(part[0], part[1]):
+        n_groups = own.n_distinct[columns[place]]
         for k in range(out.shape[2]):
-            n_shared = _write_bounds(own, j, other, k, bounds)
+            n_shared = _write_bounds(own, columns[place], other, k, bounds)
             n, step = float(n_shared), 1 / max(n_shared, 1)
             store(bounds, n_groups, zeros(np.int64, _LANES) + n_shared)
             store(bounds, n_groups + _LANES, zeros(np.int64, _LANES) + n_shared)
@@ -113,29 +178,18 @@ def _measure_margins(
                 store(ends, at, end)
                 store(sines, at, _sine_of_pi_times(end * step))
 
-            n_values = kendall = hoeffding = tau_star = zeros(np.float64, _LANES)
-            spearman = between = zeros(np.float64, _LANES)
+            none = zeros(np.float64, _LANES)
+            kendall = hoeffding = tau_star = spearman = between = n_values = none
             for at in range(0, n_groups, _LANES):
                 below, through = load(ends, at, _LANES), load(ends, at + 1, _LANES)
-                size, above = through - below, n - through
-                filled = add_if_less(zeros(np.float64, _LANES), 1, below, through)
-                parts = formulas.copy_summands(below, size, above)
-                kendall, hoeffding = kendall + parts[0], hoeffding + parts[1]
-                tau_star, n_values = tau_star + parts[2], n_values + filled
-                spearman += size * (below - above) * (below - above)
                 rise = load(sines, at + 1, _LANES) - load(sines, at, _LANES)
-                between += rise * rise / (size + (1 - filled))
-
-            out[0, j, k] = add_lanes(n_values)
-            if out[0, j, k] == n:  # No tie is left on the shared rows, and `out` holds ones.
-                continue
-            totals = add_lanes(kendall), add_lanes(hoeffding), add_lanes(tau_star)
-            out[2, j, k] = add_lanes(spearman) / ((n + 1) * n * (n - 1) / 3)
-            out[1, j, k] = weights[SPEARMAN] * out[2, j, k]
-            for statistic in range(N_COUNTED):
-                divisor = formulas.monotone_total(statistic, n) * formulas.tied_scale(statistic)
-                out[1, j, k] += weights[statistic] * totals[statistic] / divisor
-            out[3, j, k] = add_lanes(between) / (2 * n * math.sin(math.pi / (2 * n)) ** 2)
+                parts = _group_parts(n, below, through, rise, add_if_less(none, 1, below, through))
+                kendall, hoeffding = kendall + parts[0], hoeffding + parts[1]
+                tau_star, spearman = tau_star + parts[2], spearman + parts[3]
+                between, n_values = between + parts[4], n_values + parts[5]
+            sums = kendall, hoeffding, tau_star, spearman, between, n_values
+            for at in range(_N_SUMS):
+                out[at, place, k] = add_lanes(sums[at])
 
 
 @jit_inline

@@ -7,12 +7,15 @@ of breaking ties is sum(u v) / (n (n**2 - 1) / 3), since rho is linear in each c
 import numpy as np
 from scipy import sparse
 
+from sklearn_rankmax._counting import formulas, plain
+from sklearn_rankmax._counting.formulas import SPEARMAN
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._utils.jit import jit, jit_inline
+from sklearn_rankmax._utils.jit import compiled_if_repaid, jit, jit_inline
 
 # A product is below n**2, so this many add up within int64 for up to 47 million rows.
 _PRODUCTS_PER_SUM = 4096
+_WEIGHTS = (0.0, 0.0, 0.0, 1.0)
 
 
 def statistics(x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
@@ -25,17 +28,27 @@ def statistics(x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
     else:
         left = _centred(x.to_dense())
         out = left @ (left if upper_only else _centred(y.to_dense())).T
-    out /= (n + 1) * n * (n - 1) / 3
+    out /= formulas.monotone_total(SPEARMAN, n)
     if x.has_missing.any() or y.has_missing.any():
         has_missing = np.logical_or.outer(x.has_missing, y.has_missing)
         pairs = np.argwhere(np.triu(has_missing, 1) if upper_only else has_missing).copy()
-        for first, stop in short_calls(len(pairs), x.n_rows):
-            _correlate_incomplete_pairs(x, y, pairs[first:stop], x.scratch(), y.scratch(), out)
+        out[tuple(pairs.T)] = compiled_if_repaid(
+            lambda: _of_incomplete_pairs(x, y, pairs),
+            lambda: plain.of_pairs(_WEIGHTS, x, y, pairs),
+            plain.seconds(len(pairs), x.n_rows),
+        )
+    return out
+
+
+def _of_incomplete_pairs(x: Columns, y: Columns, pairs: np.ndarray) -> np.ndarray:
+    out = np.empty(len(pairs))
+    for first, stop in short_calls(len(pairs), x.n_rows):
+        _correlate(x, y, pairs[first:stop], x.scratch(), y.scratch(), out[first:stop])
     return out
 
 
 @jit_inline
-def centre_ranks(own: RankedColumns, j: int, other: RankedColumns, k: int, out: np.ndarray) -> int:
+def _centre_ranks(own: RankedColumns, j: int, other: RankedColumns, k: int, out: np.ndarray) -> int:
     """Write twice the centred mid-ranks of column `j` of `own`, on the rows that column `k` has.
 
     `out` comes from ``own.scratch()``. For each dense rank it gets the rows below less the rows
@@ -69,7 +82,7 @@ def _centred(columns: RankedColumns) -> np.ndarray:
 
 
 @jit
-def _correlate_incomplete_pairs(
+def _correlate(
     x: RankedColumns,
     y: RankedColumns,
     pairs: np.ndarray,
@@ -81,12 +94,12 @@ def _correlate_incomplete_pairs(
     n_rows = x.dense_ranks.shape[1]
     for at in range(len(pairs)):
         j, k = pairs[at, 0], pairs[at, 1]
-        n = float(centre_ranks(x, j, y, k, x_ranks))
-        centre_ranks(y, k, x, j, y_ranks)
-        total = 0.0
+        n = _centre_ranks(x, j, y, k, x_ranks)
+        _centre_ranks(y, k, x, j, y_ranks)
+        wrapped, rounded = 0, 0.0
         for start in range(0, n_rows, _PRODUCTS_PER_SUM):
             part, stop = 0, min(start + _PRODUCTS_PER_SUM, n_rows)
             for row in range(np.uint64(start), np.uint64(stop)):
                 part += x_ranks[x.dense_ranks[j, row]] * y_ranks[y.dense_ranks[k, row]]
-            total += part
-        out[j, k] = total / ((n + 1) * n * (n - 1) / 3)
+            wrapped, rounded = wrapped + part, rounded + part
+        out[at] = formulas.from_totals(SPEARMAN, n, wrapped, rounded, True)

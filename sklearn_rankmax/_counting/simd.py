@@ -2,13 +2,15 @@
 
 A vector supports ``+ - * / & << >>`` with another of its type or with a scalar. Integer lanes
 wrap around. `load` and `store` address a C-contiguous array by flat offset and do not
-check bounds. Everything here can be called from compiled code only.
+check bounds. The intrinsics can be called from compiled code only.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import (
@@ -18,10 +20,20 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+from numpy.typing import DTypeLike
 
 # The counting loops hold whole numbers, on which fusing and reordering change nothing. Elsewhere
 # they change the last digits at most.
 _FLOAT_FLAGS = ("contract", "nnan", "nsz", "reassoc")
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 class Vector(types.Type):
@@ -189,34 +201,44 @@ def widen(typing: Any, value: Any) -> Any:
     return result(value), lower
 
 
-@intrinsic
-def product(typing: Any, left: Any, right: Any) -> Any:
+def product(left: Any, right: Any) -> Any:
     """Multiply a vector by a vector or a scalar. The product of int32 lanes is int64.
 
     Such a product holds the even lanes first, and then the odd ones, since x86 multiplies every
     other lane in one instruction. Add products up first, and then call `in_lane_order` once.
+
+    Python can call it too, so that a formula also serves NumPy's arrays of 64 bits.
     """
-    vector = left if isinstance(left, Vector) else right
-    result = Vector(types.int64, vector.width) if vector.dtype == types.int32 else vector
+    return left * right
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factors = [
-            _broadcast(context, builder, value, kind, vector)
-            for value, kind in zip(args, signature.args, strict=True)
-        ]
-        if isinstance(vector.dtype, types.Float):
-            return builder.fmul(*factors, flags=_FLOAT_FLAGS)
-        if result is vector:
-            return builder.mul(*factors)
-        kind = ir.VectorType(ir.IntType(64), vector.width // 2)
-        half = kind([32] * kind.count)
-        # Each 64-bit lane holds an even lane in its low half, and an odd one in its high half.
-        pairs = [builder.bitcast(f, kind) for f in factors]
-        even = builder.mul(*(builder.ashr(builder.shl(p, half), half) for p in pairs))
-        odd = builder.mul(*(builder.ashr(p, half) for p in pairs))
-        return _join(builder, [even, odd])
 
-    return result(left, right), lower
+@type_callable(product)
+def _type_product(context: Any) -> Callable[..., Any]:
+    def result_type(left: Any, right: Any) -> Vector:
+        vector = left if isinstance(left, Vector) else right
+        return Vector(types.int64, vector.width) if vector.dtype == types.int32 else vector
+
+    return result_type
+
+
+@lower_builtin(product, types.Any, types.Any)
+def _lower_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = next(kind for kind in signature.args if isinstance(kind, Vector))
+    factors = [
+        _broadcast(context, builder, value, kind, vector)
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
+    if isinstance(vector.dtype, types.Float):
+        return builder.fmul(*factors, flags=_FLOAT_FLAGS)
+    if vector.dtype != types.int32:
+        return builder.mul(*factors)
+    kind = ir.VectorType(ir.IntType(64), vector.width // 2)
+    half = kind([32] * kind.count)
+    # Each 64-bit lane holds an even lane in its low half, and an odd one in its high half.
+    pairs = [builder.bitcast(f, kind) for f in factors]
+    even = builder.mul(*(builder.ashr(builder.shl(p, half), half) for p in pairs))
+    odd = builder.mul(*(builder.ashr(p, half) for p in pairs))
+    return _join(builder, [even, odd])
 
 
 @intrinsic

@@ -13,9 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
-from sklearn_rankmax._counting.aligned import aligned_zeros
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
-from sklearn_rankmax._counting.simd import add_lanes, convert, load, popcount, store, zeros
+from sklearn_rankmax._counting.simd import (
+    add_lanes,
+    aligned_zeros,
+    convert,
+    load,
+    popcount,
+    store,
+    zeros,
+)
 from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
@@ -117,8 +124,9 @@ def _compile_loop(weights: Weights) -> Callable[..., None]:
                         _add_summands(n, start, size, statistic, space)
                 for statistic in counted:
                     totals = space.wrapped_totals[statistic], space.rounded_totals[statistic]
-                    divisor = formulas.monotone_total(statistic, n)
-                    out[j, k] += weights[statistic] * (formulas.unwrap(*totals) / divisor)
+                    out[j, k] += weights[statistic] * formulas.from_totals(
+                        statistic, n, totals[0], totals[1], False
+                    )
 
     return count_pairs
 

@@ -43,7 +43,7 @@ class RankEstimator(BaseEstimator):
         try:
             options = self._current_options()
             settings = check_settings(options | {name: before[name] for name in _RUN_OPTIONS})
-            with settings.runner.announce_compiling(), one_blas_thread:
+            with one_blas_thread:
                 yield options, settings
             self._options, self._seed = options, settings.seed
             self._format_version = FORMAT_VERSION

@@ -110,7 +110,7 @@ RankKernel, default="hoeffding"
     )
     n_pairs = math.comb(n_columns, 2) if Y is None else n_columns * n_others
     check_enumerable(settings.method, n_rows, n_pairs)
-    with settings.runner.announce_compiling(), one_blas_thread:
+    with one_blas_thread:
         left = rank_and_check(Source(table), settings)
         right = None if Y is None else rank_and_check(Source(other, first_id=n_columns), settings)
         matrix = coefficient_matrix(left, right)
@@ -277,7 +277,7 @@ def _score_features(
             f"y should be a 1d array, but has {len(target.names)} columns. Score one target at a "
             "time, or use DependenceScreener(pairs='target')."
         )
-    with settings.runner.announce_compiling(), one_blas_thread:
+    with one_blas_thread:
         features = rank_and_check(Source(table), settings)
         targets = rank_target(target, features)
         check_row_order(features, targets)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
+from sklearn_rankmax._utils.jit import jit_helper, jit_inline
 
 MIN_ROWS = 6  # The largest order among the built-in methods.
 # The type of all dense ranks and row numbers. Short columns would fit in 16 bits, but then every
@@ -14,6 +14,7 @@ RANK_DTYPE = np.uint32
 MAX_NARROW_ROWS = 2**16 - 1  # Up to here counts fit in 16 bits, and sums of ranks in 32.
 # In rows times pairs. Compiled code ignores Ctrl-C, so a call should take well under a second.
 _WORK_PER_CALL = 20_000_000
+_CACHED_VALUES = 2**15  # NumPy is fastest on arrays of this size, which stay in the cache.
 
 
 class RankedColumns(NamedTuple):
@@ -46,14 +47,22 @@ class RankedColumns(NamedTuple):
         n_distinct = n_distinct.astype(np.int64, copy=False)
         orders = np.empty_like(dense_ranks)
         bounds = np.zeros((len(dense_ranks), n_distinct.max(initial=0) + 2), dense_ranks.dtype)
-        _sort_by_dense_rank(dense_ranks, bounds, np.empty_like(bounds[0]), orders)
+        narrow = np.min_scalar_type(bounds.shape[1])  # Up to 16 bits, NumPy sorts by radix.
+        for some in cached_parts(*dense_ranks.shape):
+            part, ends = dense_ranks[some], bounds[some, 1:]
+            orders[some] = np.argsort(part.astype(narrow), axis=1, kind="stable")
+            sizes = np.bincount((part + row_starts(ends)).ravel(), minlength=ends.size)
+            ends[:] = sizes.reshape(ends.shape).cumsum(axis=1)
         n_observed = bounds[np.arange(len(dense_ranks)), n_distinct].astype(np.int64)
         return cls(dense_ranks, orders, bounds, n_distinct, n_observed)
 
     @classmethod
     def from_ranks(cls, ranks: np.ndarray) -> "RankedColumns":
         """Wrap permutations of 0 to n - 1."""
-        return cls.from_dense_ranks(ranks, np.full(len(ranks), ranks.shape[1], np.int64))
+        (n_columns, n_rows), orders = ranks.shape, np.empty(ranks.shape, ranks.dtype)
+        orders.ravel()[ranks + row_starts(ranks)] = np.arange(n_rows)
+        bounds = np.tile(np.arange(n_rows + 2, dtype=ranks.dtype).clip(max=n_rows), (n_columns, 1))
+        return cls(ranks, orders, bounds, *np.full((2, n_columns), n_rows, np.int64))
 
     @property
     def n_rows(self) -> int:
@@ -94,12 +103,23 @@ class RankedColumns(NamedTuple):
 
     def by_row(self, by_dense_rank: np.ndarray) -> np.ndarray:
         """Look up each row's dense rank in a table that has one row for each column."""
-        starts = np.arange(len(by_dense_rank))[:, None] * by_dense_rank.shape[1]
-        return by_dense_rank.take(starts + self.dense_ranks)  # Much faster than take_along_axis.
+        # This is much faster than take_along_axis.
+        return by_dense_rank.take(row_starts(by_dense_rank) + self.dense_ranks)
 
     def scratch(self) -> np.ndarray:
         """Allocate room for one column's bounds, as `shared_bounds` writes them."""
         return np.empty(self.bounds.shape[1], np.int64)
+
+
+def row_starts(matrix: np.ndarray) -> np.ndarray:
+    """Return where each row of a matrix starts when it is flattened, with shape (rows, 1)."""
+    return np.arange(len(matrix), dtype=np.intp)[:, None] * matrix.shape[1]
+
+
+def cached_parts(n_items: int, values_per_item: int) -> Iterator[slice]:
+    """Cut ``range(n_items)`` into parts of about as many values as stay in the cache."""
+    size = max(1, _CACHED_VALUES // max(values_per_item, 1))
+    return (slice(first, first + size) for first in range(0, n_items, size))
 
 
 def short_calls(n_items: int, work_per_item: int) -> Iterator[tuple[int, int]]:
@@ -152,20 +172,3 @@ def count_values(bounds: np.ndarray, n_distinct: int) -> int:
     for dense_rank in range(n_distinct):
         n_values += bounds[dense_rank + 1] > bounds[dense_rank]
     return n_values
-
-
-@jit
-def _sort_by_dense_rank(
-    dense_ranks: np.ndarray, bounds: np.ndarray, ends: np.ndarray, orders: np.ndarray
-) -> None:
-    """Fill `orders`, and `bounds` which starts as zeros, by a counting sort of each column."""
-    for j in range(len(dense_ranks)):
-        for row in range(dense_ranks.shape[1]):
-            bounds[j, dense_ranks[j, row] + 1] += 1
-        ends[0] = 0
-        for dense_rank in range(1, len(ends)):
-            bounds[j, dense_rank] += bounds[j, dense_rank - 1]
-            ends[dense_rank] = bounds[j, dense_rank]
-        for row in range(dense_ranks.shape[1]):
-            orders[j, ends[dense_ranks[j, row]]] = row
-            ends[dense_ranks[j, row]] += 1

@@ -3,19 +3,62 @@
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
-from sklearn_rankmax._utils.jit import jit
+from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns, cached_parts, row_starts
 
 _TIE_STREAM = 0x7469_6573  # Any fixed number would do; this one spells "ties".
+_SHORT, _LONG = np.iinfo(np.int16), np.iinfo(np.int64)
 
 
 def rank_keys(keys: np.ndarray) -> RankedColumns:
     """Rank `keys`, of shape (n_columns, n_rows) and with NaN where missing. It is overwritten."""
-    keys[np.isnan(keys)] = np.inf  # NaN would take NumPy off its vectorised sort.
-    dense_ranks = np.empty(keys.shape, RANK_DTYPE)
-    n_distinct = np.empty(len(keys), np.int64)
-    _assign_dense_ranks(keys, np.argsort(keys, axis=1), dense_ranks, n_distinct)
-    return RankedColumns.from_dense_ranks(dense_ranks, n_distinct)
+    n_rows = keys.shape[1]
+    dense_ranks, orders = np.empty(keys.shape, RANK_DTYPE), np.empty(keys.shape, RANK_DTYPE)
+    starts_group, n_groups = np.ones(keys.shape, bool), np.empty(len(keys), np.int64)
+    missing = np.isnan(keys)
+    keys[missing] = np.inf
+    for some in cached_parts(*keys.shape):
+        orders[some], places, in_order = _sort(np.ascontiguousarray(keys[some], np.float64))
+        np.not_equal(in_order[:, 1:], in_order[:, :-1], out=starts_group[some, 1:])
+        ranks = starts_group[some].astype(RANK_DTYPE)
+        ranks[:, 0] = 0
+        dense_ranks[some].ravel()[places] = np.cumsum(ranks, axis=1, out=ranks)
+        n_groups[some] = ranks[:, -1] + 1
+
+    n_distinct = n_groups - missing.any(axis=1)
+    bounds = np.full((len(keys), n_distinct.max(initial=0) + 2), n_rows, RANK_DTYPE)
+    for some in cached_parts(*keys.shape):
+        starts = np.flatnonzero(starts_group[some])
+        starts -= row_starts(starts_group[some])[:, 0].repeat(n_groups[some])
+        bounds[some][np.arange(bounds.shape[1]) < n_groups[some, None]] = starts
+    n_observed = bounds[np.arange(len(keys)), n_distinct].astype(np.int64)
+    return RankedColumns(dense_ranks, orders, bounds, n_distinct, n_observed)
+
+
+def _sort(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the stable order of each column, as row numbers and as flat places, and its keys.
+
+    NumPy's stable sort of floats is slow unless they are nearly in order. So they are first sorted
+    by integers that keep nearly all of their order.
+    """
+    short = keys.clip(_SHORT.min, _SHORT.max).astype(np.int16)
+    if ((short == keys) | (keys == np.inf)).all():
+        order = np.argsort(short, axis=1, kind="stable")  # A radix sort.
+    else:
+        # The bits of floats sort as integers once the negative ones are reversed. The last bits
+        # give way to the row number, since `sort` is twice as fast as `argsort`.
+        row_bits = (1 << keys.shape[1].bit_length()) - 1
+        order = (keys + 0.0).view(np.int64)  # Adding zero turns -0.0 into 0.0.
+        order ^= (order >> 63) & _LONG.max
+        order &= ~row_bits
+        order |= np.arange(keys.shape[1])
+        order.sort(axis=1)
+        order &= row_bits
+    places = order + row_starts(keys)
+    in_order = keys.take(places)
+    if (in_order[:, 1:] < in_order[:, :-1]).any():
+        moves = np.argsort(in_order, axis=1, kind="stable") + row_starts(keys)
+        return order.take(moves), places.take(moves), in_order.take(moves)
+    return order, places, in_order
 
 
 def break_ties(
@@ -39,16 +82,3 @@ def normal_scores(columns: RankedColumns) -> np.ndarray:
     # There are only 2 n possible mid-ranks, which is far fewer than the values of a wide block.
     quantiles = ndtri(np.arange(2 * columns.n_rows + 1) / (2 * columns.n_rows))
     return columns.by_row(quantiles[columns.bounds[:, :-1].astype(np.intp) + columns.bounds[:, 1:]])
-
-
-@jit
-def _assign_dense_ranks(
-    keys: np.ndarray, orders: np.ndarray, dense_ranks: np.ndarray, n_distinct: np.ndarray
-) -> None:
-    for column in range(len(keys)):
-        dense_rank, previous = -1, -np.inf
-        for row in orders[column]:
-            key = keys[column, row]
-            dense_rank += key != previous
-            dense_ranks[column, row], previous = dense_rank, key
-        n_distinct[column] = dense_rank + (previous != np.inf)

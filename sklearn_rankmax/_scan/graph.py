@@ -8,9 +8,11 @@ So the features that repeat none form a greedy maximal independent set.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._scan.pair_scan import Threshold
@@ -18,10 +20,9 @@ from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
 from sklearn_rankmax._scan.tile import Tile
-from sklearn_rankmax._utils.jit import jit, jit_inline
 from sklearn_rankmax._utils.labels import number_by_first_appearance
 
-Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, and weights.
+Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, by first; and weights.
 
 # An edge's weight is one byte: 0 for no edge, and 1 to 255 for strengths from 0 to the largest.
 _STEPS = 254
@@ -72,20 +73,18 @@ def build_graph(
     is known by then whether the node is a repeat. The first `n_always_kept` features are none.
     """
     size = n_targets + len(priority)
-    parents, repeats, n_edges = np.arange(size), np.full(size, -1), 0
+    components, repeats, n_edges = np.arange(size), np.full(size, -1), 0
     weights = np.zeros(size, np.uint8)
     weights[: n_targets + n_always_kept] = _STEPS + 1  # No edge outweighs this.
     for edges in batches:
-        if len(edges[0]):
-            _add_edges(*edges, parents, repeats, weights)
-            n_edges += len(edges[0])
-    while (parents != parents[parents]).any():
-        parents = parents[parents]
+        _note_repeats(edges, repeats, weights)
+        components = _join(components, edges)
+        n_edges += len(edges[0])
 
     nodes = np.argsort(priority) + n_targets
-    linked = np.bincount(parents)[parents[nodes]] > 1
+    linked = np.bincount(components)[components[nodes]] > 1
     groups = np.full(len(priority), -1)
-    groups[linked] = number_by_first_appearance(parents[nodes][linked])
+    groups[linked] = number_by_first_appearance(components[nodes][linked])
     features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
     return Graph(n_edges, groups, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
 
@@ -109,28 +108,21 @@ def _weight_matrices(
     ]
 
 
-@jit
-def _add_edges(
-    first: np.ndarray,
-    second: np.ndarray,
-    weights: np.ndarray,
-    parents: np.ndarray,
-    repeats: np.ndarray,
-    repeat_weights: np.ndarray,
-) -> None:
-    """Update the repeats, and the union-find forest `parents`, in place."""
-    for at in range(len(first)):
-        earlier, later = first[at], second[at]
-        if repeats[earlier] < 0 and weights[at] > repeat_weights[later]:
-            repeats[later], repeat_weights[later] = earlier, weights[at]
-        one, other = _root(parents, earlier), _root(parents, later)
-        parents[max(one, other)] = min(one, other)
+def _note_repeats(edges: Edges, repeats: np.ndarray, repeat_weights: np.ndarray) -> None:
+    """Let each node that is no repeat claim the later ones to which its edge is the strongest."""
+    first, second, weights = edges
+    for start, stop in pairwise(np.flatnonzero(np.diff(first, prepend=-1, append=-1)).tolist()):
+        if repeats[first[start]] < 0:
+            later, offered = second[start:stop], weights[start:stop]
+            claimed = offered > repeat_weights[later]
+            repeats[later[claimed]], repeat_weights[later[claimed]] = first[start], offered[claimed]
 
 
-@jit_inline
-def _root(parents: np.ndarray, node: int) -> int:
-    """Return the root of a node's tree, halving the path on the way."""
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = parents[node]
-    return node
+def _join(components: np.ndarray, edges: Edges) -> np.ndarray:
+    """Return each node's connected component, once these edges are added."""
+    one, other = components[edges[0]], components[edges[1]]
+    apart = one != other
+    if not apart.any():
+        return components
+    links = sparse.csr_matrix((apart[apart], (one[apart], other[apart])), (len(components),) * 2)
+    return connected_components(links, directed=False)[1][components]

@@ -2,47 +2,43 @@
 
 import numpy as np
 
-from sklearn_rankmax._utils.jit import jit
-
 _BUCKETS = 2048  # Enough that a bucket seldom holds many knots; the index takes only 4 KB.
+_BATCH = 8192  # So many values keep the temporary arrays in the processor's cache.
 
 
 class LinearInterpolator:
     """Interpolate decreasing `heights` at increasing `knots`; constant beyond the ends."""
 
     def __init__(self, knots: np.ndarray, heights: np.ndarray) -> None:
-        # Cut the range into equal buckets, and note for each a knot at or before its start.
-        starts = np.linspace(knots[0], knots[-1], _BUCKETS + 1)
-        first_knots = np.maximum(np.searchsorted(knots, starts) - 1, 0).astype(np.uint16)
-        self._parts = knots.copy(), heights.copy(), np.diff(heights) / np.diff(knots), first_knots
+        self._knots, self._heights = knots.copy(), heights.copy()
+        # A last, flat segment starts at the last knot.
+        self._ends = np.append(knots[1:], np.inf)
+        self._end_heights = np.append(heights[1:], heights[-1])
+        self._slopes = np.append(np.diff(heights) / np.diff(knots), 0)
+        # Cut the range into equal buckets, and note for each a knot at or before its start. It is
+        # found with the arithmetic of the look-up, so that rounding cannot put it later.
+        self._buckets_per_unit = _BUCKETS / (knots[-1] - knots[0])
+        firsts = np.searchsorted(self._buckets(knots), np.arange(_BUCKETS + 1))
+        self._first_knots = np.maximum(firsts - 1, 0).astype(np.uint16)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Return the height at each value, and NaN at NaN."""
-        heights = np.array(values, dtype=np.float64, order="C")
-        _interpolate(heights.reshape(-1), *self._parts)
-        return heights
+        flat = np.asarray(values, np.float64).ravel()
+        heights = np.empty(len(flat))
+        for start in range(0, len(flat), _BATCH):
+            batch = slice(start, start + _BATCH)
+            self._interpolate(flat[batch].clip(self._knots[0], self._knots[-1]), heights[batch])
+        return heights.reshape(np.shape(values))
 
+    def _buckets(self, values: np.ndarray) -> np.ndarray:
+        # fmax puts NaN in the first bucket.
+        return np.fmax((values - self._knots[0]) * self._buckets_per_unit, 0).astype(np.intp)
 
-@jit
-def _interpolate(
-    values: np.ndarray,
-    knots: np.ndarray,
-    heights: np.ndarray,
-    slopes: np.ndarray,
-    first_knots: np.ndarray,
-) -> None:
-    lowest, highest = knots[0], knots[-1]
-    buckets_per_unit = _BUCKETS / (highest - lowest)
-    for at in range(len(values)):
-        value = values[at]
-        if lowest < value < highest:
-            knot = first_knots[np.uint32((value - lowest) * buckets_per_unit)]
-            while knots[knot + 1] <= value:
-                knot += 1
-            height = heights[knot] + slopes[knot] * (value - knots[knot])
-            # Rounding must not make the function rise at the next knot.
-            values[at] = max(height, heights[knot + 1])
-        elif value >= highest:
-            values[at] = heights[-1]
-        elif value <= lowest:
-            values[at] = heights[0]
+    def _interpolate(self, values: np.ndarray, out: np.ndarray) -> None:
+        segments = self._first_knots.take(self._buckets(values)).astype(np.intp)
+        segments += self._ends.take(segments) <= values
+        further = np.flatnonzero(self._ends.take(segments) <= values)
+        segments[further] = self._ends.searchsorted(values[further], "right")
+        rises = self._slopes.take(segments) * (values - self._knots.take(segments))
+        # Rounding must not make the function rise at the next knot.
+        np.maximum(self._heights.take(segments) + rises, self._end_heights.take(segments), out=out)

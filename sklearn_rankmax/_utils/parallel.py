@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ContextDecorator, ExitStack
+from contextlib import ContextDecorator, ExitStack
 from dataclasses import dataclass, is_dataclass
 from functools import cache, partial
 from itertools import chain, islice, starmap
@@ -12,8 +12,6 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
-
-from sklearn_rankmax._utils.compile_notice import compile_notice
 
 Result = TypeVar("Result")
 
@@ -50,10 +48,6 @@ class Runner:
         # Look the client up now, since tasks may be created in a thread with another backend.
         client = getattr(get_active_backend(prefer="threads")[0], "client", None)
         return lambda items: client.submit(partial(list, items), pure=False) if client else items
-
-    def announce_compiling(self) -> AbstractContextManager[None]:
-        """If verbose, explain the wait of a first run, even when stderr is not a terminal."""
-        return compile_notice(self.verbose)
 
     def map(
         self,

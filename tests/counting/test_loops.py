@@ -15,8 +15,21 @@ from scipy import stats
 from tables import KINDS, cut_evenly
 
 from sklearn_rankmax import _counting, pairwise_dependence
-from sklearn_rankmax._counting import bits, cells, choice, lanes, tree
+from sklearn_rankmax._counting import (
+    bits,
+    cells,
+    choice,
+    formulas,
+    lanes,
+    mid_ranks,
+    plain,
+    tables,
+    tree,
+)
+from sklearn_rankmax._ranking.columns import count_shared_rows
 from sklearn_rankmax._ranking.ranks import rank_keys
+
+pytestmark = pytest.mark.usefixtures("compiled")
 
 
 def slow(value):
@@ -118,7 +131,7 @@ TIES = {
 
 def row_limits(low, high):
     """The lengths at which a loop or its arithmetic may change, as the source states them."""
-    limits = set(choice._BITS_LIMITS.values())
+    limits = set()
     for module in pkgutil.iter_modules(_counting.__path__, f"{_counting.__name__}."):
         limits |= {v for k, v in vars(import_module(module.name)).items() if k.endswith("_ROWS")}
     return sorted(n for n in limits if low <= n < high)
@@ -158,8 +171,8 @@ def test_ties_and_missing_on_both_sides_of_each_change_of_loop(edge, ties, missi
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize("n", [160, 490, slow(2000)])
 def test_every_number_of_values(n, missing, rng, large_job):
-    """Somewhere on the way, the cross table stops being the short way."""
-    for count in range(2, 20):
+    """Somewhere on the way, the whole cross table stops being the short way."""
+    for count in [*range(2, 20), 30, 44, 45]:
         X = cut_evenly(rng.normal(size=(n, WIDE)) + rng.normal(size=(n, 1)), count) * 1.0
         X[rng.random(X.shape) < missing] = np.nan
         assert_equals_the_oracle(X, [(0, 1), (2, WIDE - 1)])
@@ -180,7 +193,8 @@ MIXED = (0.4, 0.9, -0.3, 0.0)
 
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize(
-    ("loop", "ties"), [*product([bits, cells, lanes], ["none", "coarse"]), (tree, "none")]
+    ("loop", "ties"),
+    [*product([cells, lanes, plain, tables], ["none", "coarse"]), (bits, "none"), (tree, "none")],
 )
 def test_every_loop_on_every_cpu_with_mixed_weights(loop, ties, missing, rng):
     X = dependent_columns(rng, 90, WIDE, ties, missing)
@@ -198,6 +212,37 @@ def test_lanes_equal_cells_in_every_lane(n, ties, missing, rng):
     for x, y in (columns, columns), (few, columns), (columns, few):
         actual, expected = (loop.statistics(MIXED, x, y, False) for loop in (lanes, cells))
         assert_allclose(actual, expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("missing", [0, 0.1, 0.9])
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize("n", [20, 300, 2500, slow(20_000)])
+def test_numpy_gives_the_bits_of_every_loop(n, ties, missing, rng):
+    """Which of them counts depends on what the process has done before."""
+    columns = rank_keys(dependent_columns(rng, n, 9, ties, missing).T.copy())
+    fits = {
+        cells: True,
+        lanes: n <= lanes.MAX_TIED_ROWS or ties == "none",
+        tables: columns.n_distinct.max() <= tables.MAX_VALUES,
+        tree: ties == "none",
+        bits: ties == "none" and n <= bits.MAX_ROWS,
+        mid_ranks: True,
+    }
+    enough_rows = count_shared_rows(columns, columns) >= 6
+    for loop in filter(fits.get, fits):
+        weights = {bits: (0.4, 0.6, 0.0, 0.0), mid_ranks: (0.0, 0.0, 0.0, 1.0)}.get(loop, MIXED)
+        actual = loop.statistics(*[weights] * (loop is not mid_ranks), columns, columns, False)
+        expected = plain.statistics(weights, columns, columns, False)
+        assert_array_equal(actual[enough_rows], expected[enough_rows], err_msg=loop.__name__)
+
+
+@pytest.mark.parametrize("n_values", [2, 3, tables.MAX_VALUES])
+@pytest.mark.parametrize("n", [formulas.MAX_INT64_ROWS, slow(100_000)])
+def test_no_count_overflows_in_whole_tables(n, n_values, rng):
+    z = rng.normal(size=n)
+    X = cut_evenly(np.column_stack([z, z, -z, z * z]), n_values) * 1.0
+    X[:3, 3] = np.nan
+    assert_weighted_sum(tables.statistics, MIXED, X, [(0, 1), (0, 2), (2, 3)])
 
 
 @pytest.mark.parametrize("ties", ["none", "light", "half zero", "nearly constant"])

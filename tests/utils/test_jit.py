@@ -1,21 +1,27 @@
 """Compiling, its cache, and unusual ways of importing."""
 
 import errno
-import importlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
+import joblib
 import numba
 import numpy as np
 import pytest
+from distributed import Client
 from numba.core import event
 
 import sklearn_rankmax
-from sklearn_rankmax._utils.jit import jit
+from sklearn_rankmax._utils import jit as jit_module
+from sklearn_rankmax._utils.jit import compiled_if_repaid, cpu_features, jit
 
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 
@@ -32,7 +38,7 @@ def compiled(action):
 def fit():
     import numpy as np
     from sklearn_rankmax import MaxRankIndependenceTest
-    assert MaxRankIndependenceTest().fit(np.arange(60).reshape(20, 3)).reject_
+    assert MaxRankIndependenceTest("bkr").fit(np.arange(60_000).reshape(200, 300)).reject_
 """
 
 
@@ -50,11 +56,22 @@ assert not compiled(lambda: __import__("sklearn_rankmax"))
 assert "matplotlib" not in sys.modules and "distributed" not in sys.modules
 print(*compiled(fit))
 """
-    first = run(code, NUMBA_CACHE_DIR=str(tmp_path))
-    assert "lanes" in first
-    # A table without ties or categories needs none of their loops.
-    for name in "_counting.cells", "_pair_tests.heavy_ties", "_pair_tests.category_ranks":
-        assert importlib.import_module(f"sklearn_rankmax.{name}").__name__ not in first.split()
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)).count("lanes") == 1
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ""
+
+
+@pytest.mark.slow
+def test_a_small_table_compiles_nothing(tmp_path):
+    code = """
+import numpy as np
+from sklearn_rankmax import pairwise_dependence
+rng = np.random.default_rng(0)
+Z = rng.normal(size=(777, 3))
+X = np.hstack([Z, Z.round(2), Z > 0, Z.round(), np.maximum(Z, 0), Z > 3])
+X[rng.random(X.shape) < 0.05] = np.nan
+for method in "hoeffding", "bkr", "tau_star", "kendall", "spearman":
+    print(*compiled(lambda: pairwise_dependence(X, method=method, nan_policy="omit")))
+"""
     assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ""
 
 
@@ -84,7 +101,7 @@ import os
 import numpy as np
 import pandas as pd
 from sklearn_rankmax import pairwise_dependence
-X = np.random.default_rng(0).normal(size=(100, 120)).cumsum(axis=1)
+X = np.random.default_rng(0).normal(size=(100, 400)).cumsum(axis=1)
 for method in os.environ["METHODS"].split():
     for Z in X, X.round(1):
         expected = pd.DataFrame(Z[:, :5]).corr(method)
@@ -105,12 +122,12 @@ for method in os.environ["METHODS"].split():
 def test_the_digest_covers_every_module_that_a_compiled_loop_imports(tmp_path):
     code = """
 from sklearn_rankmax._utils.jit import source_digest
-for name in "_counting.lanes", "_pair_tests.category_coefficients":
+for name in "_counting.lanes", "_counting.tree":
     print(source_digest("sklearn_rankmax." + name))
 """
     package, before = copy_package(tmp_path), run(code, tmp_path).split()
     for file, changed in (
-        ("_counting/methods.py", [False, True]),
+        ("_counting/checkpoints.py", [True, False]),
         ("_counting/formulas.py", [True, True]),
     ):
         with (package / file).open("a") as source:
@@ -160,11 +177,17 @@ def first_call_compiles():
     return bool(recorder.buffer)
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc", "crc"])
 @pytest.mark.parametrize(
     "damage",
-    [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))],
-    ids=["empty", "cut short", "zeros"],
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: bytes(len(data)),
+        # In the file of machine code, this leaves a valid pickle.
+        lambda data: data[: len(data) // 8] + bytes(len(data) // 8) + data[len(data) // 8 * 2 :],
+    ],
+    ids=["empty", "cut short", "zeros", "a stretch of zeros"],
 )
 def test_a_damaged_cache_file_is_replaced(suffix, damage, cache):
     assert first_call_compiles()
@@ -189,3 +212,93 @@ def test_a_full_disk(damaged, cache, monkeypatch):
 def test_an_error_in_the_function_is_not_hidden(cache):
     with pytest.raises(numba.TypingError):
         jit(add_one)(1.0)
+
+
+def ways_taken(*plain_seconds):
+    """Do jobs of these sizes as a new process would."""
+    function = jit(add_one)
+    return [
+        compiled_if_repaid(lambda: function(np.zeros(1)) or "compiled", lambda: "plain", seconds)
+        for seconds in plain_seconds
+    ]
+
+
+def test_small_jobs_add_up_until_they_repay_compiling(cache):
+    assert ways_taken(0.4, 0.4) == ["plain", "plain"]
+    assert ways_taken(0.4, 0.4, 0.4, 0.001) == ["plain", "plain", "compiled", "compiled"]
+    assert ways_taken(0.001) == ["compiled"]  # Now it is in the cache.
+
+
+def test_a_large_job_compiles_at_once(cache):
+    assert ways_taken(2.0) == ["compiled"]
+
+
+class OnCompiling(event.Listener):
+    """Acts inside the compiler."""
+
+    def __init__(self, action):
+        self.action = action
+
+    def on_start(self, event):
+        self.action()
+
+    def on_end(self, event):
+        pass
+
+
+def test_ctrl_c_ends_the_wait_for_the_compiler(cache):
+    """The compiler here swallows all errors, as its callbacks and finalisers do."""
+    function, values, interrupted = jit(add_one), np.zeros(1), threading.Event()
+
+    def press_ctrl_c():
+        with suppress(BaseException):
+            signal.raise_signal(signal.SIGINT)
+            interrupted.wait(60)
+
+    with event.install_listener("numba:compile", OnCompiling(press_ctrl_c)):
+        with pytest.raises(KeyboardInterrupt):
+            function(values)
+        interrupted.set()
+    function(values)
+    assert values[0] == 1
+
+
+def test_a_long_wait_is_explained_once(cache, monkeypatch, capsys):
+    monkeypatch.setattr(jit_module, "_announced", announced := threading.Event())
+    monkeypatch.setattr("multiprocessing.parent_process", lambda: None)
+    monkeypatch.setattr(jit_module, "_SILENT_SECONDS", 60)
+    jit(add_one)(np.zeros(1))
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(jit_module, "_SILENT_SECONDS", 0.001)
+    with event.install_listener("numba:compile", OnCompiling(lambda: announced.wait(60))):
+        for dtype in np.int32, np.int64:
+            jit(add_one)(np.zeros(1, dtype))
+    [line] = capsys.readouterr().err.splitlines()
+    assert "compiling" in line and "cached" in line
+
+
+@pytest.mark.slow
+def test_workers_know_to_stay_silent():
+    assert joblib.Parallel(2, backend="loky")([joblib.delayed(jit_module._is_worker)()]) == [True]
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **loopback) as client:
+        assert client.submit(jit_module._is_worker).result() is True
+
+
+@pytest.mark.parametrize(
+    ("machine", "listed", "avx", "expected"),
+    [
+        ("x86_64", "+sse2,+avx2,-avx512f", True, {"sse2", "avx2"}),
+        ("x86_64", "+sse2,+avx2,+avx512f", False, {"sse2"}),
+        ("arm64", "", False, {"neon"}),
+    ],
+)
+def test_the_features_are_those_that_numba_compiles_for(
+    machine, listed, avx, expected, monkeypatch
+):
+    host = SimpleNamespace(flatten=lambda: listed)
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_features", lambda: host)
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
+    monkeypatch.setattr(numba.config, "ENABLE_AVX", avx)
+    assert cpu_features.__wrapped__() == expected
