@@ -1,6 +1,6 @@
 """A list of pairs as users get it, with each pair's rho and shape."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +43,13 @@ def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> L
         "spearman": rho,
         "shape": shapes,
     }
+
+
+def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
+    """Return the labels by a pair's indices, so with the targets' at the end, last first."""
+    taken = set(features) if targets else set()
+    distinct = [f"{label} (target)" if label in taken else label for label in targets]
+    return np.append(features, np.array(distinct[::-1], dtype=object))
 
 
 def _rho_and_shape(

@@ -1,11 +1,12 @@
 """The data of a picture, judged as the estimator would judge it."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._describe.listing import Listing
+from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._estimators.base import FitContext, RankEstimator
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
@@ -37,8 +38,7 @@ class Analysis:
     @cached_property
     def names(self) -> np.ndarray:
         """The labels by a pair's indices, so with the targets' at the end, last first."""
-        targets = self.target.labels[::-1] if self.target else []
-        return np.append(self.fit.labels, np.array(targets, dtype=object))
+        return label_ends(self.fit.labels, self.target.labels if self.target else [])
 
     @property
     def listed(self) -> Listing | None:
@@ -107,7 +107,9 @@ class Analysis:
     def measure(self, first: np.ndarray, second: np.ndarray) -> Pairs:
         """Measure these pairs alone, each the same way round as the search does."""
         columns = np.unique(first if self.target else [first, second])
-        features = rank_and_check(self.source, self.settings, columns)
+        with warnings.catch_warnings():  # The fit or the search warns, of all columns together.
+            warnings.simplefilter("ignore", UserWarning)
+            features = rank_and_check(self.source, self.settings, columns)
         lefts = _single_columns(features, np.searchsorted(columns, first))
         if self.target:
             lefts, rights = _single_columns(rank_target(self.target, features), -1 - second), lefts

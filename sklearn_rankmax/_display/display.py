@@ -8,6 +8,7 @@ from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.graph_view import graph_view
 from sklearn_rankmax._display.pair_views import pair_views
 from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
+from sklearn_rankmax._utils.messages import each_warning_once
 
 # For each kind, the size of a new figure and how to draw.
 _KINDS: dict[str, tuple[Any, Any]] = {
@@ -114,25 +115,10 @@ class DependenceDisplay:
                 f"{type(estimator).__name__}. Of a Pipeline, pass that step and the data that "
                 "reaches it."
             )
-        fit = read_with_fit(estimator, X, strata, covariates)
-        kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
-        analysis = Analysis(estimator, fit, y)
-        view: Any
-        if kind == "pairs" and isinstance(pairs, str):
-            view = pair_views(analysis, chosen_pairs.for_panels(analysis, pairs), may_turn=True)
-        elif kind == "pairs":
-            ends = request.read_pairs(pairs, fit.labels, analysis.target)
-            view = pair_views(analysis, chosen_pairs.named_pairs(analysis, ends), may_turn=False)
-        elif kind == "graph":
-            assert isinstance(pairs, str)
-            is_explained = "explained_by" in (analysis.listed or {})
-            direct = is_explained and pairs is request.STRONGEST
-            view = graph_view(analysis, "direct" if direct else pairs)
-        elif kind == "matrix":
-            chosen = None if columns is None else request.read_columns(columns, analysis.fit.labels)
-            view = views.matrix_view(analysis, chosen)
-        else:
-            view = views.qq_view(analysis)
+        with each_warning_once(estimator._warnings):
+            fit = read_with_fit(estimator, X, strata, covariates)
+            kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
+            view = _make_view(Analysis(estimator, fit, y), kind, pairs, columns)
         return cls(kind, view).plot(ax)
 
     def plot(self, ax: Any = None) -> "DependenceDisplay":
@@ -154,6 +140,23 @@ class DependenceDisplay:
         self.axes_ = _KINDS[self.kind][1](self._view, ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _make_view(analysis: Analysis, kind: str, pairs: Any, columns: Any) -> Any:
+    """Compute the few numbers behind a picture."""
+    labels = analysis.fit.labels
+    if kind == "pairs" and isinstance(pairs, str):
+        return pair_views(analysis, chosen_pairs.for_panels(analysis, pairs), may_turn=True)
+    if kind == "pairs":
+        ends = request.read_pairs(pairs, labels, analysis.target)
+        return pair_views(analysis, chosen_pairs.named_pairs(analysis, ends), may_turn=False)
+    if kind == "graph":
+        direct = "explained_by" in (analysis.listed or {}) and pairs is request.STRONGEST
+        return graph_view(analysis, "direct" if direct else pairs)
+    if kind == "matrix":
+        chosen = None if columns is None else request.read_columns(columns, labels)
+        return views.matrix_view(analysis, chosen)
+    return views.qq_view(analysis)
 
 
 def _import_pyplot() -> Any:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from sklearn_rankmax._describe.directions import quantile_bins, shares_by_bin
 from sklearn_rankmax._describe.listing import Listing
-from sklearn_rankmax._describe.report import FEW_ROWS
+from sklearn_rankmax._describe.phrases import quantile_bins, shares_by_bin
+from sklearn_rankmax._describe.summary import FEW_ROWS
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import shorten
 from sklearn_rankmax._input.columns import NUMBERS, Kind

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._describe.listing import label_ends
 from sklearn_rankmax._input.table import label_text
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._utils.validation import check_choice
@@ -63,7 +64,7 @@ def read_columns(columns: Any, labels: np.ndarray) -> np.ndarray:
 
 def read_pairs(pairs: Any, labels: np.ndarray, target: Target | None) -> np.ndarray:
     """Return one row of indices for each pair. Target t has the index -1 - t, and comes second."""
-    targets = target.labels if target else []
+    targets = label_ends(labels, target.labels)[len(labels) :][::-1].tolist() if target else []
     ends = [_as_list(pair) or [] for pair in _as_list(pairs) or []]
     if not ends or any(len(pair) != 2 for pair in ends):
         example = (str(labels[0]), targets[0] if targets else str(labels[-1]))
@@ -76,7 +77,9 @@ def read_pairs(pairs: Any, labels: np.ndarray, target: Target | None) -> np.ndar
             f"One figure holds at most {_MAX_PAIRS} pairs; got {len(ends):,}. Draw them in parts."
         )
     if target:
-        features, numbers = zip(*(_split_target(pair, target) for pair in ends), strict=True)
+        features, numbers = zip(
+            *(_split_target(pair, targets, target) for pair in ends), strict=True
+        )
         return np.column_stack([_find(features, labels), numbers])
     places = np.reshape(_find([key for pair in ends for key in pair], labels), (-1, 2))
     for first, second in places:
@@ -93,17 +96,17 @@ def _is_integer(key: Any) -> bool:
     return isinstance(key, Integral) and not isinstance(key, bool)
 
 
-def _split_target(pair: list[Any], given: Target) -> tuple[Any, int]:
-    """A target goes by its own name, by its name in ``pairs_``, or by its index."""
-    targets = given.labels
+def _split_target(pair: list[Any], targets: list[str], given: Target) -> tuple[Any, int]:
+    """A target goes by its label in pictures, its own name, that in ``pairs_``, or its index."""
     for feature, target in pair, pair[::-1]:
         if _is_integer(target) and -len(targets) <= target < 0:
             return feature, int(target)
         if label_text(target) in targets:
             return feature, -1 - targets.index(label_text(target))
     for feature, target in pair, pair[::-1]:  # Only now, since a feature may be called "y" too.
-        if label_text(target) in given.names:
-            return feature, -1 - given.names.index(label_text(target))
+        for names in given.labels, given.names:
+            if label_text(target) in names:
+                return feature, -1 - names.index(label_text(target))
     raise ValueError(
         f"With pairs='target' each pair is a feature and a target, such as {targets[0]!r} or -1; "
         f"got {tuple(pair)!r}. To draw two features, fit a screener with pairs='features'."

@@ -16,7 +16,7 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
 from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._settings import Settings, check_settings, with_adjustment
-from sklearn_rankmax._utils.messages import list_columns
+from sklearn_rankmax._utils.messages import each_warning_once
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
@@ -35,6 +35,7 @@ class RankEstimator(BaseEstimator):
     """An estimator that measures the pairs of a table."""
 
     _remedy_for_rows = REMEDY
+    _warnings: tuple[str, ...] = ()  # Those of the fit, which its pictures do not repeat.
 
     @contextmanager
     def _fitting(self) -> Iterator[tuple[dict[str, Any], Settings]]:
@@ -43,9 +44,9 @@ class RankEstimator(BaseEstimator):
         try:
             options = self._current_options()
             settings = check_settings(options | {name: before[name] for name in _RUN_OPTIONS})
-            with one_blas_thread:
+            with one_blas_thread, each_warning_once() as given:
                 yield options, settings
-            self._options, self._seed = options, settings.seed
+            self._options, self._seed, self._warnings = options, settings.seed, tuple(given)
             self._format_version = FORMAT_VERSION
         except BaseException:
             self.__dict__ = before
@@ -68,40 +69,6 @@ class RankEstimator(BaseEstimator):
         self._rows_resemble, self._sorted_by = check_row_order(
             *tables, remedy=self._remedy_for_rows
         )
-
-    def _notes_on_adjustment(self) -> list[str]:
-        """Return the lines of a summary that say what the fit allowed for."""
-        notes = []
-        if self._n_covariates:
-            notes.append(f"Adjusted for {self._adjusted_for}.")
-        elif self._n_strata:
-            notes.append(f"Only dependence within {self._adjusted_for} counts.")
-        if self._determined:
-            notes.append(f"That leaves nothing to test in {list_columns(self._determined)}.")
-        if self._options.get("serial"):
-            scope = " in each stratum" if self._n_strata else ""
-            notes.append(f"The p-values allow for the time order of the rows{scope}.")
-        return notes
-
-    def _cautions(self) -> list[str]:
-        """Return the lines of a summary that warn of how its p-values may mislead."""
-        if self._options.get("serial"):
-            return [
-                "A series that drifts slowly is seldom significant. Test its changes too, if you "
-                "have not already."
-            ]
-        if self._sorted_by is not None:
-            return [
-                f"The rows seem sorted by {self._sorted_by}. That is harmless, unless it stands "
-                "for time or for batches."
-            ]
-        if self._rows_resemble:
-            remedy = "serial=True for time series" if self._adjusted_for else self._remedy_for_rows
-            return [
-                "Neighbouring rows resemble each other. Unless the table is merely sorted,",
-                f"use {remedy}.",
-            ]
-        return []
 
     def _feature_names(self) -> np.ndarray:
         if hasattr(self, "feature_names_in_"):

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._counting.rank_kernel import check_enumerable
+from sklearn_rankmax._describe.summary import summarise_test
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._null.family import Family
@@ -18,7 +19,6 @@ from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.totals import Totals, compute_totals
 from sklearn_rankmax._settings import ErrorControl, Settings
 from sklearn_rankmax._utils.memory import check_fits_in_memory, working_memory
-from sklearn_rankmax._utils.messages import format_pvalue
 from sklearn_rankmax._utils.validation import check_choice
 
 
@@ -38,16 +38,7 @@ class GlobalTest(RankEstimator):
             The verdict, the statistic and the strongest pair, by the columns' names.
         """
         check_is_fitted(self)
-        first, second = self._labels[list(self.max_pair_)]
-        verdict = "Dependence found" if self.reject_ else "No dependence found"
-        return (
-            f"{type(self).__name__}: {self._description}\n"
-            f"{self._n_samples:,} rows, {self.n_features_in_:,} columns, "
-            f"{self._n_pairs:,} pairs tested\n"
-            f"{verdict} at alpha = {self._alpha:g}: {format_pvalue(self.pvalue_)}\n"
-            f"Statistic {self.statistic_:.2f}, critical value {self.critical_value_:.2f}\n"
-            f"Strongest pair: {first} and {second}, coefficient {self._max_coefficient:.3f}"
-        ) + "".join(f"\n{line}" for line in self._notes_on_adjustment() + self._cautions())
+        return summarise_test(self)
 
     def _measure(
         self, X: Any, table: Table, settings: Settings, control: ErrorControl, *, with_squares: bool

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, list_pairs
-from sklearn_rankmax._describe.report import Report, prepare_report
-from sklearn_rankmax._describe.selection_report import selection_notes
+from sklearn_rankmax._describe.phrases import describe_shown_pairs
+from sklearn_rankmax._describe.summary import selection_notes, summarise_screener
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
@@ -158,6 +158,7 @@ RankKernel, default="hoeffding"
 
     serial = False  # For pickles of format 1.
     always_keep, explain = None, False  # For pickles of formats 1 and 2.
+    _higher_labels: tuple[str, ...] = ()  # For pickles of formats 1 to 3.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
@@ -258,21 +259,11 @@ RankKernel, default="hoeffding"
         Returns
         -------
         report : str
-            What was tested and kept; the groups of near-copies; the strongest other pairs, or
-            with `explain` the direct ones; those that are not monotone; and cautions.
+            What was tested; the groups of near-copies; the strongest other pairs, or with
+            `explain` the direct ones; those that are not monotone; what was kept; and cautions.
         """
         check_is_fitted(self)
-        report = Report(
-            self,
-            self._options,
-            self._labels,
-            list(self._target_labels),
-            self._n_samples,
-            self._n_pairs,
-            self._compared,
-            self._directions,
-        )
-        return report.text([*self._notes_on_adjustment(), *self._selection_notes], self._cautions())
+        return summarise_screener(self)
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target"))
@@ -301,7 +292,9 @@ RankKernel, default="hoeffding"
         if self.explain:
             tables = screening.features, screening.targets
             self.pairs_["explained_by"] = explain_pairs(*tables, self.pairs_, names)
-        self._compared, self._directions = prepare_report(screening, self.pairs_)
+        self._compared, self._directions, self._higher_labels = describe_shown_pairs(
+            screening, self.pairs_
+        )
         self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         self._least_significant = screening.threshold.equivalent_coefficient

@@ -2,9 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _MAX_LISTED = 8  # About one line of names.
+_GIVEN_WARNINGS: ContextVar[list[str]] = ContextVar("given_warnings")
 
 
 def list_names(names: Sequence[str], limit: int = _MAX_LISTED) -> str:
@@ -18,8 +21,22 @@ def list_columns(labels: Sequence[str]) -> str:
     return f"{'column' if len(labels) == 1 else 'columns'} {list_names(labels)}"
 
 
+@contextmanager
+def each_warning_once(earlier: Sequence[str] = ()) -> Iterator[list[str]]:
+    """Let `warn` repeat no message, nor any of these earlier ones. Yield the list of them all."""
+    given = list(earlier)
+    token = _GIVEN_WARNINGS.set(given)
+    try:
+        yield given
+    finally:
+        _GIVEN_WARNINGS.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the first caller outside this package."""
+    if message in (given := _GIVEN_WARNINGS.get([])):
+        return
+    given.append(message)
     frame, stacklevel = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(
         ("sklearn_rankmax", "contextlib")

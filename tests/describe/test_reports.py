@@ -33,7 +33,7 @@ def test_summary(frame):
     strongest, hidden = DependenceScreener().fit(frame).summary().split(heading)
     assert "2 bend, 1 increasing, 1 categories" in strongest
     assert "age and log age: increasing, coefficient 1, rho 1.00" in strongest
-    assert "age and risk: bend" in hidden and "region" not in hidden
+    assert "age and risk: bend" in hidden and "region" not in hidden.split("Kept")[0]
 
 
 def test_the_summary_of_a_wide_table_is_short(rng):

@@ -123,3 +123,53 @@ def test_explanations_use_labels_that_are_not_text(rng):
     X = pd.DataFrame({2020: x, 2021: x**2 + noise[0], 2022: x**2 + noise[0] + 1.5 * noise[1]})
     lines = section(DependenceScreener(explain=True).fit(X).summary(), "Not monotone")
     assert "2020 and 2022" in lines[1] and lines[1].endswith("explained by 2021")
+
+
+BENDS = {
+    "U along x": lambda x, noise: x**2 + 0.1 * noise,
+    "hump along x": lambda x, noise: 0.1 * noise - np.abs(x),
+    "funnel widening with x": lambda x, noise: np.exp(1.5 * x) * noise,
+    "funnel narrowing with x": lambda x, noise: (1.2 - x) * noise,
+}
+
+
+@pytest.mark.parametrize("phrase", BENDS)
+def test_a_funnel_is_told_from_a_curve(phrase, rng):
+    x, site = rng.uniform(-1, 1, 1000), rng.integers(3, size=1000)
+    table = pd.DataFrame({"x": x, "y": BENDS[phrase](x, rng.normal(size=1000))})
+    for fit in (
+        DependenceScreener().fit(table),
+        DependenceScreener().fit(table[["y", "x"]]),
+        DependenceScreener().fit(table + 3 * site[:, None], strata=site),
+        DependenceScreener(pairs="target").fit(table[["x"]], table["y"]),
+    ):
+        assert f": bend ({phrase}), " in fit.summary() and fit.pairs_["shape"][0] == "bend"
+
+
+def test_a_curve_shows_in_few_rows():
+    x = np.linspace(-1, 1, 40)[np.random.default_rng(0).permutation(40)]
+    assert "bend (U along x0)" in DependenceScreener().fit(np.column_stack([x, x**2])).summary()
+
+
+def test_the_higher_label_is_named_and_a_stray_one_keeps_the_direction(rng):
+    X = pd.DataFrame({"age": rng.normal(size=1000)})
+    y = pd.Series(np.where(X["age"] + rng.normal(size=1000) < 0, "yes", "no"), name="renews")
+    summary = DependenceScreener("spearman", pairs="target").fit(X, y).summary()
+    assert "share of 'yes' falls, coefficient -0." in summary
+    assert "The higher of two labels: 'yes' in renews" in summary
+    for stray in "maybe", "zero":
+        summary = DependenceScreener(pairs="target").fit(X, y.mask(y.index == 5, stray)).summary()
+        assert "share of 'yes' falls" in summary and "The higher" not in summary
+
+
+def test_the_findings_come_before_the_lists_of_features(rng):
+    X = rng.normal(size=(200, 40))
+    X[:, 1] += X[:, 0]
+    summary = DependenceScreener().fit(X).summary()
+    assert summary.index("x0 and x1: increasing") < summary.index("Kept") < summary.index("Left")
+
+
+def test_a_target_has_another_name_than_any_feature(rng):
+    X = pd.DataFrame(rng.normal(size=(100, 2)), columns=["x", "y"])
+    screener = DependenceScreener(pairs="target").fit(X, X["y"].to_numpy() + rng.random(100))
+    assert "  y and y (target): increasing" in screener.summary()

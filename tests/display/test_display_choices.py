@@ -143,3 +143,23 @@ def test_bad_requests(choice, message, planted):
     X[:60, 0], X[60:, 3] = np.nan, np.nan
     with pytest.raises(ValueError, match=message):
         draw(DependenceScreener(nan_policy="omit").fit(X), X, **choice)
+
+
+def test_pictures_repeat_no_warning_of_the_fit(rng):
+    X = pd.DataFrame(rng.normal(size=(100, 3)).cumsum(axis=1), columns=list("abc")).assign(one=1)
+    with pytest.warns(UserWarning, match="'one'.*constant"):
+        screener = DependenceScreener().fit(X)
+    for options in {}, {"kind": "qq"}, {"kind": "pairs"}, {"pairs": [("a", "c")]}:
+        draw(screener, X[:80], **options)
+    with pytest.warns(UserWarning, match="'b', 'one'.*constant") as record:
+        draw(screener, X.assign(b=0), pairs=[("a", "c")])
+    assert len(record) == 1
+
+
+def test_a_picture_tells_an_unnamed_target_from_a_feature_called_y(rng):
+    X = pd.DataFrame(rng.normal(size=(100, 2)), columns=["x", "y"])
+    y = X["y"].to_numpy() + rng.random(100)
+    screener = DependenceScreener(pairs="target").fit(X, y)
+    for pairs in "strongest", [("y", "y")], [("y", "y (target)")]:
+        panel = draw(screener, X, y, pairs=pairs).axes_[0]
+        assert (panel.get_xlabel(), panel.get_ylabel()) == ("y", "y (target)")

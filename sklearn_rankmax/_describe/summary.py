@@ -1,0 +1,267 @@
+"""The text of all summaries. They are written from the state that a fit has stored."""
+
+import textwrap
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sklearn_rankmax._describe.listing import Listing, label_ends
+from sklearn_rankmax._describe.overview import N_SHOWN, is_direct, make_overview
+from sklearn_rankmax._input.target import Target
+from sklearn_rankmax._settings import check_method
+from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_columns, list_names
+
+_WIDTH = 100  # Of a line, as in a notebook or a wide terminal.
+_MAX_NAMES = 12  # About two lines. A list of up to twice as many is shown whole.
+_MAX_NAMES_IN_NOTE = 3  # A note is one line.
+FEW_ROWS = 0.5  # A pair with a smaller share of the table's rows is shown with their number.
+_READABLE_PAIRS = 20  # A list this long needs no advice on how to shorten it.
+_ROUND_STRENGTHS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+
+
+def summarise_test(test: Any) -> str:
+    """Give the verdict of a maximum or sum test, and its strongest pair."""
+    first, second = test._labels[list(test.max_pair_)]
+    verdict = "Dependence found" if test.reject_ else "No dependence found"
+    lines = [
+        f"{type(test).__name__}: {test._description}",
+        f"{_size(test)} tested",
+        f"{verdict} at alpha = {test._alpha:g}: {format_pvalue(test.pvalue_)}",
+        f"Statistic {test.statistic_:.2f}, critical value {test.critical_value_:.2f}",
+        f"Strongest pair: {first} and {second}, coefficient {test._max_coefficient:.3f}",
+    ]
+    return "\n".join(lines + _notes_on_adjustment(test) + _cautions(test))
+
+
+def summarise_screener(screener: Any) -> str:
+    """Tell what was tested, what was found, what was kept, and what to mind or do next."""
+    lines = [
+        *_heading(screener),
+        *_notes_on_adjustment(screener),
+        *screener._selection_notes,
+        *_counts(screener.pairs_, screener.n_significant_pairs_),
+        *_findings(screener),
+        *_selection_lines(screener),
+        *_cautions(screener),
+        *_next_step(screener),
+    ]
+    return "\n".join(part for line in lines for part in _wrap(line))
+
+
+def selection_notes(
+    target: Target | None, always_kept: np.ndarray, row_numbers: np.ndarray, y_given: bool
+) -> list[str]:
+    """Say how y was read, and which features were treated apart. The arrays hold labels."""
+    notes = []
+    if target:
+        labels, read_as = np.array(target.labels, dtype=object), np.array(target.read_as)
+        for reading in dict.fromkeys(target.read_as):
+            alike = labels[read_as == reading]
+            notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {reading}.")
+    if len(always_kept):
+        notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
+    if len(row_numbers):
+        notes.append(f"Taken for row numbers, and put last among repeats: {_few(row_numbers)}.")
+    if y_given and target is None:
+        # A Pipeline passes y to every step, so this is no cause for a warning.
+        notes.append("y was not used. To choose features for it, set pairs='target'.")
+    return notes
+
+
+def _size(fit: Any) -> str:
+    columns, pairs = _count(fit.n_features_in_, "column"), _count(fit._n_pairs, "pair")
+    return f"{fit._n_samples:,} rows, {columns}, {pairs}"
+
+
+def _heading(screener: Any) -> list[str]:
+    options, targets = screener._options, screener._target_labels
+    criteria = f"alpha = {options['alpha']:g}, correction={options['correction']!r}"
+    if options["min_strength"] is not None:
+        criteria += f", min_strength={options['min_strength']:g}"
+    against = f" against {targets[0] if len(targets) == 1 else 'y'}" if targets else ""
+    return [
+        f"{type(screener).__name__}: {check_method(options['method']).label}, {criteria}",
+        f"{_size(screener)} tested{against}, {screener.n_significant_pairs_:,} significant",
+    ]
+
+
+def _notes_on_adjustment(fit: Any) -> list[str]:
+    """Return the lines of a summary that say what the fit allowed for."""
+    notes = []
+    if fit._n_covariates:
+        notes.append(f"Adjusted for {fit._adjusted_for}.")
+    elif fit._n_strata:
+        notes.append(f"Only dependence within {fit._adjusted_for} counts.")
+    if fit._determined:
+        notes.append(f"That leaves nothing to test in {list_columns(fit._determined)}.")
+    if fit._options.get("serial"):
+        scope = " in each stratum" if fit._n_strata else ""
+        notes.append(f"The p-values allow for the time order of the rows{scope}.")
+    return notes
+
+
+def _counts(pairs: Listing, n_significant: int) -> list[str]:
+    n_listed, lines = len(pairs["shape"]), []
+    if n_listed < n_significant:
+        lines.append(
+            f"max_pairs cut the list short. What follows is of the {n_listed:,} listed pairs."
+        )
+    if np.any(_has_shape(pairs)):
+        shapes = Counter(pairs["shape"].tolist()).most_common()
+        lines.append(f"Shapes: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
+    if "explained_by" in pairs and n_listed:
+        n_direct = int(is_direct(pairs).sum())
+        lines.append(
+            f"Direct pairs: {n_direct:,}. Other columns account for {n_listed - n_direct:,}, "
+            "which says nothing of causes."
+        )
+    return lines
+
+
+def _has_shape(pairs: Listing) -> np.ndarray:
+    """Tell which pairs had their shape measured; in a pickle of the first release, none."""
+    return (pairs["shape"] != "other") | ~np.isnan(pairs["spearman"])
+
+
+def _findings(screener: Any) -> list[str]:
+    """Show the near-copies, the strongest other pairs, and those that are not monotone."""
+    pairs, method, lines = screener.pairs_, check_method(screener._options["method"]), []
+    labels = label_ends(screener._labels, screener._target_labels)
+    shape = screener._n_samples, screener.n_features_in_
+    overview = make_overview(pairs, screener._compared, method, *shape)
+    if groups := overview.groups:
+        scope = f" (the first {N_SHOWN} of {len(groups):,} groups)" * (len(groups) > N_SHOWN)
+        lines.append(f"Near-copies{scope}:")
+        for columns, places in zip(groups[:N_SHOWN], overview.within_groups, strict=False):
+            if len(places) == 1:
+                lines.append(_pair_line(screener, labels, places[0]))
+            else:
+                lines.append(_group_line(labels[columns].tolist(), pairs["coefficient"][places]))
+    kind = "direct " if "explained_by" in pairs else ""
+    # Against a target the groups hold features, and one of each is among the pairs.
+    other = "other " if groups and not screener._target_labels else ""
+    parts = {
+        f"Strongest {other}{kind}pairs:": overview.strongest,
+        "Not monotone, so a correlation may miss them:": overview.not_monotone,
+    }
+    for title, shown in parts.items():
+        if len(shown):
+            lines += [title, *(_pair_line(screener, labels, at) for at in shown)]
+    if screener._higher_labels:
+        lines.append(f"The higher of two labels: {list_names(screener._higher_labels)}")
+    return lines
+
+
+def _group_line(labels: list[str], coefficients: np.ndarray) -> str:
+    names, sizes = f"  {labels[0]} with {list_names(labels[1:])}", np.abs(coefficients)
+    if len(sizes) == 0:
+        return names
+    span = " to ".join(dict.fromkeys([f"{sizes.min():.2g}", f"{sizes.max():.2g}"]))
+    return f"{names}: coefficients {span}"
+
+
+def _pair_line(screener: Any, labels: np.ndarray, at: int) -> str:
+    pair = {key: values[at] for key, values in screener.pairs_.items()}
+    facts = [screener._directions.get(at, pair["shape"])] if _has_shape(pair) else []
+    facts.append(f"coefficient {pair['coefficient']:.2g}")
+    facts += [] if np.isnan(pair["spearman"]) else [format_rho(pair["spearman"])]
+    if explaining := pair.get("explained_by"):
+        if not hasattr(screener, "feature_names_in_"):  # Then ``pairs_`` has x0, x1, ...
+            explaining = [labels[int(name[1:])] for name in explaining]
+        facts.append(f"explained by {' and '.join(explaining)}")
+    else:
+        facts.append(f"adjusted {format_pvalue(pair['adjusted_pvalue'])}")
+    if pair["n_samples"] < FEW_ROWS * screener._n_samples:
+        facts.append(f"on only {pair['n_samples']:,} rows")
+    return f"  {labels[pair['index_1']]} and {labels[pair['index_2']]}: {', '.join(facts)}"
+
+
+def _selection_lines(screener: Any) -> list[str]:
+    """Say which features were kept, and why the others were not."""
+    labels, for_target = screener._labels, bool(screener._target_labels)
+    order = np.argsort(screener.ranking_)
+    kept, stand_ins = screener.get_support()[order], screener.dropped_for_[order]
+    untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
+    names = labels[order]
+    with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
+    with_gains = [
+        name if np.isnan(gain) else f"{name} (+{gain:.1%})"
+        for name, gain in zip(names[kept], screener.gains_[order][kept], strict=True)
+    ]
+    legend = "" if np.isnan(screener.gains_).all() else ", in order, with the share of y each added"
+    # For a target a feature also goes if it adds nothing, though it may be far from a copy.
+    title, link = (
+        ("Dropped as adding too little", "see") if for_target else ("Dropped as repeats", "of")
+    )
+    groups = {
+        "Kept": with_gains,
+        title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
+        "Left out": list(names[~kept & ~repeats & ~untested]),
+        "Could not be tested": list(names[untested]),
+    }
+    lines = []
+    for title, items in groups.items():
+        if items or title == "Kept":
+            listed = list_names(items, _MAX_NAMES if len(items) > 2 * _MAX_NAMES else len(items))
+            lines.append(
+                f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed or 'none'}"
+            )
+    return lines
+
+
+def _cautions(fit: Any) -> list[str]:
+    """Return the lines of a summary that warn of how its p-values may mislead."""
+    if fit._options.get("serial"):
+        return [
+            "A series that drifts slowly is seldom significant. Test its changes too, if you "
+            "have not already."
+        ]
+    if fit._sorted_by is not None:
+        return [
+            f"The rows seem sorted by {fit._sorted_by}. That is harmless, unless it stands "
+            "for time or for batches."
+        ]
+    if fit._rows_resemble:
+        remedy = "serial=True for time series" if fit._adjusted_for else fit._remedy_for_rows
+        return [
+            "Neighbouring rows resemble each other. Unless the table is merely sorted,",
+            f"use {remedy}.",
+        ]
+    return []
+
+
+def _next_step(screener: Any) -> list[str]:
+    """If most pairs are significant, tell how to get a list that can be read."""
+    pairs, n_significant = screener.pairs_, screener.n_significant_pairs_
+    if "explained_by" in pairs or n_significant <= max(screener._n_pairs / 2, _READABLE_PAIRS):
+        return []
+    advice = "Most pairs are significant. Try explain=True"
+    strengths = check_method(screener._options["method"]).strength(pairs["coefficient"])
+    most = max(0 if screener._target_labels else screener.n_features_in_, _READABLE_PAIRS)
+    counts = ((least, int((strengths >= least).sum())) for least in _ROUND_STRENGTHS)
+    fitting = next((one for one in counts if 0 < one[1] <= min(most, len(strengths) - 1)), None)
+    if fitting is None:
+        return [f"{advice}, or set min_strength."]
+    about = "about " * (len(strengths) < n_significant)
+    return [f"{advice}, or min_strength={fitting[0]:g} to leave {about}{fitting[1]:,}."]
+
+
+def _few(labels: np.ndarray) -> str:
+    return list_names(labels.tolist(), _MAX_NAMES_IN_NOTE)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _wrap(line: str) -> list[str]:
+    """Break a long line after a comma if it can, so that no name or figure is split."""
+    if len(line) <= _WIDTH:
+        return [line]
+    joined = line.replace(" ", "\0").replace(",\0", ", ")
+    indent = "    " if line.startswith(" ") else "  "
+    parts = textwrap.wrap(
+        joined, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return [part.replace("\0", " ") for part in parts]
