@@ -78,7 +78,7 @@ _CODE = Remark(
 
 _SEPARATORS = ";\t|, "  # Those that are rare in ordinary text are tried first.
 _N_FIRST_ROWS = 20  # A wrong separator shows in every row, so a few are enough.
-_MAX_INSPECTED = 500  # So many labels show what most of a column's are, or what recurs in it.
+_MAX_INSPECTED = 500  # So many labels or rows show what a column is like.
 # A code that misses so many evenly spread rows is too rare to make a pair significant.
 _MAX_ROWS = 20_000
 # These keep a message to a few lines, however wide the table or long its text.
@@ -114,6 +114,8 @@ def refuse_misread(table: Table, *, from_frame: bool, guard_text: bool) -> None:
                 raise ValueError(fault)
     if found:
         lines = [f"Cannot rank {where}: found {what}" for where, what in _merge(table, found)]
+        if totals := _rows_of_totals(table):  # Their label may be what made text of a column.
+            lines.append(totals)
         hint = "" if from_frame else " In a Pipeline, set_output keeps the dtypes of a frame."
         raise ValueError("\n".join(lines) + hint)
 
@@ -150,6 +152,11 @@ def _wrong_separator(table: Table, names: Sequence[str]) -> str | None:
         return (
             f"The header of {table.title} is a line that tells Excel the separator. Read the file "
             "again with skiprows=1 (polars: skip_rows)."
+        )
+    if table.shape[0] == 0 and any("\r" in name for name in names):
+        return (
+            f"All rows of {table.title} are in its header, so its lines probably end in a carriage "
+            "return alone. Read the file again with eol_char='\\r' in polars.read_csv."
         )
     if not _has_one_name(names) or not (separator := _find_separator(table, header)):
         return None
@@ -225,14 +232,14 @@ def _header_among_rows(table: Table, names: Sequence[str], numbers: list[int]) -
     # Words that other rows have too are answers, and one word in all columns is a marker.
     if not rows.any() or any((one[~rows] == one[first]).any() for one in keys.values()):
         return None
-    words = dict.fromkeys(repr(text[j][int(keys[j][first])]) for j in numbers)
-    if len(words) == 1:
+    words = dict.fromkeys(bare(text[j][int(keys[j][first])]) for j in numbers)
+    if len(words) == 1 or all(map(spellings.MISSING_MARKER.fullmatch, words)):
         return None
     return (
         f"Cannot rank {table.describe(numbers)}: found numbers, but words in {_list_rows(rows)}, "
-        f"such as {list_names(list(words))}. That is probably a row of units, or the header of a "
-        "second table. Leave it out, with skiprows or nrows (polars: skip_rows_after_header or "
-        "n_rows)."
+        f"such as {list_names(list(map(repr, words)))}. That is probably a row of units, or the "
+        "header of a second table. Leave it out, with skiprows or nrows (polars: "
+        "skip_rows_after_header or n_rows)."
     )
 
 
@@ -406,12 +413,16 @@ def _rows_of_totals(table: Table) -> str | None:
 def _labels_with_totals(table: Table) -> Iterator[tuple[str, np.ndarray, list[Any]]]:
     """Yield the name, keys and labels of each column or index that has a label like "Total"."""
     text = _labels(table, UNORDERED | {Kind.ORDERED_CATEGORIES})
-    # Subtotals recur, so one comes early. A lone total comes first or last.
-    ends = {index: labels[:_MAX_INSPECTED] + labels[-1:] for index, labels in text.items()}
-    for index in _columns_with(spellings.MAYBE_TOTAL, ends):
+    samples = dict(text)
+    for index, labels in text.items():
+        if len(labels) > _MAX_INSPECTED:  # Wherever else totals stand, one is near an end.
+            keys = table.column(index).keys
+            ends = np.append(keys[:_MAX_INSPECTED], keys[-_MAX_INSPECTED:])
+            samples[index] = [labels[int(key)] for key in ends[ends >= 0]]
+    for index in _columns_with(spellings.MAYBE_TOTAL, samples):
         yield table.describe([index]), table.column(index).keys, text[index]
     if (index := table.index) is not None and index.dtype.kind in "OU":
-        first_and_last = [*index[:_MAX_INSPECTED], *index[-1:]]
+        first_and_last = [*index[:_MAX_INSPECTED], *index[-_MAX_INSPECTED:]]
         if any(spellings.MAYBE_TOTAL.fullmatch(label_text(one)) for one in first_and_last):
             yield f"the index of {table.title}", *factorize(list(map(label_text, index)))
 

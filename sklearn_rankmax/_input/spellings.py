@@ -49,7 +49,7 @@ _DATE = re.compile(
 MISSING_MARKER = re.compile(r"[-\u2013\u2014?.]+|#?n[/.]a\.?|nan|null|\\n|#[a-z/0]+[!?]", re.I)
 _NUMERIC = re.compile(f"{_NUMBER.pattern}|{_MEASURE.pattern}")  # With or without a unit.
 NUMBER_OR_DATE = re.compile(f"{_NUMERIC.pattern}|(?i:{_DATE.pattern})")
-WORD = re.compile(rf"(?!(?:{_NUMERIC.pattern}|(?i:{MISSING_MARKER.pattern}))$).+")
+WORD = re.compile(rf"(?!(?:{_NUMERIC.pattern})$).+")
 TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
 _TOTAL_WORD = r"(?:(?:sub|grand)?totals?|all|overall|sum|(?:zwischen)?summe|(?:ins)?gesamt)"
 # As in "Total", "North subtotal" and "All ages". Many a true label is spelled so too.

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy import stats
+from numpy.testing import assert_allclose
 
 from sklearn_rankmax import (
     DependenceScreener,
     MaxRankIndependenceTest,
     SumRankIndependenceTest,
+    pairwise_dependence,
 )
 from sklearn_rankmax._input.read_table import read_table
 
@@ -19,7 +20,19 @@ ROWS = np.arange(120)
 FEATURES = read_table(pd.DataFrame({"x": ROWS}), allow_missing=False)
 
 
+def measure(X, nan_policy="omit"):
+    """Return the signed rho of each column with fixed noise, which any other reading changes."""
+    n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+    noise = np.random.default_rng(0).normal(size=(n_rows, 4))
+    return pairwise_dependence(X, noise, method="spearman", nan_policy=nan_policy)
+
+
+def assert_read_as(X, expected):
+    assert_allclose(measure(X), measure(expected), atol=1e-12, equal_nan=False)
+
+
 def read(X):
+    """Return what the later stages get, for the few facts that no result shows."""
     return read_table(X, allow_missing=True, allow_vector=True)
 
 
@@ -35,7 +48,3 @@ def chunks(*dictionaries, ordered=True):
 
 def keys(table):
     return table.read(np.arange(table.shape[1]))
-
-
-def ranks(table):
-    return stats.rankdata(keys(table)[0], "dense", nan_policy="omit")

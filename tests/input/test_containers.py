@@ -3,12 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from sklearn_rankmax import (
-    DependenceScreener,
-    MaxRankIndependenceTest,
-    pairwise_dependence,
-)
-from sklearn_rankmax._input.read_table import read_table
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
 
 
 def test_rows_of_x_and_y_must_match(planted):
@@ -63,10 +58,11 @@ class Annotated:
     [
         (Annotated(), r"adata\.X, or adata\.to_df"),
         (pl.LazyFrame({"a": [1]}), r"X\.collect"),
+        (np.arange(9.0), "Expected 2D array"),
         ("data.csv", "not the name of a file"),
         ({"a": [1, 2]}, "type dict.*data frame"),
     ],
 )
 def test_other_objects_say_what_to_pass(X, message):
     with pytest.raises(ValueError, match=message):
-        read_table(X, allow_missing=True)
+        pairwise_dependence(X)

@@ -1,10 +1,11 @@
 import copy
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 import sklearn
-from numpy.testing import assert_equal
+from numpy.testing import assert_array_equal, assert_equal
 from reading import ESTIMATORS
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
@@ -40,3 +41,13 @@ def test_repeated_names_are_named(estimator, planted):
         for call in estimator().fit, fitted.transform:
             with pytest.raises(ValueError, match=r"repeated names.*columns 'a', 'c' of X.*its own"):
                 call(X)
+
+
+@pytest.mark.parametrize("make", [pl.DataFrame, pa.table])
+def test_later_frames_are_held_to_the_names_of_the_fit(make, planted):
+    columns = {"a": planted[:, 2], "b": planted[:, 11], "c": planted[:, 0]}
+    screener = DependenceScreener().fit(make(columns))
+    assert list(screener.get_feature_names_out()) == ["a", "b"]
+    assert_array_equal(screener.transform(make(columns)), planted[:, [2, 11]])
+    with pytest.raises(ValueError, match="must be in the same order"):
+        screener.transform(make(dict(reversed(columns.items()))))

@@ -1,15 +1,14 @@
+import datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
-from reading import chunks
+from reading import NAN, chunks
 
-from sklearn_rankmax import (
-    DependenceScreener,
-)
-from sklearn_rankmax._input.output import keep_columns
+from sklearn_rankmax import DependenceScreener
 
 
 def test_transform_takes_one_row_and_refuses_infinity(planted):
@@ -19,8 +18,25 @@ def test_transform_takes_one_row_and_refuses_infinity(planted):
         screener.transform(np.full((1, 30), np.inf))
 
 
-def keep_all(X, output, allow_missing=True):
-    return keep_columns(X, np.arange(X.shape[1]), output, allow_missing=allow_missing)
+def keep_all(X, output, nan_policy="omit", first=0):
+    """Transform X with a screener that keeps its columns, from the first one on."""
+    noise = np.random.default_rng(0).normal(size=(20, X.shape[1]))
+    if not isinstance(X, np.ndarray):
+        names = X.column_names if isinstance(X, pa.Table) else X.columns
+        noise = pd.DataFrame(noise, columns=names)
+    screener = DependenceScreener(
+        pairs="target",
+        alpha=1e-9,
+        always_keep=list(range(first, X.shape[1])),
+        nan_policy=nan_policy,
+    )
+    return screener.fit(noise, np.arange(20.0)).set_output(transform=output).transform(X)
+
+
+def converted(column, output):
+    make = {pd.Series: pd.DataFrame, pl.Series: pl.DataFrame}.get(type(column), pa.table)
+    kept = keep_all(make({"v": column}), output)["v"]
+    return kept.array if output == "pandas" else kept
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])
@@ -59,7 +75,7 @@ def test_a_null_in_a_dictionary_is_missing_in_the_result(make):
     X = make({"v": chunks(["b", None], ["a"], ordered=False)})
     assert_equal(keep_all(X, "default").tolist(), [["b"], [np.nan], ["a"]])
     with pytest.raises(ValueError, match=r"NaN .* column 'v'"):
-        keep_all(X, "default", allow_missing=False)
+        keep_all(X, "default", "raise")
 
 
 def test_sparse_float16_is_handed_on():
@@ -75,4 +91,104 @@ def test_sparse_float16_is_handed_on():
 def test_a_column_that_cannot_be_converted_is_named(column):
     X = pd.DataFrame({"dropped": 0, "good": 1, "bad": column})
     with pytest.raises(ValueError, match=r"Cannot convert column 'bad' of X to polars.*set_output"):
-        keep_columns(X, np.array([1, 2]), "polars", allow_missing=False)
+        keep_all(X, "polars", first=1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda values: pl.DataFrame({"v": np.array(values, np.float16)}),
+        lambda values: pa.table({"v": np.array(values, np.float16)}),
+        lambda values: pl.DataFrame({"v": pl.Series(values, dtype=pl.Object)}),
+    ],
+)
+def test_floats_of_rare_dtypes_are_checked_like_others(make):
+    assert_array_equal(keep_all(make([1.5, 2.0]), "default"), [[1.5], [2]])
+    with pytest.raises(ValueError, match="infinity in column 'v'"):
+        keep_all(make([1.5, np.inf]), "default")
+    with pytest.raises(ValueError, match=r"NaN .* column 'v'"):
+        keep_all(make([1.5, NAN]), "default", "raise")
+
+
+def test_an_unknown_container_is_refused(planted):
+    with pytest.raises(ValueError, match=r"'pyarrow'.*'pandas' or 'polars'"):
+        keep_all(pd.DataFrame(planted), "pyarrow")
+
+
+def test_durations_in_years_are_named_as_polars_cannot_hold_them():
+    with pytest.raises(ValueError, match="Cannot convert column 0 of X to polars"):
+        keep_all(np.arange(6).astype("m8[Y]")[:, None], "polars")
+
+
+BANDS = pd.cut(np.array([11, np.nan, 1]), [0, 2, 10, 20])
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "order"),
+    [
+        (pd.Series(pd.Categorical(["a", None, "c"], list("cba"), True)), ["a", None, "c"], "cba"),
+        (pd.Series(pd.Categorical([1, 2], [2, 1], True)), ["1", "2"], "21"),
+        (chunks(["c", "a"], ["c", "b", "a"]), list("cacba"), "cba"),
+        *(
+            (bands, ["(10, 20]", None, "(0, 2]"], ["(0, 2]", "(2, 10]", "(10, 20]"])
+            for bands in (pd.Series(BANDS), pa.chunked_array([pa.array(BANDS)]))
+        ),
+    ],
+)
+def test_ordered_categories_become_an_enum(column, values, order):
+    kept = converted(column, "polars")
+    assert kept.dtype == pl.Enum(list(order)) and kept.to_list() == values
+
+
+@pytest.mark.parametrize(
+    ("values", "dtype", "expected"),
+    [
+        ([0, 1, "a", None], object, pl.Object),
+        ([2**60 + 1, 0.5], object, pl.Object),
+        ([10**40, 1], object, pl.Object),
+        ([1, 2.5, None], object, pl.Float64),
+        (["a", None], object, pl.String),
+        ([True, None], object, pl.Boolean),
+        ([1.5, None], float, pl.Float64),
+        ([1.5, 2.5], ">f8", pl.Float64),
+        ([2**60 + 1, None], "Int64", pl.Int64),
+        (["b", None, "a"], "category", pl.Categorical),
+        ([2, None, 1], pd.CategoricalDtype([1, 2], ordered=True), pl.Int64),
+        ([datetime.datetime(2024, 1, 1), None], "M8[s]", pl.Datetime("ms")),
+    ],
+)
+def test_values_reach_polars_unchanged(values, dtype, expected):
+    kept = converted(pd.Series(values, dtype=dtype), "polars")
+    assert kept.dtype == expected and kept.to_list() == values
+
+
+@pytest.mark.parametrize("make", [pl.Series, lambda values: pa.chunked_array([values])])
+@pytest.mark.parametrize(
+    ("values", "dtype"),
+    [([None, 2**60 + 1, None, 2**60], "Int64"), ([True, None, False], "boolean")],
+)
+def test_nulls_make_a_nullable_dtype_in_pandas(make, values, dtype):
+    pd.testing.assert_extension_array_equal(
+        converted(make(values), "pandas"), pd.array(values, dtype)
+    )
+
+
+def test_ordered_categories_reach_pandas_in_their_order():
+    expected = pd.Categorical(["c", None, "a", "c", "b", "a"], list("cba"), ordered=True)
+    enum = pl.Series(["c", None, "a", "c", "b", "a"], dtype=pl.Enum(list("cba")))
+    for column in enum, chunks(["c", None, "a"], ["c", "b", "a"]):
+        pd.testing.assert_extension_array_equal(converted(column, "pandas"), expected)
+    pd.testing.assert_extension_array_equal(converted(pa.array(BANDS), "pandas"), BANDS)
+
+
+def test_times_of_day_keep_their_nanoseconds_in_pandas():
+    times = pa.chunked_array([[2, None, 1]], pa.time64("ns"))
+    for column in times, pl.Series(times):
+        assert pa.array(converted(column, "pandas")).cast(pa.int64()).to_pylist() == [2, None, 1]
+
+
+def test_time_zones_reach_pandas():
+    moments = pd.date_range("2024", periods=3, tz="Asia/Tokyo")
+    for column in pa.chunked_array([pa.array(moments)]), pl.Series(pa.array(moments)):
+        kept = converted(column, "pandas")
+        assert str(kept.tz) == "Asia/Tokyo" and list(kept) == list(moments)

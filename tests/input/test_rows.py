@@ -1,30 +1,49 @@
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
-from reading import FEATURES, ROWS, read
+from reading import ROWS
 
-from sklearn_rankmax._input.strata import read_strata
-from sklearn_rankmax._input.target import read_target
-
-
-def test_the_same_index_in_another_order_warns():
-    backwards = pd.Series(ROWS // 2)[::-1]
-    with pytest.warns(UserWarning, match=r"X and y .*by position.*y\.loc\[X\.index\]"):
-        assert_array_equal(
-            read_target(backwards, FEATURES, "auto", allow_missing=False).table.values[:, 0],
-            backwards,
-        )
-    with pytest.warns(UserWarning, match="X and strata have the same index"):
-        read_strata(backwards, FEATURES)
-
+from sklearn_rankmax import DependenceScreener, pairwise_dependence
 
 DAYS = pd.date_range("2024", periods=125)
 MONTHS = pd.date_range("2000", periods=120, freq="MS")
 
 
-def compare(own, other):
-    features = read(pd.DataFrame({"x": ROWS}, index=own))
-    return read_target(pd.Series(ROWS, index=other), features, "auto", allow_missing=False)
+VALUES = ROWS * 37 % 120  # In no order, so that the rows do not look like a time series.
+
+
+def assert_matched_by_position(own, other):
+    X, y = pd.DataFrame({"x": VALUES}, index=own), pd.Series(VALUES, index=other)
+    assert DependenceScreener(pairs="target").fit(X, y).pairs_["spearman"] == pytest.approx([1])
+
+
+@pytest.mark.parametrize("argument", ["y", "Y", "strata", "covariates"])
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        ([f"s{row}" for row in ROWS[::-1]], r"same index in another order.*{0}\.loc\[X\.index\]"),
+        ([f"s{row + 1}" for row in ROWS], r"different indexes.*X\.align\({0}"),
+        ([f"S-{row}" for row in ROWS], r"no row label in common.*'s0' and 'S-0'.*{0}\.loc"),
+    ],
+)
+def test_every_argument_warns_once_of_other_row_labels(argument, index, message, planted):
+    X = pd.DataFrame(planted, index=[f"s{row}" for row in ROWS])
+    given = pd.Series(VALUES % 4, index=index)
+    with pytest.warns(
+        UserWarning, match=f"X and {argument} .*{message.format(argument)}"
+    ) as caught:
+        if argument == "Y":
+            pairwise_dependence(X, given)
+        else:
+            DependenceScreener(pairs="target", min_features=1).fit(
+                X, **{"y": X[0], argument: given}
+            )
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("other", [ROWS + 2000, [f"id{row}" for row in ROWS]])
+def test_numbers_that_the_other_index_lacks_warn(other):
+    with pytest.warns(UserWarning, match="no row label in common: the first are 1000 and"):
+        assert_matched_by_position(ROWS + 1000, other)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +60,7 @@ def compare(own, other):
 )
 def test_shifted_indexes_warn(own, other):
     with pytest.warns(UserWarning, match=r"X and y have different indexes.*X\.align\(y"):
-        assert_array_equal(compare(own, other).table.values[:, 0], ROWS)
+        assert_matched_by_position(own, other)
 
 
 @pytest.mark.parametrize(
@@ -50,10 +69,11 @@ def test_shifted_indexes_warn(own, other):
         (ROWS * 2, None),
         (None, ROWS + 1),
         (DAYS[:120], None),
+        ([f"s{row}" for row in ROWS], None),
+        (ROWS + 1000, (ROWS + 1000).astype(str)),
         (DAYS[:120], ROWS + 1),
         (DAYS[:120].tz_localize("UTC"), DAYS[:120].tz_localize("UTC").tz_convert("Asia/Tokyo")),
     ],
 )
-@pytest.mark.filterwarnings("error")
 def test_indexes_that_do_not_contradict_each_other_pass(own, other):
-    assert_array_equal(compare(own, other).table.values[:, 0], ROWS)
+    assert_matched_by_position(own, other)

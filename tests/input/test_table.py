@@ -1,17 +1,19 @@
+"""The table that the later stages get, and the labels that results carry."""
+
+import datetime
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
-from reading import keys, read
+from reading import NAN, keys, read
+from scipy import sparse
 
-from sklearn_rankmax import (
-    pairwise_dependence,
-)
-from sklearn_rankmax._input.read_table import read_table
-from sklearn_rankmax._input.table import labelled_matrix
+from sklearn_rankmax import DependenceScreener, pairwise_dependence
 
 
 def test_time_order():
@@ -24,31 +26,52 @@ def test_time_order():
         assert not read(frame.assign(day=column)).in_time_order
 
 
-def test_labels_and_names():
-    X = np.arange(6.0).reshape(3, 2)
-    levels = pd.MultiIndex.from_tuples([("a", 1), ("b", "")], names=["upper", "lower"])
-    for columns, expected in (None, ["0", "1"]), ([7, 7], ["7", "7"]), (levels, ["a / 1", "b"]):
-        assert list(read(pd.DataFrame(X, columns=columns)).labels()) == expected
-    assert list(read(X).labels()) == ["x0", "x1"] and read(X).names is None
-    assert read(pd.Series([1, 2], name=3)).names == [3] and read(pl.Series("a", [1])).names == ["a"]
-    assert read(pd.Series([1, 2])).names is None and read(pl.Series([1, 2])).names is None
-    with pytest.raises(ValueError, match="Expected 2D array"):
-        read_table(X[0], allow_missing=True)
+@pytest.mark.parametrize(
+    ("column", "values", "names"),
+    [
+        (["b", "a", None, "b", "a"], [1, 0, NAN, 1, 0], ["a", "b"]),
+        (pd.Categorical([10, 9, 10, 9]), [1, 0, 1, 0], ["9", "10"]),
+        (pd.Categorical([10, 30, None], [30, 5, 10], ordered=True), [1, 0, NAN], ["30", "10"]),
+        (pa.array(pd.cut([5, 1], [0, 2, 10])), [1, 0], ["(0, 2]", "(2, 10]"]),
+        (pl.Series([True, None, False]), [1, NAN, 0], ["False", "True"]),
+        ([Decimal("10.5"), None], [10.5, NAN], None),
+        (pd.to_timedelta([2, None, 1], "min"), [120, NAN, 60], None),
+        (["2024-03-01T02:00:00.25+01:00"], np.array(["2024-03-01T01:00:00.25"], "M8"), None),
+        *(
+            (make([datetime.date(2024, 3, 1), None]), np.array(["2024-03-01", "NaT"], "M8"), None)
+            for make in (list, pl.Series, pa.array, lambda days: pd.PeriodIndex(days, freq="D"))
+        ),
+    ],
+)
+def test_values_to_draw(column, values, names):
+    drawn = read(column).axis(0)
+    assert_array_equal(drawn[0], values)
+    assert drawn[1] == names
 
 
-def test_labelled_matrix(monkeypatch):
+def test_labels_of_any_type_become_text(planted):
+    X = planted[:, [2, 11]]
+    levels = pd.MultiIndex.from_tuples([("a", 1), ("b", "")])
+    for columns, names in (None, "0 and 1"), ([7, 8], "7 and 8"), (levels, "a / 1 and b"):
+        assert names in DependenceScreener().fit(pd.DataFrame(X, columns=columns)).summary()
+    assert "x0 and x1" in DependenceScreener().fit(X).summary()
+
+
+def test_a_labelled_matrix(planted, monkeypatch):
     columns = pd.MultiIndex.from_tuples([("a", 1), ("b", 2)], names=["upper", "lower"])
-    X = pd.DataFrame(np.eye(2), columns=columns)
-    left = read(X)
-    square = labelled_matrix(np.eye(2), X, X, left, left)
-    pd.testing.assert_frame_equal(square, pd.DataFrame(np.eye(2), columns, columns))
-    assert list(labelled_matrix(np.ones((2, 1)), X, None, left, read(pl.Series("y", [1, 2])))) == [
-        "y"
-    ]
-    assert list(labelled_matrix(np.ones((2, 1)), X, None, left, read([1, 2]))) == ["x0"]
+    X, y = pd.DataFrame(planted[:, :2], columns=columns), planted[:, 2]
+    expected = pd.DataFrame(pairwise_dependence(X), columns, columns)
+    pd.testing.assert_frame_equal(pairwise_dependence(X, as_frame=True), expected)
+    for Y, name in (
+        (pl.Series("y", y), "y"),
+        (pd.Series(y, name=3), 3),
+        (y, "x0"),
+        (pl.Series(y), "x0"),
+    ):
+        assert list(pairwise_dependence(X, Y, as_frame=True)) == [name]
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
-        labelled_matrix(np.eye(2), X, X, left, left)
+        pairwise_dependence(planted, as_frame=True)
 
 
 def test_a_labelled_matrix_keeps_the_names_of_both_axes(planted):
@@ -68,3 +91,8 @@ def test_taking_rows_equals_reading_only_those(dtype):
     assert_array_equal(keys(taken), keys(expected))
     assert taken.codings == expected.codings and list(taken.index) == list("uvwxy")
     assert_array_equal(keys(whole), keys(read(frame)))
+
+
+def test_sparse_frames_stay_sparse_beside_other_columns():
+    frame = pd.DataFrame(np.eye(3, dtype=np.float16)).astype(pd.SparseDtype(np.float16, 0))
+    assert sparse.issparse(read(frame.assign(text=list("uuv"))).values)

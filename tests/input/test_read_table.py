@@ -9,16 +9,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_array_equal, assert_equal
-from reading import ESTIMATORS, NAN, keys, read
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from reading import ESTIMATORS, NAN, ROWS, assert_read_as, measure
 from scipy import sparse
 
-from sklearn_rankmax import (
-    DependenceScreener,
-    MaxRankIndependenceTest,
-    pairwise_dependence,
-)
-from sklearn_rankmax._input.read_table import read_table
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwise_dependence
 
 
 @pytest.fixture
@@ -157,28 +152,69 @@ def test_masked_arrays_and_none_are_missing_values(mixed):
         assert_array_equal(pairwise_dependence(X, nan_policy="omit"), expected)
 
 
-def test_repeated_labels_and_any_order_of_columns():
-    for X in (
-        pd.DataFrame({0: [1, 2], 1: ["u", "u"], 2: [0.5, 4]}).set_axis(list("aaa"), axis=1),
-        pa.table([[1, 2], ["u", "u"], [0.5, 4]], names=list("aaa")),
-    ):
-        assert_array_equal(read(X).read(np.array([2, 0, 1])), [[0.5, 4], [1, 2], [0, 0]])
+def test_columns_with_one_name_stay_apart():
+    columns = [ROWS % 7, np.where(ROWS % 3, "u", "v"), ROWS / 2, np.where(ROWS % 5, "u", "v")]
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    for X in frame.set_axis(list("aaaa"), axis=1), pa.table(columns, names=list("aaaa")):
+        assert_array_equal(measure(X), np.vstack([measure(column) for column in columns]))
 
 
-def test_sparse_frames_stay_sparse_beside_other_columns():
-    dense = pd.DataFrame({"a": [0, 2.5, NAN], "t": list("uuu"), "b": [0, 2**60 + 1, 2**60]})
-    dense["c"] = [True, False, False]
+def test_sparse_columns_beside_others():
+    dense = pd.DataFrame({"a": [0, 2.5, NAN], "t": list("uuv"), "b": [0, 2**60 + 1, 2**60]})
+    dense = pd.concat([dense.assign(c=[True, False, False])] * 4)
     dtypes = {name: pd.SparseDtype(dense[name].dtype, dense[name].dtype.type(0)) for name in "abc"}
-    table = read(dense.astype(dtypes))
-    assert sparse.issparse(table.values) and table.names == list("atbc")
-    assert_array_equal(keys(table), [[0, 2.5, NAN], [0, 0, 0], [0, 2, 1], [1, 0, 0]])
+    assert_read_as(dense.astype(dtypes), np.array([[0, 0, 0, 1], [1, 0, 2, 0], [NAN, 1, 1, 0]] * 4))
+
+
+def test_sparse_float16(counts):
+    matrix = sparse.csr_array(counts.astype(np.float32))
+    matrix.data = matrix.data.astype(np.float16)
+    for X in pd.DataFrame(counts).astype(pd.SparseDtype(np.float16, 0)), matrix:
+        assert_read_as(X, counts)
+
+
+@pytest.mark.parametrize("dtype", [">f8", ">f4", ">i2", ">i8"])
+def test_big_endian_numbers_beside_text(dtype, counts):
+    native = pd.DataFrame({"a": counts[:, 0], "b": counts[:, 1], "t": ["u", "v"] * 40})
+    X = native.astype({"a": dtype, "b": dtype})
+    assert_read_as(X, native)
+    assert_array_equal(*(pairwise_dependence(counts[:, 2:], covariates=z) for z in (X, native)))
+    for output in "default", "pandas", "polars":
+        kept = DependenceScreener().set_output(transform=output).fit_transform(X)
+        assert_array_equal(np.asarray(kept), counts[:, :2])
+    assert X.dtypes["a"] == dtype
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_text_columns_keep_their_places_in_a_table_that_is_read_in_parts(make, rng, monkeypatch):
+    monkeypatch.setattr("sklearn_rankmax._input.containers._MAX_CELLS", 100)
+    codes = rng.integers(3, size=(11, 33))
+    columns = {f"c{j}": np.array(list("uvw"))[one] if j % 3 else one for j, one in enumerate(codes)}
+    expected = [measure(pd.Categorical(one) if j % 3 else one) for j, one in enumerate(codes)]
+    assert_allclose(measure(make(columns)), np.vstack(expected))
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_bad_tables(estimator, planted):
+    with pytest.raises(ValueError, match=r"5 sample.* minimum of 6"):
+        estimator().fit(planted[:5])
+    with pytest.raises(ValueError, match=r"1 feature.* minimum of 2"):
+        estimator().fit(planted[:, :1])
+    planted[0, 3] = -np.inf
+    for X in planted, sparse.csr_array(planted), planted.astype(object):
+        with pytest.raises(ValueError, match="infinity in column 3 of X"):
+            estimator(nan_policy="omit").fit(X)
+
+
+def test_huge_finite_values_are_fine(planted):
+    assert_array_equal(pairwise_dependence(planted * 1e307), pairwise_dependence(planted))
 
 
 @pytest.mark.skipif(find_spec("ISLP") is None, reason="needs ISLP")
 @pytest.mark.parametrize(
     ("name", "labels"),
     [
-        ("Wage", "maritl race education region jobclass health health_ins"),
+        ("Wage", "maritl race education jobclass health health_ins"),
         ("Bikeshare", "mnth weathersit"),
         ("Credit", "Gender Student Married Ethnicity"),
         ("OJ", "Purchase Store7"),
@@ -186,7 +222,6 @@ def test_sparse_frames_stay_sparse_beside_other_columns():
 )
 def test_real_tables_need_no_preparation(name, labels):
     frame = pd.read_csv(Path(find_spec("ISLP").origin).parent / "data" / f"{name}.csv")
-    table = read_table(frame, allow_missing=False)
-    assert list(table.labels()[table.unordered]) == labels.split()
-    for other in pl.from_pandas(frame), pa.Table.from_pandas(frame), frame.to_numpy():
-        assert_array_equal(keys(read(other)), keys(table))
+    frame = frame.loc[:, frame.nunique() > 1]
+    for other in frame, pl.from_pandas(frame), pa.Table.from_pandas(frame), frame.to_numpy():
+        assert_read_as(other, frame.astype(dict.fromkeys(labels.split(), "category")))
