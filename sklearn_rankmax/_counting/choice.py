@@ -16,9 +16,9 @@ from sklearn_rankmax._utils.jit import compiled_if_repaid, cpu_features
 _MIN_COLUMNS = 40
 # The rows up to which `bits` is chosen where AVX-512 allows it, without and with missing values.
 _BITS_ROWS, _INCOMPLETE_BITS_ROWS = 2800, 1400
-# `lanes` pays for its spare lanes too. With none, it took 0.5 to 0.8 of the time of `tree` on a
-# Zen 3, by method and length. So it needs this share of its lanes to be filled.
-_MIN_FILL = 0.75
+# `lanes` pays for its spare lanes too. With none, it took 0.5 to 0.6 of the time of `tree` on a
+# Zen 5, by method and length. So it needs this share of its lanes to be filled.
+_MIN_FILL = 0.6
 # Up to here spare lanes cost too little to compile `tree` for a few columns.
 _SHORT_ROWS = 512
 _NARROW_LANES_ROWS = 256  # Without AVX2 or NEON, `tree` is the faster beyond this.

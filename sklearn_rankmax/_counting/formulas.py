@@ -45,8 +45,9 @@ def row_summand(statistic: int, n: Any, i: Any, s: Any, c: Any, w: Any) -> Any:
     if statistic == KENDALL:
         return product(2 * c - s, 1)
     if statistic == HOEFFDING:
-        joint = (n - 3) * (c - 1) - 2 * (i - 1) * (s - 1)
-        return product(i * (i - 1), s * (s - 1)) + product((n - 2) * c, joint)
+        both, scaled = i * s, (n - 2) * c
+        both_less_one = both - i - s + 1  # (i - 1) (s - 1), without another multiplication.
+        return product(both_less_one, both - 2 * scaled) + product(scaled, scaled - c - (n - 3))
     total = product(18 * i, s * (c - i - 1) + c - 2 * w) + product(9 * c, (n - 3) * c - (n - 1))
     return total + product(2 * s, 2 * n * (n - 2) + 9 * c)
 

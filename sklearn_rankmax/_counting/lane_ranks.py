@@ -60,6 +60,37 @@ def count_observed(below: np.ndarray, first: int, stop: int, n_observed: np.ndar
 
 
 @jit_inline
+def count_in_bytes(
+    ranks: np.ndarray, size: int, middle: int, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Count the lower rows before each row below `middle`, and after each of the others.
+
+    This does the work of `compare` for a whole column of up to 256 rows, about twice as fast. Its
+    ranks fit in bytes, so the registers hold four rows at once. `middle` is a multiple of four.
+    """
+    for at in range(0, size * LANES, LANES):
+        store(scratch, at, convert(load(ranks, at, LANES) - 128, np.int8))
+    # The rows after the middle come first, since their last four may reach across it.
+    for end, step, n_rows in (size - 1, -1, size - middle), (0, 1, middle):
+        for done in range(0, n_rows, 4):
+            row = end + step * done
+            rows = row, max(row + step, 0), max(row + 2 * step, 0), max(row + 3 * step, 0)
+            a, b = load(scratch, rows[0] * LANES, LANES), load(scratch, rows[1] * LANES, LANES)
+            c, d = load(scratch, rows[2] * LANES, LANES), load(scratch, rows[3] * LANES, LANES)
+            n_a = zeros(np.int8, LANES)
+            n_b, n_c = add_if_less(n_a, 1, a, b), add_if_less(add_if_less(n_a, 1, a, c), 1, b, c)
+            n_d = add_if_less(add_if_less(add_if_less(n_a, 1, a, d), 1, b, d), 1, c, d)
+            first = min(end, row + 1)
+            for at in range(first, first + done):
+                other = load(scratch, at * LANES, LANES)
+                n_a, n_b = add_if_less(n_a, 1, other, a), add_if_less(n_b, 1, other, b)
+                n_c, n_d = add_if_less(n_c, 1, other, c), add_if_less(n_d, 1, other, d)
+            counts = n_a, n_b, n_c, n_d
+            for at in range(4):
+                store(out, rows[at] * LANES, counts[at])
+
+
+@jit_inline
 def compare(
     ranks: np.ndarray, row: int, first: int, stop: int, run: int, with_sums: bool
 ) -> tuple[Any, Any, Any]:

@@ -34,12 +34,13 @@ from sklearn_rankmax._utils.jit import jit, jit_inline
 
 # Up to here a rank, or with ties twice a rank, fits in int16, and the formulas' factors in int32.
 MAX_ROWS, MAX_TIED_ROWS = 32_000, formulas.MAX_INT32_ROWS
-# At about these lengths, checkpoints began to pay on a Zen 3. Ties double the comparisons.
-ONE_STRETCH_ROWS, ONE_TIED_STRETCH_ROWS = 450, 256
+# At about this length, checkpoints begin to pay. Up to it a rank also fits in a byte, and so do the
+# counts of half a stretch.
+ONE_STRETCH_ROWS = 256
 # A row's comparisons grow with the length of a stretch, and its share of the sweeps of the
 # checkpoint with buckets / length. So the best length is a multiple of the root of the buckets.
-# On a Zen 3 the best multiple lay between 3 and 9, and the time varied little in between.
-_LENGTH_PER_ROOT = 6
+# On a Zen 5 the time varied little for multiples from 4 to 7.
+_LENGTH_PER_ROOT = 5
 
 
 class _Workspace(NamedTuple):
@@ -47,6 +48,7 @@ class _Workspace(NamedTuple):
     n_observed: np.ndarray  # By lane.
     n_shared: np.ndarray  # By lane, with the present column of x.
     stretch: np.ndarray  # The present stretch, as `lane_ranks.gather` writes it.
+    in_bytes: np.ndarray  # The scratch and the result of `lane_ranks.count_in_bytes`.
     places: np.ndarray  # Where its rows belong in a checkpoint.
     found: np.ndarray  # What the checkpoints at its start and at its end hold for its rows.
     passed: Checkpoint  # The rows of the stretches so far.
@@ -66,14 +68,15 @@ def statistics(
         n_observed=np.zeros(LANES, np.int16),
         n_shared=np.zeros(LANES, np.int16),
         stretch=aligned_zeros((n_parts, n, LANES), np.int16),
-        places=aligned_zeros((n, 2, LANES), np.uint32),
+        in_bytes=aligned_zeros((2, ONE_STRETCH_ROWS, LANES), np.int8),
+        places=checkpoints.allocate_places(n, ties),
         found=aligned_zeros((2, n, 2, LANES), np.int32),
         passed=checkpoints.allocate(n_distinct, ties),
         left_out=checkpoints.allocate(n_distinct, ties),
         totals=lane_totals.allocate(),
     )
     length = n
-    if n > (ONE_TIED_STRETCH_ROWS if ties else ONE_STRETCH_ROWS):
+    if n > ONE_STRETCH_ROWS:
         length = int(_LENGTH_PER_ROOT * math.sqrt(checkpoints.n_buckets(n_distinct, ties)))
     # The spare lanes come first, since above a diagonal the first group has the least work.
     out, count_pairs = np.zeros((n_x, n_groups * LANES)), _compile_loop(weights, ties)
@@ -96,6 +99,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
     present row, how many are equal, and the sum of the ranks of the lower.
     """
     with_sums = formulas.needs_sums(weights)
+    only_lower = not (ties or with_sums)
     counted = tuple(statistic for statistic in range(N_COUNTED) if weights[statistic])
     n_parts, below_part, dense_part = (3, BELOW, DENSE_RANK) if ties else (1, RANK, RANK)
 
@@ -109,7 +113,8 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
         space: _Workspace,
         out: np.ndarray,
     ) -> None:
-        by_row, n_observed, n_shared, stretch, places, found, passed, left_out, totals = space
+        by_row, n_observed, n_shared, stretch, in_bytes, places, found = space[:7]
+        passed, left_out, totals = space[7:]
         ranks, below, dense_ranks = stretch[RANK], stretch[below_part], stretch[dense_part]
         n_rows, counts, sums = len(by_row), totals.counts, totals.sums
         has_checkpoints, run = length < n_rows, (2**15 if ties else 2**16) // n_rows
@@ -157,7 +162,11 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
 
         def count_earlier(row: int, start: int, stop: int, end: int, size: int) -> Any:
             """Return the counts of the rows before `start` if `end` is 0, else before `stop`."""
-            between = compare(ranks, row, stop * end, size if end else start, run, with_sums)
+            if only_lower and not has_checkpoints:
+                lower = convert(load(in_bytes[1], row * LANES, LANES), np.int16)
+                between = lower, zeros(np.int16, LANES), zeros(np.int32, LANES)
+            else:
+                between = compare(ranks, row, stop * end, size if end else start, run, with_sums)
             if has_checkpoints:
                 at_end = read(end, row)
             elif end:
@@ -204,7 +213,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                 first, n_through = 0, zeros(np.int16, LANES)
                 while first < n_kept:
                     size = min(length, n_kept - first)
-                    middle, one_group = size // 2, False
+                    middle, one_group = (size + 4) // 8 * 4, False
                     if ties:
                         size, middle, one_group = _fit_tie_groups(x, j, first, size)
                     lane_ranks.gather(by_row, order[first:], size, n_parts, stretch)
@@ -212,6 +221,8 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                         rank_among_shared_rows(size)
                     if has_checkpoints:
                         pass_stretch(size, middle, one_group)
+                    elif only_lower:
+                        lane_ranks.count_in_bytes(ranks, size, middle, in_bytes[0], in_bytes[1])
 
                     # The present tie group of x fills the rows from `start` to `stop`. In each
                     # lane, y has `n_tied` of its rows, and `n_through` up to its end.

@@ -236,6 +236,20 @@ def test_numpy_gives_the_bits_of_every_loop(n, ties, missing, rng):
         assert_array_equal(actual[enough_rows], expected[enough_rows], err_msg=loop.__name__)
 
 
+@pytest.mark.parametrize("missing", [0, 0.5])
+def test_lanes_count_every_short_length_in_bytes(missing, rng):
+    weights = (0.0, 1.0, 0.0, 0.0)
+    for n in *range(6, 30), *range(245, 262):
+        X = dependent_columns(rng, n, 5, "none", missing)
+        X[:, 4] = -X[:, 0]  # With the copy, it has the largest counts in either direction.
+        columns = rank_keys(X.T.copy())
+        actual, expected = (
+            way.statistics(weights, columns, columns, False) for way in (lanes, plain)
+        )
+        enough_rows = count_shared_rows(columns, columns) >= 6
+        assert_array_equal(actual[enough_rows], expected[enough_rows])
+
+
 @pytest.mark.parametrize("n_values", [2, 3, tables.MAX_VALUES])
 @pytest.mark.parametrize("n", [formulas.MAX_INT64_ROWS, slow(100_000)])
 def test_no_count_overflows_in_whole_tables(n, n_values, rng):
