@@ -81,7 +81,6 @@ def share_of_checks(X):
     checks = {
         name: timed(getattr(read_table, name)) for name in ("refuse_misread", "warn_of_doubts")
     }
-    fit(X)  # This compiles.
     with mock.patch.multiple(read_table, **checks):
         total = seconds(lambda: fit(X))
     return total, sum(spent) / total
@@ -103,7 +102,7 @@ def cost(quick):
     }
     print_header("Table", "Shape", "Seconds of a fit", "Share of the checks")
     for name, X in large.items():
-        total, share = share_of_checks(X)
+        total, share = min(share_of_checks(X) for _ in range(4))  # Some turns compile.
         print_row(name, "{:,} x {:,}".format(*X.shape), f"{total:.2f}", f"{share:.1%}")
 
 

@@ -5,7 +5,7 @@
 1. `containers` brings whatever was passed into the form of a frame, an array or a sparse matrix.
 2. Its columns become one matrix of sort keys, in the form that `columns` defines. Any column but
    plain numbers goes to `read_column`, which knows the dtypes.
-3. `checks` refuses or warns about a misread file, and knows from `spellings` what text looks like.
+3. `checks` refuses or warns about a misread file, with the help of `spellings` and `missing_codes`.
 
 The result is a `table.Table`. `target`, `strata` and `covariates` read the other arguments of a fit
 with the same steps, and `rows` compares their row labels with those of X. After the fit, `fitted`

@@ -12,11 +12,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_rankmax._input import spellings
 from sklearn_rankmax._input.columns import UNORDERED, Kind, as_text, look_up
 from sklearn_rankmax._input.containers import in_parts
+from sklearn_rankmax._input.missing_codes import find_missing_codes
 from sklearn_rankmax._input.read_column import factorize, is_time
 from sklearn_rankmax._input.spellings import bare
 from sklearn_rankmax._input.table import Table, label_text
@@ -79,20 +79,9 @@ _CODE = Remark(
 _SEPARATORS = ";\t|, "  # Those that are rare in ordinary text are tried first.
 _N_FIRST_ROWS = 20  # A wrong separator shows in every row, so a few are enough.
 _MAX_INSPECTED = 500  # So many labels or rows show what a column is like.
-# A code that misses so many evenly spread rows is too rare to make a pair significant.
-_MAX_ROWS = 20_000
 # These keep a message to a few lines, however wide the table or long its text.
 _MAX_EXAMPLES = 8
 _MAX_EXAMPLE_LENGTH = 80
-
-# Runs of nines, as in 99, -9 and -999.9, and the limits of 16-bit and 32-bit integers.
-_NINES = [(10**n - 1) / 10**decimals for n in range(2, 13) for decimals in range(min(n - 1, 4))]
-_HIGH_CODES = np.array([*_NINES, 2**15 - 1, 2**16 - 1, 2**31 - 1])
-_LOW_CODES = np.array([-9, -9.9, -9.99, *(-_HIGH_CODES), -(2**15), -(2**31)])
-_MIN_FILL_VALUE = 1e19  # Files of climate data fill gaps with 1e20 or more.
-# Any whole number below this may be a code, as -200 is. The logarithm of a limit of detection,
-# or of a small number put in for zero, lies above.
-_MAX_OTHER_CODE = -50
 
 
 def refuse_misread(table: Table, *, from_frame: bool, guard_text: bool) -> None:
@@ -318,81 +307,8 @@ def _missing_markers(text: Mapping[int, list[Any]]) -> Found:
 
 
 def _missing_codes(table: Table) -> Found:
-    """Find numbers such as -999 that stand for a missing value.
-
-    Zeros and limits of detection repeat too, but are neither spelled so nor far from the rest.
-    """
-    low, high = _extremes(table)
-    is_usual = _is_among(low, _LOW_CODES) | (low <= -_MIN_FILL_VALUE)
-    is_other = (low < _MAX_OTHER_CODE) & (low == np.floor(low))
-    # A code is alone in its half of the column's range, or alone below zero.
-    middle = low / 2 + high / 2
-    has_low = _stands_alone(table.values, is_usual | is_other, low, np.minimum(middle, 0))
-    # An unusual code must show in two columns, since one may well have a floor, as a loss of 100 %.
-    codes, n_columns = np.unique(low[has_low], return_counts=True)
-    has_low &= is_usual | np.isin(low, codes[n_columns > 1])
-    is_usual = _is_among(high, _HIGH_CODES) | (high >= _MIN_FILL_VALUE)
-    has_high = _stands_alone(table.values, is_usual, high, middle)
-    for index in np.flatnonzero(has_low | has_high).tolist():
-        code = low[index] if has_low[index] else high[index]
+    for index, code in find_missing_codes(table).items():
         yield index, _CODE, f"{code:.0f}" if code.is_integer() and abs(code) < 1e15 else f"{code:g}"
-
-
-def _extremes(table: Table) -> np.ndarray:
-    """Return the least and the greatest value of each column of plain numbers, or else NaN."""
-    values = table.values
-    extremes = np.full((2, table.shape[1]), np.nan)
-    for found, extreme in zip(extremes, (np.fmin, np.fmax), strict=True):
-        if sparse.issparse(values):
-            filled = np.flatnonzero(np.diff(values.indptr))
-            found[filled] = extreme.reduceat(values.data, values.indptr[filled])
-            extreme(found, 0, out=found, where=np.diff(values.indptr) < table.shape[0])
-        elif len(values):
-            with np.errstate(over="ignore"):
-                found[:] = extreme.reduce(values[:: 1 + len(values) // _MAX_ROWS], axis=0)
-    extremes[:, list(table.codings)] = np.nan
-    return np.where(np.isinf(extremes), np.nan, extremes)
-
-
-def _is_among(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    # -99.99 may have been stored in single precision, which keeps six digits.
-    return np.isin(values, np.append(codes, codes[np.abs(codes) < 1e4].astype(np.float32)))
-
-
-def _stands_alone(
-    values: Any, candidates: np.ndarray, codes: np.ndarray, bounds: np.ndarray
-) -> np.ndarray:
-    """Tell which candidates repeat their code, have nothing else beyond the bound, and vary."""
-
-    def others(cells: np.ndarray, part: Any) -> np.ndarray:
-        # Codes come in families, as 97, 98 and 99 do for three reasons to give no answer.
-        return np.where(np.abs(cells / codes[part] - 1) < 0.05, np.nan, cells)
-
-    def is_clear(cells: np.ndarray, part: Any) -> np.ndarray:
-        return ~(np.sign(codes[part]) * (cells - bounds[part]) > 0).any(axis=0)
-
-    alone, columns = np.zeros(len(codes), bool), np.flatnonzero(candidates)
-    if len(columns) == 0:
-        return alone
-    head = values[:_N_FIRST_ROWS, columns]  # These settle most columns.
-    with np.errstate(over="ignore", invalid="ignore"):
-        columns = columns[is_clear(others(_dense(head), columns), columns)]
-        for part in in_parts(columns, values.shape[0]):
-            cells = _dense(values[:, part])
-            rest = others(cells, part)
-            varies = np.fmin.reduce(rest, axis=0) < np.fmax.reduce(rest, axis=0)
-            alone[part] = ((cells == codes[part]).sum(axis=0) > 1) & is_clear(rest, part) & varies
-    return alone
-
-
-def _dense(values: Any) -> np.ndarray:
-    """Return the values of each column in any order, and of a sparse one only a few zeros."""
-    if not sparse.issparse(values):
-        return values
-    counts = np.diff(values.indptr)
-    rows = np.arange(values.nnz) - np.repeat(values.indptr[:-1], counts)
-    shape = min(counts.max() + 1, values.shape[0]), values.shape[1]
-    return sparse.csc_array((values.data, rows % shape[0], values.indptr), shape).toarray()
 
 
 def _rows_of_totals(table: Table) -> str | None:
