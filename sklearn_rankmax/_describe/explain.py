@@ -2,116 +2,184 @@
 
 A pair is explained only by way of pairs that came before it. So a triangle loses its weakest side
 at most, and two near-copies cannot explain each other's pairs away.
+
+Arrays of columns have a row for each pair, and are padded with -1.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import closing
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from tqdm import tqdm
 
-from sklearn_rankmax._describe.functions import FunctionStore, Reading
-from sklearn_rankmax._describe.search import Products, Scratch, find_explaining, total_dependence
+from sklearn_rankmax._describe.listing import Listing
+from sklearn_rankmax._describe.products import Functions, Products
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
+_MAX_EXPLAINING = 3  # More names than this are no longer a short answer.
 _MAX_CANDIDATES = 12  # The time of a pair grows in proportion.
 _MAX_COMPARED = 200  # The strongest direct features of a target, among which candidates are sought.
-_DECIMALS = 5  # The pairs of copies differ only by rounding, and keep the order of the list.
+# Of the pair's dependence. With a quarter, too many weak indirect pairs passed for direct in the
+# networks of examples/benchmarks/explain.py.
+_MAX_SHARE_LEFT = 1 / 3
+# Candidates with missing values must leave this share of the pair's rows, and of its dependence.
+# Otherwise they would explain a different relation from the one that was listed.
+_MIN_SHARE_KEPT = 0.5
+_DECIMALS = 5  # Copies differ only by rounding. Their pairs and candidates keep their order.
+_TASK_PAIRS = 2048  # Enough to outweigh Python's part, in which threads wait for each other.
+_TARGET_PAIRS = 128  # Those that are settled together. With more, more are searched again.
+_MAX_PARTNERS = 2**18  # Those of some pairs' ends, which are compared at once.
 
-_Pair = tuple[Reading, Reading]
 
-
+@one_blas_thread
 def explain_pairs(
-    features: RankedTable,
-    targets: RankedTable | None,
-    pairs: dict[str, np.ndarray],
-    names: np.ndarray,
+    features: RankedTable, targets: RankedTable | None, pairs: Listing, names: np.ndarray
 ) -> np.ndarray:
     """Return, for each pair of a list like ``pairs_``, a tuple of the names that account for it."""
-    first, second = pairs["index_1"].tolist(), pairs["index_2"].tolist()
-    as_classes = np.zeros(len(first), bool)
-    if targets and targets.source.both_ways is not None:
-        as_classes = targets.source.both_ways[targets.columns][-1 - pairs["index_2"]]
-        as_classes &= (pairs["shape"] == "categories") & ~features.table.unordered[first]
-    reading = cache(Reading)  # One object for each column, and not two for each pair.
-    ends = [
-        (reading(j, False), reading(k, classes))
-        for j, k, classes in zip(first, second, as_classes.tolist(), strict=True)
-    ]
-
-    def progress(items: Iterable[Any], label: str) -> Iterable[Any]:
-        return tqdm(items, desc=label) if features.settings.runner.verbose else items
-
-    explained_by = np.empty(len(ends), dtype=object)
-    with closing(FunctionStore(features, targets)) as store:
-        search = _Search(store, ends)
-        totals = np.round([search.total(pair) for pair in progress(ends, "Ordering")], _DECIMALS)
-        order = np.argsort(-totals, kind="stable")
-        explain = _against_targets if targets else _among_features
-        results = explain(progress([ends[at] for at in order], "Explaining"), search)
-        for at, columns in zip(order, results, strict=True):
-            explained_by[at] = tuple(names[column] for column in columns)
-    return explained_by
+    first, second = pairs["index_1"], pairs["index_2"]
+    if len(first) == 0:
+        return np.empty(0, object)
+    ends, runner = np.column_stack([first, second]).astype(np.int32), features.settings.runner
+    if targets:
+        ends[:, 1] = features.n_columns + 2 * (-1 - second)
+        if targets.source.both_ways is not None:
+            as_classes = targets.source.both_ways[targets.columns][-1 - second]
+            ends[:, 1] += (
+                as_classes & (pairs["shape"] == "categories") & ~features.table.unordered[first]
+            )
+    functions = Functions(features, targets)
+    totals = _for_each_pair(_total_dependence, functions, ends, runner, "Ordering")
+    order = np.argsort(-totals.round(_DECIMALS), kind="stable")
+    if targets:
+        order = order[np.argsort(second[order], kind="stable")]
+        found = _against_targets(functions, ends[order], second[order], runner)
+    else:
+        columns = np.hstack([ends[order], _shared_partners(ends[order])])
+        found = _for_each_pair(_search, functions, columns, runner, "Explaining")
+    labels, rows = names.tolist(), map(np.ndarray.tolist, found[np.argsort(order)])
+    return np.fromiter((tuple(labels[z] for z in row if z >= 0) for row in rows), object)
 
 
-class _Search:
-    """Multiplies all columns' functions at once if that fits and saves work, or else by pair."""
-
-    def __init__(self, store: FunctionStore, pairs: list[_Pair]) -> None:
-        readings = sorted({reading for pair in pairs for reading in pair})
-        self.store, self._places = store, {reading: at for at, reading in enumerate(readings)}
-        self._scratch = Scratch.allocate(store.n_rows, store.max_functions, _MAX_CANDIDATES)
-        self._whole = None
-        if 0 < len(readings) <= min(store.capacity, (_MAX_CANDIDATES + 2) * len(pairs) ** 0.5):
-            n_functions = sum(store.get(reading).values.shape[1] for reading in readings)
-            if 16 * n_functions**2 <= store.max_bytes:  # The products, and a chunk's part of them.
-                self._whole = store.products(readings)
-
-    def total(self, pair: _Pair) -> float:
-        """Return the `total_dependence` of a pair."""
-        products, places = self._locate(list(pair))
-        return total_dependence(products, np.array(places, np.int64), self._scratch)
-
-    def explain(self, pair: _Pair, candidates: list[int]) -> list[int]:
-        """Return the candidates that account for a pair, or none."""
-        if not candidates:
-            return []
-        products, places = self._locate([*pair, *map(Reading, candidates)])
-        columns = np.array(places, np.int64)
-        n_chosen = find_explaining(products, columns, self._scratch)
-        return [candidates[places.index(at) - 2] for at in columns[2 : 2 + n_chosen].tolist()]
-
-    def _locate(self, readings: list[Reading]) -> tuple[Products, list[int]]:
-        if self._whole is None:
-            return self.store.products(readings), list(range(len(readings)))
-        return self._whole, [self._places[reading] for reading in readings]
+def _for_each_pair(
+    function: Callable[[Products, np.ndarray], np.ndarray],
+    functions: Functions,
+    columns: np.ndarray,
+    runner: Runner,
+    label: str,
+) -> np.ndarray:
+    """Apply a function to all rows of `columns`, in threads that share the products."""
+    places, results, quiet = [], [], replace(runner, verbose=False)
+    with tqdm(desc=label, total=len(columns), disable=not runner.verbose) as progress:
+        for products, batch in functions.batches(columns):
+            parts = np.array_split(batch, -(-len(batch) // _TASK_PAIRS))
+            tasks = ((products, columns[part]) for part in parts)
+            for result in quiet.map(
+                one_blas_thread(function), tasks, len(parts), label, local=True
+            ):
+                results.append(result)
+                progress.update(len(result))
+            places.append(batch)
+    return np.concatenate(results)[np.argsort(np.concatenate(places))]
 
 
-def _among_features(pairs: Iterable[_Pair], search: _Search) -> Iterator[list[int]]:
-    """A pair's candidates have an earlier pair with each of its ends."""
-    earlier: dict[int, dict[int, int]] = defaultdict(dict)  # Each partner, and its pair's place.
-    for at, (x, y) in enumerate(pairs):
-        of_x, of_y = earlier[x.column], earlier[y.column]
-        # A candidate can account for no more than the weaker of its two pairs carries.
-        common = sorted((max(of_x[z], of_y[z]), z) for z in of_x.keys() & of_y.keys())
-        yield search.explain((x, y), [z for _, z in common[:_MAX_CANDIDATES]])
-        of_x[y.column] = of_y[x.column] = at
+def _total_dependence(products: Products, ends: np.ndarray) -> np.ndarray:
+    """Return the sum of each pair's squared correlations, with equal weights.
+
+    This estimates the mean square contingency. Unlike D it does not favour trends, so in a chain
+    of columns it is smaller for the two ends than for either link, whatever their shapes.
+    """
+    return products.dependence(ends, weighted=False)[0]
 
 
-def _against_targets(pairs: Iterable[_Pair], search: _Search) -> Iterator[list[int]]:
-    """A feature's candidates are the target's earlier direct features that it resembles most."""
-    direct: dict[int, list[int]] = defaultdict(list)
-    for x, y in pairs:
-        candidates = direct[y.column][:_MAX_COMPARED]
-        if len(candidates) > _MAX_CANDIDATES:
-            own, get = search.store.get(x).values.T, search.store.get
-            resemblances = [np.abs(own @ get(Reading(z)).values).max() for z in candidates]
-            closest = np.argsort(resemblances, kind="stable")[::-1][:_MAX_CANDIDATES]
-            candidates = [candidates[at] for at in closest]
-        explaining = search.explain((x, y), candidates)
-        if not explaining:
-            direct[y.column].append(x.column)
-        yield explaining
+def _shared_partners(ends: np.ndarray) -> np.ndarray:
+    """Return as candidates the columns that have an earlier pair with each end of a pair.
+
+    A candidate can account for no more than the weaker of those two pairs carries, so the
+    candidates are in the order of that pair.
+    """
+    n_pairs, size = len(ends), int(ends.max()) + 1
+    priorities = np.arange(n_pairs, 0, -1, dtype=np.int64)
+    graph = sparse.csr_array(
+        (np.tile(priorities, 2), (ends.T.ravel(), ends.T[::-1].ravel())), (size, size)
+    )
+    candidates = np.full((n_pairs, _MAX_CANDIDATES), -1, np.int32)
+    chunks = np.diff(graph.indptr)[ends].sum(axis=1).cumsum(dtype=np.int64) // _MAX_PARTNERS
+    for some in np.split(np.arange(n_pairs), np.flatnonzero(np.diff(chunks)) + 1):
+        shared = graph[ends[some, 0]].minimum(graph[ends[some, 1]])
+        own, weaker = np.repeat(some, np.diff(shared.indptr)), n_pairs - shared.data
+        own, weaker = np.divmod(np.sort((own * np.int64(n_pairs) + weaker)[weaker < own]), n_pairs)
+        starts = np.searchsorted(own, some)
+        slots = np.arange(len(own)) - np.repeat(starts, np.diff(starts, append=len(own)))
+        own, weaker, slots = (one[slots < _MAX_CANDIDATES] for one in (own, weaker, slots))
+        j, k = ends[weaker].T
+        candidates[own, slots] = np.where((j == ends[own, 0]) | (j == ends[own, 1]), k, j)
+    return candidates
+
+
+def _against_targets(
+    functions: Functions, ends: np.ndarray, targets: np.ndarray, runner: Runner
+) -> np.ndarray:
+    """A feature's candidates are the target's earlier direct features that it resembles most.
+
+    Which are direct is not known beforehand. So some pairs at a time are taken for direct, and
+    each is searched again until its candidates stay the same.
+    """
+    found, pool = np.full((len(ends), _MAX_EXPLAINING), -1), np.arange(0)
+    starts, quiet = range(0, len(ends), _TARGET_PAIRS), replace(runner, verbose=False)
+    for start in tqdm(starts, desc="Explaining", disable=not runner.verbose):
+        some = np.arange(start, min(start + _TARGET_PAIRS, len(ends)))
+        pool = pool[(targets[pool] == targets[start]) & (found[pool, 0] < 0)][:_MAX_COMPARED]
+        pool = np.append(pool, some)
+        resemblances = functions.resemblances(ends[some, 0], ends[pool, 0]).round(_DECIMALS)
+        is_earlier = (targets[pool] == targets[some, None]) & (pool < some[:, None])
+        searched = np.full((len(some), min(_MAX_CANDIDATES, len(pool))), -1)
+        while True:
+            usable = is_earlier & (found[pool, 0] < 0)
+            usable &= usable.cumsum(axis=1) <= _MAX_COMPARED
+            closest = np.argsort(np.where(usable, -resemblances, 1), kind="stable")
+            closest = closest[:, :_MAX_CANDIDATES]
+            candidates = np.where(
+                np.take_along_axis(usable, closest, 1), ends[pool[closest], 0], -1
+            )
+            if not (changed := (candidates != searched).any(axis=1)).any():
+                break
+            columns, searched = np.hstack([ends[some], candidates])[changed], candidates
+            found[some[changed]] = _for_each_pair(_search, functions, columns, quiet, "")
+    return found
+
+
+def _search(products: Products, columns: np.ndarray) -> np.ndarray:
+    """Return the candidates that account for each pair; they follow its two ends in `columns`.
+
+    The candidate that leaves least of the dependence is added, until little is left. After each
+    step the worse half of the candidates is dropped, since the later steps cost the most.
+    """
+    found = np.full((len(columns), _MAX_EXPLAINING), -1, np.int32)
+    whole, _, n_rows = products.dependence(columns[:, :2])
+    # Otherwise the pair's pattern is too fine for these few functions.
+    active = np.flatnonzero(whole * n_rows >= 1)
+    chosen, candidates = columns[active, :2], columns[active, 2:]
+    for step in range(_MAX_EXPLAINING):
+        pair, slot = np.nonzero(candidates >= 0)
+        if len(pair) == 0:
+            break
+        after, before, n_shared = products.dependence(
+            np.column_stack([chosen[pair], candidates[pair, slot]])
+        )
+        before = np.where(np.isnan(before), whole[active[pair]], before)
+        is_fair = n_shared >= _MIN_SHARE_KEPT * n_rows[active[pair]]
+        is_fair &= before >= _MIN_SHARE_KEPT * whole[active[pair]]
+        shares = np.full(candidates.shape, np.inf)
+        shares[pair[is_fair], slot[is_fair]] = after[is_fair] / before[is_fair]
+        order = np.argsort(shares.round(_DECIMALS), kind="stable")
+        least, candidates = shares.min(axis=1), np.take_along_axis(candidates, order, 1)
+        n_kept = np.maximum(np.count_nonzero(candidates >= 0, axis=1) // 2, _MAX_EXPLAINING)
+        chosen, candidates = np.hstack([chosen, candidates[:, :1]]), candidates[:, 1:]
+        candidates[np.arange(candidates.shape[1]) >= n_kept[:, None]] = -1
+        is_explained = least <= _MAX_SHARE_LEFT
+        found[active[is_explained], : step + 1] = chosen[is_explained, 2:]
+        goes_on = ~is_explained & (least < 1)
+        active, chosen, candidates = active[goes_on], chosen[goes_on], candidates[goes_on]
+    return found

@@ -46,3 +46,12 @@ def principal_axes(functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     squares, axes = np.linalg.eigh(functions @ functions.T)
     kept = squares > NEGLIGIBLE
     return (axes[:, kept] / np.sqrt(squares[kept])).T @ functions, squares[kept]
+
+
+def cholesky(gram: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factors of Gram matrices, of functions with norms of at most about 1.
+
+    The diagonal holds the norm that earlier functions leave of each. A tiny ridge lets a function
+    repeat earlier ones, so that LAPACK can serve. That is far faster than `gram_schmidt`.
+    """
+    return np.linalg.cholesky(gram + MIN_SQUARES * np.eye(gram.shape[-1]))

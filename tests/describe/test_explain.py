@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from sklearn_rankmax import DependenceScreener
-from sklearn_rankmax._describe import search
+from sklearn_rankmax._describe.products import Products
 
 
 def explanations(X, y=None, options=None, **fit_options):
@@ -109,25 +109,22 @@ def test_a_target_of_codes_is_explained_as_classes(rng):
 
 
 @pytest.mark.parametrize("missing", [0, 0.1, 0.3])
-def test_the_sum_of_components_equals_least_squares(missing, rng):
-    values = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 9)) + rng.normal(size=(200, 9))
-    observed = rng.random((3, 200)) >= missing
+@pytest.mark.parametrize("max_bytes", [0, 2**20])
+@pytest.mark.parametrize("n", [40, 2000])
+def test_the_sum_of_components_equals_least_squares(n, max_bytes, missing, rng):
+    # No public result shows this number.
+    values = rng.normal(size=(n, 3)) @ rng.normal(size=(3, 9)) + rng.normal(size=(n, 9))
+    observed = rng.random((3, n)) >= missing
+    observed[:, :14] = True
     masked = np.ma.array(values, mask=~observed.repeat(3, axis=0).T)
     functions = (masked - masked.mean(axis=0)).filled(0)
-    functions /= np.linalg.norm(functions, axis=0)
-    products = search.Products(
-        functions,
-        functions.T @ functions,
-        np.arange(0, 10, 3),
-        observed,
-        ~observed.all(axis=1),
-        np.zeros(3, bool),
-        np.ones(3, int),
-    )
-    # Called from Python, the helpers of compiled code run as they are written.
-    _, found, n_rows = search._dependence(
-        products, np.arange(3), True, search.Scratch.allocate(200, 3, 1)
-    )
+    functions = (functions / np.linalg.norm(functions, axis=0)).astype(np.float32).astype(float)
+    columns = [
+        (own, rows, False, 1) for own, rows in zip(np.split(functions.T, 3), observed, strict=True)
+    ]
+    products = Products(np.arange(3), columns)
+    products.multiply_all(max_bytes)
+    [found], _, [n_rows] = products.dependence(np.arange(3)[None])
     shared = functions[observed.all(axis=0)]
     design = np.column_stack([np.ones(len(shared)), shared[:, 6:]])
     left = shared - design @ np.linalg.lstsq(design, shared, rcond=None)[0]
@@ -137,7 +134,46 @@ def test_the_sum_of_components_equals_least_squares(missing, rng):
         for sizes in (x_sizes, y_sizes)
     )
     assert n_rows == len(shared)
-    assert found == pytest.approx(x_weights @ ((x.T @ y) ** 2 - 1 / (n_rows - 4)) @ y_weights)
+    assert found == pytest.approx(
+        x_weights @ ((x.T @ y) ** 2 - 1 / (n_rows - 4)) @ y_weights, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(("n_towns", "n"), [(48, 300), (48, 3000), (180, 3000)])
+def test_a_column_of_many_labels_explains_what_depends_on_it(n_towns, n, rng):
+    town, wealth = rng.integers(n_towns, size=n), rng.normal(size=n_towns)
+    region = np.argsort(np.argsort(wealth + rng.normal(size=n_towns))) * 6 // n_towns
+    X = pd.DataFrame({"town": town, "region": region[town]}).astype("category")
+    for name in "rent", "wage":
+        X[name] = (wealth + 0.7 * rng.normal(size=n_towns))[town] + 0.3 * rng.normal(size=n)
+    found = explanations(X)
+    assert len(found) == 6
+    assert all(why == (() if "town" in pair else ("town",)) for pair, why in found.items())
+
+
+def test_a_stray_label_changes_no_explanation(chain):
+    X = chain.assign(b=np.where(chain["b"] > 0, "yes", "no"))
+    X = X.assign(
+        a=X["a"] - chain["b"] + 2 * (X["b"] == "yes"), c=X["c"] - chain["b"] + 2 * (X["b"] == "yes")
+    )
+    assert explanations(X) == CHAIN
+    X.loc[0, "b"] = "maybe"
+    assert explanations(X) == CHAIN
+
+
+def test_a_long_list_of_features_is_explained_for_each_target(rng):
+    causes = rng.normal(size=(600, 2))
+    X = np.hstack([causes, np.tile(causes, 150) + 0.7 * rng.normal(size=(600, 300))])
+    y = causes + 0.5 * rng.normal(size=(600, 2))
+    found = explanations(X, y, {"pairs": "target"})
+    assert found.pop(("x0", "y0")) == found.pop(("x1", "y1")) == ()
+    assert len(found) == 300 and all(why == (f"x{y[1]}",) for (_, y), why in found.items())
+
+
+def test_threads_change_nothing(rng):
+    X = rng.normal(size=(150, 75)) + 2 * rng.normal(size=(150, 1))
+    found = explanations(X)
+    assert len(found) > 2500 and explanations(X, options={"n_jobs": 2}) == found
 
 
 def test_little_memory_changes_nothing(rng):
