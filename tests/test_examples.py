@@ -43,6 +43,7 @@ def needs(module):
         ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
         pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),
         ("benchmarks/speed.py", r"200 x 100 \|"),
+        ("benchmarks/first_fit.py", r"penguins.*colleges.*tour.*small fits"),
         pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
         ("benchmarks/cluster.py", r"100 \| [\d,]+ \|"),
         ("benchmarks/adaptive.py", r"Ring.*30 x 8 \|"),

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
@@ -15,10 +14,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-RELEASE = "1df1aa7"
+RELEASE = "302f228"
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -28,6 +26,7 @@ def with_missing(z, rng):
 
 KINDS = {
     "plain": lambda z, rng: z,
+    "binary": lambda z, rng: z > 0.3,
     "5-point scales": lambda z, rng: np.digitize(z, [-1.2, -0.4, 0.4, 1.2]),
     "Poisson(2)": lambda z, rng: rng.poisson(2, z.shape),
     "half zeros": lambda z, rng: np.maximum(z, 0),
@@ -62,20 +61,6 @@ def screen(method, *shape):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No feature")
         DependenceScreener(method, nan_policy="omit").fit(table(*shape))
-
-
-def first_fit(n, quick):
-    """Return the seconds of a screen of related columns of every kind, or if `quick` of one."""
-    from sklearn_rankmax import DependenceScreener
-
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(len(KINDS) + 2, n)) + rng.normal(size=n)
-    frame = pd.DataFrame({name: KINDS[name](z[j], rng) for j, name in enumerate(KINDS)})
-    for j in -1, -2:
-        frame[f"labels {j}"] = pd.Categorical(np.array(list("cadb"))[np.digitize(z[j], [-1, 0, 1])])
-    start = time.perf_counter()
-    DependenceScreener(nan_policy="omit").fit(z.T if quick else frame)
-    return time.perf_counter() - start
 
 
 @contextmanager

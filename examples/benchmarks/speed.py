@@ -1,19 +1,18 @@
 """Whole calls on one thread, beside pandas, wdm and the previous release in the same run.
 
-A ratio says how many times as fast this package is, except in `peers` and `first_fits`. The part
-`pandas` writes speed.png to the current folder. To switch AVX-512 off, set NUMBA_CPU_NAME=haswell
-and NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2,+popcnt.
+A ratio says how many times as fast this package is, except in `peers`. The part `pandas` writes
+speed.png to the current folder. To switch AVX-512 off, set NUMBA_CPU_NAME=haswell and
+NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2,+popcnt.
 """
 
 import math
-import tempfile
 from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 from common import best_times, options, print_header, print_row
-from release import ROOT, against_target, first_fit, matrix, release_folder, runner, screen, table
+from release import against_target, matrix, release_folder, runner, screen, table
 from threadpoolctl import threadpool_limits
 
 REPEATS = 2
@@ -84,6 +83,22 @@ def kinds(quick, in_release):
         print_row(label, *(gain(quick, in_release, call, "hoeffding", n, p, k) for k in names))
 
 
+def few_values(quick, in_release):
+    """D on columns with few values."""
+    print_header("Few values", "D, microseconds a pair", "over pandas", "over the release")
+    n, p = (200, 100) if quick else (400, 1000)
+    for kind in "binary", "5-point scales", "Poisson(2)":
+        call = matrix, "hoeffding", n, p, kind
+        ours, theirs, release = seconds(
+            quick,
+            ours=partial(*call),
+            pandas=partial(pd.DataFrame(table(n, p, kind)).corr, "spearman"),
+            release=partial(in_release, *call),
+        ).values()
+        figures = 1e6 * ours / math.comb(p, 2), theirs / ours, release / ours
+        print_row(f"{kind}, {n:,} x {p:,}", *(f"{figure:.2f}" for figure in figures))
+
+
 def peers(quick, in_release):
     """The time of other methods as a multiple of D's, and D beside wdm's, if that is installed."""
     print_header("n x p", "R, times as long", "adaptive screen, times as long", "D over wdm's")
@@ -100,21 +115,8 @@ def peers(quick, in_release):
         print_row(f"{n:,} x {p:,}", *(f"{ratio:.1f}" for ratio in ratios))
 
 
-def first_fits(quick, release):
-    """With an empty cache: a screen of a short mixed table, and then one of a long table."""
-    print_header("Empty cache", "seconds", "the release's", "share of the release's")
-    lengths, times = (200, 300 if quick else 100_000), []
-    for folder in (ROOT, release)[: 1 if quick else 2]:
-        with tempfile.TemporaryDirectory() as cache, runner(folder, cache) as run:
-            parts = [run(first_fit, n, quick) for n in lengths]
-        times.append([*parts, sum(parts)])
-    labels = *(f"mixed, {n:,} rows" for n in lengths), "both"
-    for label, ours, theirs in zip(labels, times[0], times[-1], strict=True):
-        print_row(label, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
-
-
 if __name__ == "__main__":
-    chosen = options(__doc__, "pandas", "methods", "rounded", "kinds", "peers", "first_fits")
+    chosen = options(__doc__, "pandas", "methods", "rounded", "kinds", "few_values", "peers")
     with release_folder(chosen.quick) as release, runner(release) as run, threadpool_limits(1):
         for part in chosen.only:
-            globals()[part](chosen.quick, release if part == "first_fits" else run)
+            globals()[part](chosen.quick, run)

@@ -42,10 +42,10 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
     if isinstance(x, SparseColumns) or isinstance(y, SparseColumns):
         return _count(cells, weights, x, y, upper_only)
     x_kinds, y_kinds = _kinds(x), _kinds(y)
-    if not (x_kinds.any() or y_kinds.any()):
-        return _of_one_kind(weights, x, y, upper_only)
-    if x.dense_ranks.size * len(y.dense_ranks) <= _SMALL_JOB:
+    if (x_kinds.any() or y_kinds.any()) and x.dense_ranks.size * len(y_kinds) <= _SMALL_JOB:
         return _count(cells, weights, x, y, upper_only)
+    if np.ptp(x_kinds) == np.ptp(y_kinds) == 0:
+        return _of_one_kind(weights, x, y, upper_only)
     out = np.zeros((len(x_kinds), len(y_kinds)))
     for x_kind, y_kind in product(np.unique(x_kinds), np.unique(y_kinds)):
         if upper_only and x_kind > y_kind:
@@ -53,8 +53,6 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
         rows, columns = np.flatnonzero(x_kinds == x_kind), np.flatnonzero(y_kinds == y_kind)
         alike = bool(upper_only and x_kind == y_kind)
         values = _of_one_kind(weights, x.take(rows), y.take(columns), alike)
-        if values.shape == out.shape:
-            return values
         out[np.ix_(rows, columns)] = values
         if upper_only and not alike:
             out[np.ix_(columns, rows)] = values.T

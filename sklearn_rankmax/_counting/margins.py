@@ -11,15 +11,16 @@ import numpy as np
 from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.formulas import SPEARMAN, Weights
 from sklearn_rankmax._counting.simd import add_if_less, add_lanes, convert, load, store, zeros
-from sklearn_rankmax._ranking.columns import RankedColumns, row_starts, shared_bounds, short_calls
+from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
 from sklearn_rankmax._ranking.pair_rows import by_storage, rows_and_bounds
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.jit import jit, jit_inline
 
 # NumPy takes up to this many tie groups and missing values, and a compiled loop any more. The two
-# round differently, so the choice goes by size alone, and not by what is compiled already. Whole
-# margins have the lower limit, since each tile of a wide table asks for them.
-_PLAIN_WHOLE_GROUPS, _PLAIN_SHARED_GROUPS = 2**15, 2**18
+# round differently, so the choice goes by size alone, and not by what is compiled already.
+_PLAIN_GROUPS = 2**15
+# The pairs of a narrow table get a higher limit, since they are not one tile among many.
+_NARROW_COLUMNS, _NARROW_PLAIN_GROUPS = 32, 2**18
 _N_SUMS = 6  # Those of the four statistics, of the cosine, and the number of values.
 _LANES = 4  # One vector of AVX2, so that the six totals stay in registers.
 # The Taylor series of cos(pi t) in t**2, highest power first. For |t| <= 1/2 the first omitted
@@ -54,10 +55,9 @@ class Margins(NamedTuple):
 def whole_margins(weights: Weights, own: Columns) -> Margins:
     """Return the margins against any complete column, with shape (columns of `own`, 1)."""
     complete = own
-    if isinstance(own, RankedColumns):
-        constant = np.zeros_like(own.dense_ranks[:1])
-        complete = RankedColumns.from_dense_ranks(constant, np.ones(1, np.int64))
-    return _margins(weights, own, complete, own.n_observed[:, None], _PLAIN_WHOLE_GROUPS)
+    if isinstance(own, RankedColumns):  # Of a complete column, only `n_observed` is read.
+        complete = own.take(slice(1))._replace(n_observed=np.full(1, own.n_rows, np.int64))
+    return _margins(weights, own, complete, own.n_observed[:, None], _PLAIN_GROUPS)
 
 
 def pair_margins(weights: Weights, own: Columns, other: Columns, n_shared: np.ndarray) -> Margins:
@@ -67,7 +67,8 @@ def pair_margins(weights: Weights, own: Columns, other: Columns, n_shared: np.nd
     `other`). The margins broadcast to that shape.
     """
     if other.has_missing.any():
-        return _margins(weights, own, other, n_shared, _PLAIN_SHARED_GROUPS)
+        limit = _NARROW_PLAIN_GROUPS if max(n_shared.shape) <= _NARROW_COLUMNS else _PLAIN_GROUPS
+        return _margins(weights, own, other, n_shared, limit)
     return whole_margins(weights, own)
 
 
@@ -80,7 +81,7 @@ def _margins(
     n_others, room = n_shared.shape[1], len(own.scratch())
     n_lost = (other.n_rows - other.n_observed).sum()
     if len(tied) * (n_others * room + n_lost) <= max_plain_groups:
-        sums = _plain_sums(_all_shared_bounds(own.take(tied), other))
+        sums = _plain_sums(_all_shared_bounds(own, tied, other))
     else:
         sums = np.empty((_N_SUMS, len(tied), n_others))
         bounds, scratch = np.empty(room + 2 * _LANES, np.int64), np.empty((2, room + 2 * _LANES))
@@ -125,21 +126,22 @@ def _plain_sums(bounds: np.ndarray) -> np.ndarray:
     return np.array([part.sum(axis=-1) for part in parts])
 
 
-def _all_shared_bounds(own: Columns, other: Columns) -> np.ndarray:
-    """Return the `shared_bounds` of all pairs, padded with empty groups to one length."""
-    dense_ranks = np.minimum(np.arange(own.n_distinct.max() + 1), own.n_distinct[:, None])
+def _all_shared_bounds(own: Columns, columns: np.ndarray, other: Columns) -> np.ndarray:
+    """Return the `shared_bounds` of some columns with each of `other`, padded with empty groups."""
+    columns, n_distinct = columns[:, None], own.n_distinct[columns, None]
+    dense_ranks = np.minimum(np.arange(n_distinct.max() + 1), n_distinct)
     if isinstance(own, SparseColumns):
-        return own.bounds[own.bound_starts[:-1, None] + dense_ranks][:, None]
-    bounds = own.bounds.take(row_starts(own.bounds) + dense_ranks)
-    (n_own, length), n_others = bounds.shape, len(other.n_distinct)
+        return own.bounds[own.bound_starts[columns] + dense_ranks][:, None]
+    bounds = own.bounds[columns, dense_ranks][:, None]
+    if not other.has_missing.any():
+        return bounds
     # A row that the other column lacks lowers each bound above its own dense rank.
     others, rows = np.nonzero(~other.to_dense().observed())
-    lost_ranks = own.dense_ranks[:, rows]
-    places = (np.arange(n_own)[:, None] * n_others + others) * length + lost_ranks + 1
-    lost = np.bincount(
-        places[lost_ranks < own.n_distinct[:, None]], minlength=bounds.size * n_others
-    )
-    return bounds[:, None] - lost.reshape(n_own, n_others, length).cumsum(axis=-1)
+    lost_ranks = own.dense_ranks[columns, rows]
+    shape = len(columns), len(other.n_distinct), bounds.shape[-1]
+    places = (np.arange(shape[0])[:, None] * shape[1] + others) * shape[2] + lost_ranks + 1
+    lost = np.bincount(places[lost_ranks < n_distinct], minlength=math.prod(shape))
+    return bounds - lost.reshape(shape).cumsum(axis=-1)
 
 
 def _sparse_bounds(own: SparseColumns, j: int, other: Columns, k: int, out: np.ndarray) -> int:

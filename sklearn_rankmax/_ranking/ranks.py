@@ -10,21 +10,21 @@ _SHORT, _LONG = np.iinfo(np.int16), np.iinfo(np.int64)
 
 
 def rank_keys(keys: np.ndarray) -> RankedColumns:
-    """Rank `keys`, of shape (n_columns, n_rows) and with NaN where missing. It is overwritten."""
+    """Rank `keys`, of shape (n_columns, n_rows) and with NaN where missing."""
     n_rows = keys.shape[1]
     dense_ranks, orders = np.empty(keys.shape, RANK_DTYPE), np.empty(keys.shape, RANK_DTYPE)
-    starts_group, n_groups = np.ones(keys.shape, bool), np.empty(len(keys), np.int64)
-    missing = np.isnan(keys)
-    keys[missing] = np.inf
+    starts_group = np.ones(keys.shape, bool)
+    n_groups, n_distinct = np.empty((2, len(keys)), np.int64)
     for some in cached_parts(*keys.shape):
-        orders[some], places, in_order = _sort(np.ascontiguousarray(keys[some], np.float64))
+        # fmin turns NaN into infinity, which sorts last and equals itself.
+        orders[some], places, in_order = _sort(np.fmin(keys[some], np.inf, dtype=float, order="C"))
         np.not_equal(in_order[:, 1:], in_order[:, :-1], out=starts_group[some, 1:])
         ranks = starts_group[some].astype(RANK_DTYPE)
         ranks[:, 0] = 0
         dense_ranks[some].ravel()[places] = np.cumsum(ranks, axis=1, out=ranks)
         n_groups[some] = ranks[:, -1] + 1
+        n_distinct[some] = n_groups[some] - (in_order[:, -1] == np.inf)
 
-    n_distinct = n_groups - missing.any(axis=1)
     bounds = np.full((len(keys), n_distinct.max(initial=0) + 2), n_rows, RANK_DTYPE)
     for some in cached_parts(*keys.shape):
         starts = np.flatnonzero(starts_group[some])

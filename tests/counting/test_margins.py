@@ -12,7 +12,7 @@ from sklearn_rankmax._ranking.ranks import rank_keys
 @pytest.mark.parametrize("method", naive.METHODS)
 def test_margins_are_those_of_the_shared_rows(method, large_job, rng, monkeypatch):
     if large_job:
-        monkeypatch.setattr("sklearn_rankmax._counting.margins._PLAIN_SHARED_GROUPS", 0)
+        monkeypatch.setattr("sklearn_rankmax._counting.margins._NARROW_PLAIN_GROUPS", 0)
     # These numbers of values leave every remainder when they are cut into vectors.
     X = rng.integers([2, 3, 4, 5, 8, 9, 40, 1000], size=(80, 8)).T * 1.0
     X[1:][rng.random((7, 80)) < 0.2] = np.nan
