@@ -17,7 +17,9 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
-from sklearn_rankmax._scores.adjustment import Adjustment
+from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
+from sklearn_rankmax._scores.routing import PairTest
+from sklearn_rankmax._scores.serial import TimeOrder
 from sklearn_rankmax._utils.parallel import Runner
 from sklearn_rankmax._utils.validation import check_choice, check_count, check_number
 
@@ -39,9 +41,14 @@ class Settings:
         """Whether the tests allow for strata, covariates or time order."""
         return self.serial or self.adjustment is not None
 
+    def pair_test(self, n_rows: int) -> PairTest:
+        """Return how to measure and test the pairs of a table."""
+        adjustment = self.adjustment_for(n_rows)
+        return PairTest(self.method, adjustment, TimeOrder(adjustment) if self.serial else None)
+
     def adjustment_for(self, n_rows: int) -> Adjustment:
         """Return the strata and covariates; without any, the adjustment that only centres."""
-        return self.adjustment or Adjustment(n_rows)
+        return self.adjustment or no_adjustment(n_rows)
 
 
 @dataclass(frozen=True)

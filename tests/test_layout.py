@@ -13,7 +13,15 @@ from sklearn_rankmax import datasets
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
-    *("_utils", "_input", "_ranking", "_counting", "_null", "_scores", "_settings", "_pair_tests"),
+    *(
+        "_utils",
+        "_input",
+        "_ranking",
+        "_counting",
+        "_null",
+        "_scores",
+        "_settings",
+    ),
     *("_scan", "_selection", "_describe", "_estimators", "_display", "datasets", "__init__"),
 ]
 PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]

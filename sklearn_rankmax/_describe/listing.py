@@ -9,11 +9,11 @@ from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._describe.binned import binned_tables
 from sklearn_rankmax._describe.shapes import CATEGORIES, SHAPES, name_shapes
 from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
-from sklearn_rankmax._pair_tests.routing import measure_and_test
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.targets import found_only_as_classes
+from sklearn_rankmax._scan.tile import measure_and_test
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.parallel import one_blas_thread

@@ -9,9 +9,10 @@ from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.normal_scale import NEAR_COPY_RHO, are_near_copies
 from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._pair_tests.coefficients import measure_pairs
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._scores.adjustment import no_adjustment
+from sklearn_rankmax._scores.routing import PairTest
 from sklearn_rankmax._settings import Settings
 
 _MIN_SHARE_OF_ROWS = 0.5  # Columns that agree on a few shared rows cannot stand in for each other.
@@ -92,7 +93,7 @@ def compare_features(table: Table, settings: Settings, pairs: Listing, count: in
         return np.empty((2, 0), np.intp)
     everywhere = np.ones(len(columns), bool)
     block = Block(0, ranked, everywhere, table.unordered[columns], ~everywhere)
-    measured = measure_pairs(METHODS["spearman"], block, block, upper_only=True)
+    measured = PairTest(METHODS["spearman"], no_adjustment(ranked.n_rows))(block, block, False)
     alike = np.abs(measured.coefficients) >= NEAR_COPY_RHO
     alike &= measured.n_samples >= _MIN_SHARE_OF_ROWS * ranked.n_rows
     return columns[np.array(np.nonzero(alike))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scores.basis import Basis
-from sklearn_rankmax._scores.cosines import series_length
+from sklearn_rankmax._scores.functions import series_length
 from sklearn_rankmax._scores.indicators import indicators, pool_categories
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, cholesky
 from sklearn_rankmax._utils.memory import working_memory

@@ -10,10 +10,6 @@ from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._ranking.storage import Stored
 
-# A column is heavily tied if its `Margins.cosine_variance` is below this. In simulations, the
-# tie-free null distribution could be rescaled for ties down to here, and no further.
-HEAVY_TIES_BELOW = 0.9
-
 
 @dataclass(frozen=True)
 class Block:
@@ -25,8 +21,8 @@ class Block:
     unordered: np.ndarray
     both_ways: np.ndarray  # Numbers that could be a scale or the codes of classes.
     unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
-    # What tests have derived from the columns, since a block takes part in many tiles.
-    cache: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+    # The `Parts` of the score test, by their number of functions and whether they are dense.
+    parts: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.unordered)
@@ -62,7 +58,7 @@ class Block:
 
     @cached_property
     def usable_part(self) -> "Block":
-        """The usable columns, as a block with a cache of its own."""
+        """The usable columns, as a block with parts of its own."""
         return self.take(np.flatnonzero(self.usable))
 
     def take(self, index: np.ndarray) -> "Block":
@@ -88,7 +84,7 @@ class Block:
         return {one.name: _pack(getattr(self, one.name)) for one in fields(self) if one.init}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _unpack(value) for name, value in state.items()}, cache={})
+        vars(self).update({name: _unpack(value) for name, value in state.items()}, parts={})
 
 
 def _pack(value: Any) -> Any:

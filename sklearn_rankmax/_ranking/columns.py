@@ -97,6 +97,15 @@ class RankedColumns(NamedTuple):
         """Return some of the columns."""
         return RankedColumns(*(values[index] for values in self))
 
+    def take_rows(self, rows: np.ndarray) -> "RankedColumns":
+        """Return the columns ranked among some of their rows."""
+        places = self.dense_ranks.take(rows, axis=1) + row_starts(self.bounds)
+        occurs = np.zeros(self.bounds.shape, bool)
+        occurs.ravel()[places] = True
+        n_below = occurs.cumsum(axis=1, dtype=RANK_DTYPE) - occurs
+        n_distinct = n_below[np.arange(len(places)), self.n_distinct]
+        return RankedColumns.from_dense_ranks(n_below.take(places), n_distinct)
+
     def to_dense(self) -> "RankedColumns":
         """Return the columns with all their rows, as they are."""
         return self

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_rankmax._ranking.block import HEAVY_TIES_BELOW
+from sklearn_rankmax._counting.coefficients import HEAVY_TIES_BELOW
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._settings import Settings

@@ -8,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory, sparse_block_width
-from sklearn_rankmax._counting.formulas import Weights
-from sklearn_rankmax._counting.margins import whole_margins
+from sklearn_rankmax._counting.coefficients import cosine_variances
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._pair_tests.routing import cached_bytes_per_value
 from sklearn_rankmax._ranking import ranks
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
-from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, MixedColumns, Stored
+from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, Stored
 from sklearn_rankmax._scan import sparse_storage
 from sklearn_rankmax._scores.determined import find_determined
 from sklearn_rankmax._settings import Settings
@@ -70,13 +68,12 @@ class Source:
             ~tied & (n_observed == stored.n_rows),
             n_distinct,
             n_observed,
-            _cosine_variance(settings.method.weights, stored),
+            cosine_variances(stored),
         )
 
     def may_be_sparse(self, columns: np.ndarray, settings: Settings) -> np.ndarray:
         """Tell which columns have tests that can do without the rows of one value."""
-        method = settings.method
-        plain = method.builtin and not (method.adaptive or settings.adjusts)
+        plain = settings.method.builtin and not settings.adjusts
         ordered = ~self.table.unordered[columns] & ~self._both_ways(columns)
         return ordered & (plain and settings.ties != "random")
 
@@ -91,16 +88,8 @@ class Source:
             return stored, np.zeros(len(columns), bool)
         keys = self.table.read(columns)
         keys[:, ~settings.adjustment.complete] = np.nan
-        determined = find_determined(keys, self.table.unordered[columns], settings.adjustment)
-        return ranks.rank_keys(keys), determined
-
-
-def _cosine_variance(weights: Weights, columns: Stored) -> np.ndarray:
-    if isinstance(columns, MixedColumns):
-        parts = columns.dense, columns.sparse
-        return columns.interleave(*(_cosine_variance(weights, part) for part in parts))
-    shares = whole_margins(weights, columns).cosine_variance[:, 0]
-    return np.broadcast_to(shares, columns.n_distinct.shape)
+        ranked, unordered = ranks.rank_keys(keys.copy()), self.table.unordered[columns]
+        return ranked, find_determined(keys, ranked, unordered, settings.adjustment)
 
 
 class RankedTable:
@@ -187,8 +176,8 @@ def _choose_sizes(source: Source, columns: np.ndarray, settings: Settings) -> tu
         width = sparse_block_width(settings.method, n_stored)
         return width, blocks_in_memory(table.nbytes, int(n_stored.mean()) + 1, width)
     width = block_width(settings.method, n_rows, len(columns))
-    column_bytes = n_rows * cached_bytes_per_value(settings)
-    if column_bytes == 0:
+    column_bytes = n_rows * settings.pair_test(n_rows).cached_bytes_per_value
+    if not (settings.adjusts or settings.method.adaptive):
         return width, blocks_in_memory(table.nbytes, n_rows, width)
     width = max(min(width, _MAX_BASIS_WIDTH, _MAX_BASIS_BYTES // column_bytes), 1)
     # The first blocks are kept throughout, and as many again while their tiles are computed.

@@ -7,10 +7,10 @@ import numpy as np
 
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.pair_distribution import pair_null_distribution
-from sklearn_rankmax._pair_tests.routing import measure_and_test
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scan.tile import measure_and_test
 from sklearn_rankmax._settings import require_builtin
 from sklearn_rankmax._utils.parallel import one_blas_thread
 

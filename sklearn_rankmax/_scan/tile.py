@@ -11,13 +11,14 @@ need be to just above the table's end, and at most 1.
 For a tie-free, complete pair both rules give the strength of its coefficient.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._null.pair_distribution import pair_null_distribution
-from sklearn_rankmax._pair_tests.routing import PairResults, measure_and_test
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._settings import Settings
 
@@ -69,6 +70,49 @@ def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = 
     return Tile(
         left.span, right.span, n_pairs, coefficients, equivalent_coefficient, scores, n_samples
     )
+
+
+class PairResults(NamedTuple):
+    """The results for all pairs of two blocks."""
+
+    coefficients: np.ndarray
+    equivalent_coefficient: np.ndarray
+    n_samples: np.ndarray
+
+
+def measure_and_test(
+    settings: Settings, left: Block, right: Block, with_pvalues: bool
+) -> PairResults:
+    """Measure and test the pairs of two blocks of usable columns.
+
+    A column of `left` that may be a scale or the codes of classes is tested both ways, each at
+    half of alpha.
+    """
+    results, rows = _one_way(settings, left, right, with_pvalues), np.flatnonzero(left.both_ways)
+    if len(rows) == 0:
+        return results
+    classes = replace(left.take(rows), unordered=np.ones(len(rows), bool))
+    as_classes = _one_way(settings, classes, right, with_pvalues)
+    # The stronger coefficient counts, so that `min_strength` does not depend on which test won.
+    coefficients, strength = results.coefficients.copy(), settings.method.strength
+    stronger = strength(as_classes.coefficients) > strength(coefficients[rows])
+    coefficients[rows] = np.where(stronger, as_classes.coefficients, coefficients[rows])
+
+    null = pair_null_distribution(settings.method, left.stored.n_rows)
+    equivalent = results.equivalent_coefficient.copy()
+    log_p = null.log_pvalue(np.fmax(equivalent[rows], as_classes.equivalent_coefficient))
+    equivalent[rows] = null.equivalent_coefficient(log_p + math.log(2))
+    return PairResults(coefficients, equivalent, results.n_samples)
+
+
+def _one_way(settings: Settings, left: Block, right: Block, with_pvalues: bool) -> PairResults:
+    n_rows = left.stored.n_rows
+    coefficients, n_samples, equivalent, log_p = settings.pair_test(n_rows)(
+        left, right, with_pvalues
+    )
+    if log_p is not None:
+        equivalent = pair_null_distribution(settings.method, n_rows).equivalent_coefficient(log_p)
+    return PairResults(coefficients, equivalent, n_samples)
 
 
 def _ranking_scores(

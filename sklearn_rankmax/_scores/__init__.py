@@ -1,5 +1,8 @@
-"""Basis functions of columns, and what is left of them after adjusting.
+"""The score test, which gives a p-value to every pair that is not continuous and unadjusted.
 
-`cosines` defines the functions. `adjustment`, `design` and `regression` take strata and covariates
-out of them. `basis.Basis` holds the result for some columns, and `components` multiplies two bases.
+    a column -> its functions -> residuals -> components -> cumulants -> tail -> one p-value
+
+`functions` and `indicators` stand for a column, and `basis` holds their residuals on what
+`adjustment` describes. `components` multiplies two bases and finds the null cumulants, and `tails`
+turns those into p-values. `routing` applies all this to a tile of pairs.
 """

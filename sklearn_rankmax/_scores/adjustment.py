@@ -1,7 +1,7 @@
 """What a fit adjusts for: strata, covariates, both or nothing."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from sklearn_rankmax._input.covariates import Covariates
 from sklearn_rankmax._ranking.columns import MIN_ROWS
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._scores.design import MAX_SHARE_OF_ROWS
-from sklearn_rankmax._scores.regression import Regression
-from sklearn_rankmax._utils.labels import number_by_first_appearance
+from sklearn_rankmax._scores.regression import ColumnRegressions, Regression
+from sklearn_rankmax._utils.labels import group_equal_masks, number_by_first_appearance
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
+_CHUNK_CELLS = 2**22  # Of the Gram matrices of some columns, which then take 32 MiB.
 
 
 class Adjustment:
@@ -27,11 +28,9 @@ class Adjustment:
         The user's covariates.
     complete : ndarray of shape (n_rows,)
         Which rows have a stratum and all covariates. The others are left out of every pair.
-    groups : ndarray of shape (n_rows,)
-        The groups within which a regression centres: the strata, or without them the covariate
-        that has the most labels.
     covariates, unordered : ndarray of shapes (n_covariates, n_rows) and (n_covariates,)
-        The other covariates, without constant and repeated ones; and which of them hold labels.
+        Those that the design is made of, and which of them hold labels. Constant and repeated ones
+        are left out. Without strata, the covariate with the most labels is treated as strata.
     description : str
         A phrase for summaries and messages, such as "age and the 4 strata".
     """
@@ -41,8 +40,9 @@ class Adjustment:
     ) -> None:
         self.strata, self.description = strata, _describe(strata, covariates)
         self.given_covariates = covariates
-        self.groups = np.zeros(n_rows, np.intp) if strata is None else strata
-        self.complete = self.groups >= 0
+        # The sets of rows within which a regression centres.
+        self._cells = np.zeros(n_rows, np.intp) if strata is None else strata
+        self.complete = self._cells >= 0
         self.covariates, self.unordered = np.empty((0, n_rows)), np.empty(0, bool)
         if covariates is not None:
             self.complete &= ~np.isnan(covariates.values).any(axis=0)
@@ -58,6 +58,11 @@ class Adjustment:
     def __getstate__(self) -> dict[str, Any]:
         # Another process builds the design again, which is much larger than the covariates.
         return {name: value for name, value in vars(self).items() if name != "regression"}
+
+    @property
+    def only_centres(self) -> bool:
+        """Whether there is nothing to adjust for."""
+        return not self.description
 
     def take_rows(self, rows: np.ndarray) -> "Adjustment":
         """Return the adjustment for some of the rows."""
@@ -78,14 +83,14 @@ class Adjustment:
     def time_order(self) -> np.ndarray:
         """The rows as time series: one stratum after another, each in the order of the table."""
         if self.strata is None:
-            return np.arange(len(self.groups))
+            return np.arange(len(self._cells))
         return np.argsort(self.strata, kind="stable")[np.count_nonzero(self.strata < 0) :]
 
     @cached_property
     def series_lengths(self) -> np.ndarray:
         """For each row of `time_order`, the number of rows in its series."""
         if self.strata is None:
-            return np.full(len(self.groups), len(self.groups))
+            return np.full(len(self._cells), len(self._cells))
         strata = self.strata[self.time_order]
         return np.bincount(strata)[strata]
 
@@ -95,28 +100,34 @@ class Adjustment:
         `observed` has the shape (n_columns, n_rows). Columns without any row are left out.
         """
         observed = observed & self.complete
-        alike: dict[bytes, list[int]] = {}
-        for column, pattern in enumerate(np.packbits(observed, axis=1)):
-            alike.setdefault(pattern.tobytes(), []).append(column)
-        for columns in alike.values():
+        for columns in group_equal_masks(observed):
             rows = observed[columns[0]]
             if rows.any():
                 whole = np.array_equal(rows, self.complete)
-                yield np.array(columns), self.regression if whole else self._regression_on(rows)
+                yield columns, self.regression if whole else self._regression_on(rows)
 
     def residuals(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Regress each column of values, of shape (..., n_columns, n_rows), on its observed rows.
 
         The result is 0 on the other rows.
         """
-        residuals = np.zeros(values.shape)
-        for columns, regression in self.regressions(observed):
-            cells = ..., columns[:, None], regression.rows
-            residuals[cells] = regression.residuals(values[cells])
+        residuals, rows = np.zeros(values.shape), self.regression.rows
+        for columns in self.chunks(len(observed)):
+            own = observed[columns].take(rows, axis=1)
+            regressions = ColumnRegressions(self.regression, own)
+            given = np.where(own, values[..., columns, :].take(rows, axis=-1), 0.0)
+            residuals[..., columns, rows] = regressions.residuals(given, regressions.n_allowed)
         return residuals
 
+    def chunks(self, n_columns: int) -> list[slice]:
+        """Split some columns into parts whose `ColumnRegressions` take little memory."""
+        regression = self.regression
+        n_functions = len(regression.design)
+        step = max(_CHUNK_CELLS // max(n_functions * (n_functions + len(regression.sizes)), 1), 1)
+        return [slice(start, start + step) for start in range(0, n_columns, step)]
+
     def _regression_on(self, rows: np.ndarray) -> Regression:
-        return Regression(np.flatnonzero(rows), self.groups, self.covariates, self.unordered)
+        return Regression(np.flatnonzero(rows), self._cells, self.covariates, self.unordered)
 
     def _choose_covariates(self, covariates: Covariates) -> None:
         ranked = rank_keys(covariates.values[:, self.complete])
@@ -132,19 +143,26 @@ class Adjustment:
         labelled = [index for index in chosen if n_parameters[index] > 1]
         if self.strata is None and labelled:
             largest = max(labelled, key=n_parameters.__getitem__)
-            self.groups = np.nan_to_num(covariates.values[largest], nan=-1).astype(np.intp)
+            self._cells = np.nan_to_num(covariates.values[largest], nan=-1).astype(np.intp)
             chosen.remove(largest)
         self.covariates, self.unordered = covariates.values[chosen], covariates.unordered[chosen]
 
         n_rows, needed = int(self.complete.sum()), int(n_parameters[chosen].sum())
-        n_free = n_rows - len(np.unique(self.groups[self.complete]))
+        n_free = n_rows - len(np.unique(self._cells[self.complete]))
         allowed = min(int(MAX_SHARE_OF_ROWS * n_free), _MAX_PARAMETERS)
         if needed > allowed:
             raise ValueError(
                 f"There are too many covariates for {n_rows:,} rows: they need {needed:,} "
-                f"parameters, one for each number or label, and at most {allowed:,} can be fitted. "
-                "Drop some covariates, merge rare labels, or pass many labels as strata."
+                f"parameters, one for each number or label, and at most {allowed:,} can be fitted, "
+                "a third of the rows that any strata leave. Drop some covariates, merge rare "
+                "labels, or pass many labels as strata."
             )
+
+
+@lru_cache(maxsize=2)
+def no_adjustment(n_rows: int) -> Adjustment:
+    """Return the adjustment that only centres."""
+    return Adjustment(n_rows)
 
 
 def _describe(strata: np.ndarray | None, covariates: Covariates | None) -> str:

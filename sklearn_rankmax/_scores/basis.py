@@ -1,150 +1,307 @@
-"""The basis functions of some columns, as residuals after adjusting."""
+"""The functions of some columns, as residuals after adjusting, with all that their test needs."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import sparse, special
 
 from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._scores import cosines
+from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._ranking.sparse_columns import Columns
+from sklearn_rankmax._scores import cumulants
 from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.column_fit import ColumnFit, align
-from sklearn_rankmax._scores.moments import N_MOMENTS, moments_by_row, moments_by_stratum
-from sklearn_rankmax._utils.linalg import MIN_SQUARES
+from sklearn_rankmax._scores.column_fit import ColumnFit
+from sklearn_rankmax._scores.functions import DistinctValues
+from sklearn_rankmax._scores.indicators import indicator_matrix
+from sklearn_rankmax._utils.linalg import MIN_SQUARES, products, sums_of_squares
+
+# Aligning would spread a larger tie group out by its covariates alone, which only adds noise.
+_MAX_ALIGNED_TIES = 0.1
+_N_BINS = 32  # Of a histogram. Even bins then lose a thousandth of a function's variance.
+_MAX_SPARSE_MISSING = 0.1  # Up to this share, sums over the missing rows are the faster way.
 
 
 class Basis:
-    """The first basis functions of some ordered or binary columns, after adjusting.
+    """The first functions of some ordered or binary columns, after adjusting.
 
     Each column is treated on its own observed rows. It is ranked again without the effect of the
     strata and covariates, its functions are evaluated, and each is regressed on the strata and
-    covariates. With nothing to adjust for, that only centres the functions.
+    covariates. With nothing to adjust for, the functions stay as they are, and may be sparse.
 
-    With `narrow_ties`, a group of m ties takes up a range of ranks in proportion to sqrt(m), not m.
-    That suits prediction: at full width, the zeros and small values of a count would squeeze its
-    large values into nearly one.
+    Parameters
+    ----------
+    columns : RankedColumns, or without adjustment SparseColumns
+    n_functions : int, or one for each column
+    adjustment : Adjustment
+    for_test : Whether to work out what only p-values need.
+    aligned : Whether to rank again.
+    narrow_ties : As in `DistinctValues`.
 
     Attributes
     ----------
-    residuals : ndarray of shape (n_functions, n_columns, n_rows)
-        They are 0 where a value is missing, and for a function that a column lacks.
-    observed : ndarray of shape (n_columns, n_rows)
-    n_functions : ndarray of shape (n_columns,)
-        How many functions each column has.
-    n_parameters : ndarray of shape (n_columns,)
-        How many parameters each column's regression has, the mean included.
-    share_left_by_covariates : ndarray of shape (n_columns,)
+    values : sequence of matrices of shape (n_columns, n_rows)
+        One for each function, on the rows of the adjustment's regression. They are 0 where a value
+        is missing, and for a function that a column lacks. Sparse ones are not centred.
+    n_functions, n_observed, n_parameters : ndarray of shape (n_columns,)
+        The parameters are those of the column's regression, the mean included.
+    left_by_covariates : ndarray of shape (n_columns,)
         The share of the degrees of freedom within strata that the covariates leave.
+    variances : ndarray of shape (n_functions, n_columns)
+        Those that the functions had before they were scaled and adjusted.
     steps : ndarray of shape (n_functions, n_columns)
-        For the continuity correction; see `cosines.find_steps`.
+        The largest between neighbouring values, for the continuity correction.
+    tie_shares : ndarray of shape (n_columns,)
+        The share of the rows in the largest tie group.
+    two_valued : ndarray of shape (n_columns,)
+        Which columns have two values, and show no dependence on the strata and covariates.
     moments : ndarray of shape (4, n_functions, n_columns, n_strata or n_rows)
-        Only if asked for; see `moments.py`. They are by stratum where that is enough.
+        Only for an adjusted test; see `cumulants.py`.
     """
 
     def __init__(
         self,
-        columns: RankedColumns,
-        n_functions: int,
+        columns: Columns,
+        n_functions: int | np.ndarray,
         adjustment: Adjustment,
         *,
-        with_moments: bool = False,
+        for_test: bool = False,
+        aligned: bool = True,
         narrow_ties: bool = False,
     ) -> None:
-        self.adjustment, self.observed = adjustment, columns.observed() & adjustment.complete
-        self.n_observed = np.count_nonzero(self.observed, axis=1)
-        self.has_missing = bool((self.n_observed < np.count_nonzero(adjustment.complete)).any())
-        shape = n_functions, *self.observed.shape
-        self.residuals, self.steps = np.zeros(shape), np.zeros(shape[:2])
-        self.n_functions, self.n_parameters = np.ones((2, shape[1]), np.int64)
-        self.share_left_by_covariates = np.ones(shape[1])
-        self._by_stratum = not (self.has_missing or len(adjustment.covariates))
-        if with_moments and not self._by_stratum:
-            self.moments = np.zeros((N_MOMENTS, *shape))
-
-        for chosen, regression in adjustment.regressions(self.observed):
-            ranks = columns.dense_ranks[chosen].take(regression.rows, axis=1)
-            own = RankedColumns.from_dense_ranks(ranks, columns.n_distinct[chosen])
-            fit = ColumnFit(own, regression)
-            aligned = align(own, fit)
-            if narrow_ties and aligned.tied.any():
-                aligned = _with_narrow_ties(aligned)
-            functions, self.steps[:, chosen] = cosines.evaluate(aligned, n_functions)
-            residuals = fit.residuals(functions)
-            residuals[np.einsum("kji,kji->kj", residuals, residuals) < MIN_SQUARES] = 0
-            _put(self.residuals, chosen, regression.rows, residuals)
-            self.n_functions[chosen] = np.clip(aligned.n_distinct - 1, 1, n_functions)
-            self.n_parameters[chosen] = len(regression.rows) - fit.dof
-            self.share_left_by_covariates[chosen] = fit.share_left
-            if with_moments and self._by_stratum:
-                self.moments = moments_by_stratum(residuals, regression)
-            elif with_moments:
-                _put(self.moments, chosen, regression.rows, moments_by_row(residuals, fit))
+        self.adjustment, self._columns, self._size = adjustment, columns, int(np.max(n_functions))
+        self._distinct = distinct = DistinctValues(columns, narrow_ties)
+        self.n_observed, self.two_valued = columns.n_observed, columns.n_distinct == 2
+        self.tie_shares = distinct.largest(distinct.sizes) / self.n_observed.clip(1)
+        counts = np.minimum(n_functions, columns.n_distinct - 1).clip(1)
+        self.n_parameters = np.ones(len(counts), np.int64)
+        self.left_by_covariates = np.ones(len(counts))
+        self._table: np.ndarray | None = None  # The functions of the distinct values.
+        if adjustment.only_centres:
+            functions, self.variances = distinct.functions(counts)
+            self.values, self._table = distinct.as_matrices(functions)
+            self.steps = distinct.steps(functions)
+        else:
+            self._adjust(counts, for_test, aligned, narrow_ties)
+        self.n_functions = counts
 
     def __len__(self) -> int:
-        return len(self.observed)
+        return len(self.n_observed)
 
     @cached_property
-    def gram(self) -> np.ndarray:
-        """The products of each column's own residuals, by column, function and function."""
-        by_column = self.residuals.swapaxes(0, 1)
-        return by_column @ by_column.swapaxes(1, 2)
+    def has_missing(self) -> bool:
+        """Whether any column lacks one of the regression's rows."""
+        return bool((self.n_observed < self.values[0].shape[1]).any())
 
     @cached_property
-    def squares(self) -> np.ndarray:
-        """The sums of the squared residuals, of shape (n_functions, n_columns)."""
-        return np.einsum("kji,kji->kj", self.residuals, self.residuals)
+    def observed(self) -> np.ndarray:
+        """Which rows of the table each column has."""
+        if not self.has_missing:
+            return np.broadcast_to(self.adjustment.complete, (len(self), self._columns.n_rows))
+        return self._columns.to_dense().observed() & self.adjustment.complete
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """The values of dense columns on all rows of the table, by function, column and row."""
+        shape = self._size, len(self), self._columns.n_rows
+        if self.adjustment.only_centres and self.values.shape == shape:
+            return self.values
+        residuals = np.zeros(shape)
+        residuals[: len(self.values), :, self.adjustment.regression.rows] = self.values
+        return residuals
+
+    @cached_property
+    def free_shares(self) -> np.ndarray:
+        """The share of each column's rows that its regression leaves as degrees of freedom."""
+        return 1 - self.n_parameters / self.n_observed.clip(1)
+
+    @cached_property
+    def tie_chances(self) -> np.ndarray:
+        """The chance that two rows of a column are tied."""
+        sizes, n = self._distinct.sizes, self._columns.n_observed
+        return self._distinct.totals(sizes * (sizes - 1)) / (n * (n - 1.0)).clip(1)
+
+    @cached_property
+    def log_arrangements(self) -> np.ndarray:
+        """As `log_arrangements`, for each column."""
+        return log_arrangements(self._columns, self.adjustment)
+
+    def power_sums(self, function: int, power: int, other: "Basis | None") -> np.ndarray:
+        """Add up a power of a function on the rows that each column of `other` has, or on all.
+
+        The result broadcasts to (n_columns, columns of other).
+        """
+        totals = self._power_sums[power - 1, function][:, None]
+        if other is None or not other.has_missing:
+            return totals
+        return other.sum_on_own_rows(_power(self.values[function], power), totals)
+
+    def count_shared_rows(self, other: "Basis") -> np.ndarray:
+        """Return the rows of each pair, in a shape that broadcasts to (n_columns, other's)."""
+        if not self.has_missing:
+            return (other.n_observed if other.has_missing else other.n_observed[:1])[None] * 1.0
+        totals = self.n_observed[:, None] * 1.0
+        return other.sum_on_own_rows(self._present * 1.0, totals) if other.has_missing else totals
+
+    def sum_on_own_rows(self, values: Any, totals: np.ndarray) -> np.ndarray:
+        """Add up values, whose sums over all rows are `totals`, on the rows of each column."""
+        mask = self._mask
+        return totals - products(values, mask) if sparse.issparse(mask) else products(values, mask)
+
+    def histograms(
+        self, functions: np.ndarray, columns: np.ndarray, other: "Basis", partners: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean values and the sizes of even bins, for some functions of some columns.
+
+        Each is taken on the rows that its partner among the columns of `other` has.
+        """
+        keys = (functions * len(self) + columns) * len(other) + partners * other.has_missing
+        _, once, places = np.unique(keys, return_index=True, return_inverse=True)
+        functions, columns, partners = functions[once], columns[once], partners[once]
+        if self._table is not None and not other.has_missing:
+            entries, owners = self._distinct.entries(columns)
+            values, sizes = self._table[functions[owners], entries], self._distinct.sizes[entries]
+        else:
+            owners, rows = np.nonzero(self._present[columns] & other._present[partners])
+            values, sizes = self._dense_rows(functions, columns)[owners, rows], np.ones(len(rows))
+        starts = np.searchsorted(owners, np.arange(len(once)))
+        lows, highs = (end.reduceat(values, starts) for end in (np.minimum, np.maximum))
+        # The extremes are at the centres of bins. The odd offset keeps ranks off the edges.
+        bins = (values - lows[owners]) * ((_N_BINS - 1) / (highs - lows).clip(1e-150))[owners]
+        cells = owners * _N_BINS + (bins + 0.500123).astype(np.intp)
+        counts, sums = (
+            np.bincount(cells, weights, len(once) * _N_BINS).reshape(-1, _N_BINS)
+            for weights in (sizes, sizes * (values - lows[owners]))
+        )
+        return (sums / counts.clip(1))[places], counts[places]
 
     def moments_like(self, other: "Basis") -> np.ndarray:
         """Return the moments by stratum if both bases have them so, and otherwise by row."""
-        if other._by_stratum or not self._by_stratum:
+        if self.moments.shape[-1] >= other.moments.shape[-1]:
             return self.moments
-        regression = self.adjustment.regression
-        by_row = np.zeros((N_MOMENTS, *self.residuals.shape))
-        by_row[..., regression.rows] = regression.by_row(self.moments / np.sqrt(regression.sizes))
-        return by_row
+        sizes = self.adjustment.regression.sizes
+        return np.repeat(self.moments / np.sqrt(sizes), sizes, axis=-1)
 
     @cached_property
-    def spectra(self) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals as time series, one for each stratum.
+    def _present(self) -> np.ndarray:
+        """Which of the regression's rows each column has."""
+        if not self.has_missing:
+            return np.broadcast_to(True, self.values[0].shape)
+        return self.observed.take(self.adjustment.regression.rows, axis=1)
 
-        The first array has the squares of their orthonormal discrete cosine transforms, by
-        function, column and frequency. The second has, for each series of m rows, its sum of
-        squares over sqrt(m - 1).
+    @cached_property
+    def _mask(self) -> Any:
+        """The missing rows as a sparse matrix if they are few, or else the others as a dense one."""
+        if self._present.mean() > 1 - _MAX_SPARSE_MISSING:
+            return sparse.csr_array(~self._present, dtype=float)
+        return self._present.astype(float)
 
-        In a single series, neighbouring frequencies are averaged in twos. That halves the noise,
-        and its small bias for a steep spectrum would matter only if many series added it up.
-        """
-        return spectra(self.residuals, self.adjustment)
+    @cached_property
+    def _power_sums(self) -> np.ndarray:
+        """The sums of the first four powers, by power, function and column."""
+        if self._table is not None:
+            weighted, squares = self._table * self._distinct.sizes, np.square(self._table)
+            powers = weighted, weighted * self._table, weighted * squares
+            return self._distinct.totals(np.array([*powers, powers[1] * squares]))
+        sums = np.zeros((4, len(self.values), len(self)))
+        for k, values in enumerate(self.values):
+            squares = values * values
+            sums[1:, k] = (
+                squares.sum(axis=1),
+                np.einsum("ji,ji->j", squares, values),
+                sums_of_squares(squares),
+            )
+        return sums
+
+    def _dense_rows(self, functions: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        if isinstance(self.values, np.ndarray):
+            return self.values[functions, columns]
+        return sparse.vstack(self.values, format="csr")[functions * len(self) + columns].toarray()
+
+    def _adjust(self, counts: np.ndarray, for_test: bool, aligned: bool, narrow_ties: bool) -> None:
+        columns, regression = self._columns.to_dense(), self.adjustment.regression
+        shape = counts.max(), len(counts), len(regression.rows)
+        self.values, (self.variances, self.steps) = np.zeros(shape), np.zeros((2, *shape[:2]))
+        ranks = columns.dense_ranks.take(regression.rows, axis=1)
+        present = ranks < columns.n_distinct[:, None]
+        self.n_observed = np.count_nonzero(present, axis=1)
+        by_row = len(regression.design) > 0 or not present.all()
+        if for_test:
+            self.moments = np.zeros((4, *shape[:2], shape[2] if by_row else len(regression.sizes)))
+        few_ties = self.tie_shares * self.n_observed < np.maximum(
+            _MAX_ALIGNED_TIES * self.n_observed, 1.5
+        )
+        for some in self.adjustment.chunks(len(counts)):
+            own, own_ranks = columns.take(some), ranks[some]
+            distinct = DistinctValues(own)
+            scores = distinct.by_row(distinct.normal_scores(), own_ranks)
+            fit = ColumnFit(scores, present[some], regression)
+            if aligned and (moved := few_ties[some] & fit.follows_anything).any():
+                # Rounding keeps the order of the sums, and so that of the rows, out of the ranks.
+                keys = np.where(moved[:, None], fit.aligned_scores().round(8), own_ranks)
+                own = rank_keys(np.where(present[some], keys, np.nan))
+                distinct, own_ranks = DistinctValues(own, narrow_ties), own.dense_ranks
+            elif narrow_ties:
+                distinct = DistinctValues(own, narrow_ties)
+            functions, variances = distinct.functions(counts[some])
+            residuals = fit.residuals(distinct.by_row(functions, own_ranks))
+            residuals[sums_of_squares(residuals) < MIN_SQUARES] = 0
+            place = slice(len(functions)), some
+            self.values[place], self.variances[place] = residuals, variances
+            self.steps[place] = distinct.steps(functions)
+            self.n_parameters[some] = self.n_observed[some] - fit.dof
+            n_strata = np.count_nonzero(fit.regressions.sizes, axis=1)
+            within_strata = (self.n_observed[some] - n_strata).clip(1)
+            self.left_by_covariates[some] = fit.dof.clip(1) / within_strata
+            self.two_valued[some] &= ~fit.follows_anything
+            if for_test:
+                self.moments[:, place[0], some] = cumulants.adjusted_moments(residuals, fit, by_row)
 
 
-def spectra(residuals: np.ndarray, adjustment: Adjustment) -> tuple[np.ndarray, np.ndarray]:
-    """Return `Basis.spectra` for any residuals of shape (n_functions, n_columns, n_rows)."""
-    rows, lengths = adjustment.time_order, adjustment.series_lengths
-    powers, totals = [], []
-    for length in np.unique(lengths):
-        series = residuals.take(rows[lengths == length].reshape(-1, length), axis=2)
-        power = np.square(fft.dct(series, norm="ortho", overwrite_x=True))
-        if adjustment.strata is None:
-            even, odd = power[..., 1:-1:2], power[..., 2::2]
-            even[:] = odd[:] = (even + odd) / 2
-        powers.append(power.reshape(*power.shape[:2], -1))
-        totals.append(power.sum(axis=3) / np.sqrt(max(length - 1, 1)))
-    return np.concatenate(powers, axis=2), np.concatenate(totals, axis=2)
+class SparseIndicators(Basis):
+    """The indicators of all labels of some complete columns, with nothing to adjust for.
+
+    Their products take the same time, however many labels there are.
+    """
+
+    def __init__(self, columns: RankedColumns, adjustment: Adjustment) -> None:
+        self.adjustment, self.values = adjustment, [indicator_matrix(columns)]
+        sizes, n = np.diff(self.values[0].indptr).astype(float), columns.n_rows
+        self.n_functions = self.n_parameters = np.ones(len(sizes), np.int64)
+        self.n_observed, self.two_valued = np.full(len(sizes), n), np.ones(len(sizes), bool)
+        self.left_by_covariates = np.ones(len(sizes))
+        self.steps, self.tie_shares = np.ones((1, len(sizes))), np.maximum(sizes, n - sizes) / n
+        self._power_sums = np.broadcast_to(sizes, (4, 1, len(sizes)))
+        self.log_arrangements = special.betaln(sizes + 1, n - sizes + 1) + np.log(n + 1)
 
 
-def _with_narrow_ties(columns: RankedColumns) -> RankedColumns:
-    """Move the bounds of the groups of ties. The result serves only to evaluate functions."""
-    bounds = columns.bounds[:, : columns.n_distinct.max() + 2]
-    ends = np.sqrt(np.diff(bounds.astype(np.float64), prepend=0).clip(0)).cumsum(axis=1)
-    return columns._replace(
-        bounds=np.rint(ends * (columns.n_rows / ends[:, -1:])).astype(bounds.dtype)
-    )
+def log_arrangements(columns: Columns, adjustment: Adjustment) -> np.ndarray:
+    """Return the log probability that shuffling each column leaves it as it is.
+
+    With tie groups of t rows in a stratum of m, that is the product of t! over the product of m!.
+    No permutation test can give a smaller p-value.
+    """
+    regression = adjustment.regression
+    if adjustment.only_centres:
+        distinct = DistinctValues(columns)
+        ties = distinct.totals(special.gammaln(distinct.sizes + 1))
+        return ties - special.gammaln(columns.n_observed + 1)
+    dense = columns.to_dense()
+    ranks = dense.dense_ranks.take(regression.rows, axis=1)
+    present = ranks < dense.n_distinct[:, None]
+    sizes = regression.stratum_sums(present.astype(np.int32))
+    result = -special.gammaln(sizes + 1).sum(axis=1)
+    if len(tied := np.flatnonzero(dense.tied)):
+        # Each row that repeats the one before it, in sorted order, multiplies by its place in the run.
+        places = np.arange(ranks.shape[1])
+        cells = regression.strata.astype(np.int64) * dense.n_rows + ranks[tied]
+        cells = np.sort(np.where(present[tied], cells, -1 - places), axis=1)
+        starts = np.maximum.accumulate(places * (np.diff(cells, prepend=-np.inf) != 0), axis=1)
+        result[tied] += np.log(places + 1.0)[places - starts].sum(axis=1)
+    return result
 
 
-def _put(out: np.ndarray, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
-    """Do ``out[..., columns, rows] = values``, by a gather if it can, which is much faster."""
-    if len(rows) == out.shape[-1]:
-        in_order = (rows[1:] > rows[:-1]).all()
-        out[..., columns, :] = values if in_order else values.take(np.argsort(rows), axis=-1)
-    else:
-        out[..., columns[:, None], rows] = values
+def _power(values: Any, power: int) -> Any:
+    if power == 1:
+        return values
+    return _power(values, power - 1) * values  # For sparse arrays too, this is by element.

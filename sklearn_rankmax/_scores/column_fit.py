@@ -1,164 +1,177 @@
 """How some columns depend on the strata and covariates, and their ranks without that effect."""
 
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
-from sklearn_rankmax._scores.design import BASIC, FULL, TRENDS
-from sklearn_rankmax._scores.regression import Regression
+from sklearn_rankmax._scores.regression import ColumnRegressions, Regression
+from sklearn_rankmax._utils.linalg import orthonormalise, sums_of_squares, without
 
-# Aligning would spread a larger tie group out by its covariates alone, which only adds noise.
-_MAX_TIE_SHARE = 0.1
+# The design of a column that shows no dependence on the covariates takes at most this share of its
+# rows, unless the trends alone take more. That is one function at 24 rows, and three at 60.
+_SHARE_FOR_BASIC_DESIGN = 1 / 15
 _PRIOR_ROWS = 4  # The weight of the pooled variance in that of a stratum.
 _F_TEST_ALPHA = 0.01
 _MIN_DOF_FOR_SPLINE = 40  # Ten for each of its functions.
 _KNOTS = (-1.0, 1.0)  # Of the spline in a column's fitted values, in standard deviations.
 _MAX_DEVIATIONS = 4.0  # Larger fitted values are clipped, or their cubes would each fit one row.
-_MIN_SQUARES = 1e-8  # Relative to the rows. A function with less left adds nothing to the design.
+_MIN_SQUARES = 1e-8  # Of normal scores. Less is rounding error.
 
 
 class ColumnFit:
-    """The regressions of some columns that are observed on the same rows.
+    """The regressors that each of some columns needs.
 
     Every regressor costs power. So a column that shows no dependence on the covariates, in location
-    or in spread, is regressed on the basic design alone. Any other gets the full design, and a
-    cubic spline in its own fitted values: it often follows a nonlinear function of a weighted sum
-    of the covariates, as in logistic regression. That fit is in-sample, since a leave-one-out fit
-    would leak each row's residual into its regressors.
+    or in spread, is regressed on the first levels of the design alone. Any other gets all levels,
+    and a cubic spline in its own fitted values: it often follows a nonlinear function of a weighted
+    sum of the covariates and its stratum's effect, as in logistic regression. That fit is
+    in-sample, since a leave-one-out fit would leak each row's residual into its regressors. A
+    column whose slopes differ between the strata also gets slopes of its own in each.
+
+    Parameters
+    ----------
+    scores : ndarray of shape (n_columns, n_rows)
+        The normal scores, on the rows of `regression`, and 0 where a column is missing.
+    observed : ndarray of the same shape
+    regression : Regression
 
     Attributes
     ----------
-    depends : ndarray of shape (n_columns,)
-        Which columns depend on the covariates.
+    regressions : ColumnRegressions
+    follows_covariates, follows_anything : ndarray of shape (n_columns,)
+        Which columns depend on the covariates, and which on those or on the strata.
     dof : ndarray of shape (n_columns,)
         Each column's residual degrees of freedom.
-    share_left : ndarray of shape (n_columns,)
-        Those, as a share of the ones that the strata alone would leave.
     """
 
-    def __init__(self, columns: RankedColumns, regression: Regression) -> None:
-        self.regression, self._columns = regression, columns
-        self._splines = np.empty((0, *columns.dense_ranks.shape))
-        self.depends = np.zeros(len(columns.dense_ranks), bool)
-        sizes, within_strata = regression.n_functions, regression.dof_within_strata
-        if sizes[FULL]:
-            centred = regression.centre(np.array([self.scores, np.abs(self.scores)]))
-            for design in BASIC, FULL:
-                residuals = regression.residuals(centred, design)
-                trust = _shrinkage(centred, residuals, sizes[design], within_strata - sizes[design])
-                self.depends |= trust.any(axis=0)
-            if self.depends.any() and regression.dof >= _MIN_DOF_FOR_SPLINE:
-                self._splines = _spline((centred - residuals)[0, self.depends])
-        n_parameters = np.where(self.depends, sizes[FULL] + len(self._splines), sizes[BASIC])
-        self.dof = within_strata - n_parameters
-        self.share_left = self.dof.clip(1) / max(within_strata, 1)
+    def __init__(self, scores: np.ndarray, observed: np.ndarray, regression: Regression) -> None:
+        self._observed, self._n_observed = observed, np.count_nonzero(observed, axis=1)
+        self._scores = self._less_mean(scores)
+        self.regressions = regressions = ColumnRegressions(regression, observed)
+        own_slopes = np.zeros(len(scores), bool)
+        if len(regression.sizes) > 1 and len(regression.design):
+            own_slopes = self._slopes_differ()
+            if own_slopes.any():
+                self.regressions = regressions = ColumnRegressions(regression, observed, own_slopes)
 
-    @cached_property
-    def scores(self) -> np.ndarray:
-        """The columns' normal scores."""
-        return normal_scores(self._columns)
+        levels, full = regression.levels, regressions.n_allowed
+        room = np.minimum(_SHARE_FOR_BASIC_DESIGN * regressions.n_free, regression.n_main)
+        basic = np.minimum(levels[np.count_nonzero(levels[1:] <= room[:, None], axis=1)], full)
+        self._designs = [np.minimum(levels[0], full), basic, full]
 
-    def residuals(self, values: np.ndarray, design: int = FULL) -> np.ndarray:
-        """Regress values of shape (n_values, n_columns, n_rows), each column on its regressors.
+        # The second of these shows a dependence of the spread.
+        both = np.array([self._scores, self._less_mean(np.abs(scores))])
+        centred = regressions.centre(both)
+        self._centred, self._squares = centred[0], sums_of_squares(centred)
+        self._coefficients = regressions.coefficients(centred, int(full.max()))
+        n_free = regressions.n_free
+        self._trust_in_strata = _trust(sums_of_squares(both), self._squares, self._dof, n_free)
+        found = [
+            _trust(self._squares, self._left(design), n_free, regressions.dof(design))
+            for design in self._designs
+        ]
+        self.follows_covariates = np.any(found, axis=(0, 1)) | own_slopes
+        self.follows_anything = self.follows_covariates | self._trust_in_strata.any(axis=0)
+        self._n_functions = np.where(self.follows_covariates, full, basic)
+        self.dof = regressions.dof(self._n_functions)
 
-        `design` is the one for the columns that depend on the covariates.
-        """
-        depends, regression = self.depends, self.regression
-        if not depends.any():
-            return regression.residuals(values, BASIC)
-        if depends.all():
-            return self._residuals_of_dependent(values, design)
-        residuals = np.empty(values.shape)
-        residuals[:, ~depends] = regression.residuals(values[:, ~depends], BASIC)
-        residuals[:, depends] = self._residuals_of_dependent(values[:, depends], design)
-        return residuals
+        self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_SPLINE))
+        if len(self._curved):
+            fitted = self._scores - regressions.residuals(self._scores, full)
+            left = regressions.residuals(self._spline(fitted), full)
+            self._splines, exists = orthonormalise(left[:, self._curved].swapaxes(0, 1))
+            self.dof[self._curved] -= np.count_nonzero(exists, axis=1)
 
-    def _residuals_of_dependent(self, values: np.ndarray, design: int) -> np.ndarray:
-        residuals = self.regression.residuals(values, design)
-        if len(self._splines):
-            own = self.regression.residuals(self._splines, design).swapaxes(0, 1)
-            squares, axes = np.linalg.eigh(own @ own.swapaxes(1, 2))
-            squares[squares < _MIN_SQUARES * own.shape[2]] = np.inf
-            own = (axes / np.sqrt(squares)[:, None]).swapaxes(1, 2) @ own
+    def residuals(self, values: np.ndarray, main_effects_only: bool = False) -> np.ndarray:
+        """Regress values of shape (n_values, n_columns, n_rows), each column on its regressors."""
+        most = self.regressions.regression.n_main if main_effects_only else None
+        residuals = self.regressions.residuals(values, self._n_functions.clip(0, most))
+        if len(self._curved):
+            curved = slice(None) if len(self._curved) == len(self.dof) else self._curved
             by_column = residuals.swapaxes(0, 1)
-            by_column -= by_column @ own.swapaxes(1, 2) @ own
+            by_column[curved] = without(by_column[curved], self._splines)
         return residuals
 
+    def aligned_scores(self) -> np.ndarray:
+        """Return the scores without the location and spread that the adjustment explains.
 
-def align(columns: RankedColumns, fit: ColumnFit) -> RankedColumns:
-    """Rank the columns again, without the location and spread that the adjustment explains.
+        Their ranks are the aligned ranks of Hodges and Lehmann (1962). Plain ranks would squeeze
+        the rows of one batch, or one age, into a narrow range in which no bend shows. The tests
+        are valid with or without this step. So each part of the fit, from the strata to the full
+        design, is shrunk by itself, and a linear effect is taken out with little noise.
+        """
+        regressions = self.regressions
+        aligned = self._scores - self._trust_in_strata[0, :, None] * (self._scores - self._centred)
+        if n_functions := self._coefficients.shape[-1]:
+            trust = np.zeros((len(aligned), n_functions))
+            for before, after in pairwise([0 * self._designs[0], *self._designs]):
+                dof = regressions.dof(before), regressions.dof(after)
+                own = _trust(self._left(before)[0], self._left(after)[0], *dof)
+                trust += own[:, None] * (_first(after, n_functions) & ~_first(before, n_functions))
+            aligned -= regressions.fitted(self._coefficients[0] * trust)
+        if len(regressions.regression.sizes) > 1:
+            aligned /= self._spreads(aligned)
+        return aligned
 
-    These are the aligned ranks of Hodges and Lehmann (1962), taken from normal scores so that only
-    the order of the values matters. Plain ranks would squeeze the rows of one batch, or one age,
-    into a narrow range in which no bend shows. The tests are valid with or without this step. So
-    the fit is shrunk, and a column that does not depend on the adjustment keeps its ranks.
-    """
-    regression, n_rows = fit.regression, columns.n_rows
-    chosen = np.diff(columns.bounds, axis=1).max(axis=1) < max(_MAX_TIE_SHARE * n_rows, 2)
-    if regression.dof == n_rows - 1 or not chosen.any():
-        return columns
-    # Each step, from the strata to the full design, is shrunk by itself. So a linear effect is
-    # taken out with little noise.
-    aligned = before = fit.scores - fit.scores.mean(axis=1, keepdims=True)
-    dof_before = n_rows - 1
-    for design in None, TRENDS, BASIC, FULL:
-        dof = regression.dof_within_strata - (
-            0 if design is None else regression.n_functions[design]
-        )
-        if dof < dof_before:
-            after = (
-                regression.centre(before)
-                if design is None
-                else regression.residuals(before, design)
-            )
-            trust = _shrinkage(before, after, dof_before - dof, dof)[:, None]
-            aligned, before, dof_before = aligned - trust * (before - after), after, dof
-    if len(regression.sizes) > 1:
-        aligned /= _spreads(aligned, regression)
-    # Rounding keeps the order of the sums, and so that of the rows, out of the ranks.
-    return rank_keys(np.where(chosen[:, None], aligned.round(8), columns.dense_ranks))
+    @property
+    def _dof(self) -> np.ndarray:
+        return self._n_observed - 1
+
+    def _less_mean(self, values: np.ndarray) -> np.ndarray:
+        return values - self._observed * (values.sum(axis=1) / self._n_observed.clip(1))[:, None]
+
+    def _left(self, n_functions: np.ndarray) -> np.ndarray:
+        """Return the residual sums of squares of the scores and their sizes."""
+        used = _first(n_functions, self._coefficients.shape[-1])
+        return self._squares - sums_of_squares(self._coefficients * used)
+
+    def _slopes_differ(self) -> np.ndarray:
+        common, everywhere = self.regressions, np.ones(len(self._scores), bool)
+        residuals = common.residuals(self._scores, common.n_allowed)
+        separate = ColumnRegressions(common.regression, self._observed, everywhere)
+        dof = common.dof(common.n_allowed)
+        squares = sums_of_squares(residuals), sums_of_squares(separate.centre(residuals))
+        return _trust(*squares, dof, dof - (common.n_free - separate.n_free)) > 0
+
+    def _spreads(self, values: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of each row's stratum, shrunk towards the pooled one."""
+        regressions, squares = self.regressions, np.square(values)
+        pooled = (squares.sum(axis=1) / self._n_observed.clip(1))[:, None] + 1e-14
+        weights = regressions.sizes / (regressions.sizes + _PRIOR_ROWS)
+        variances = pooled + weights * (regressions.means(squares) - pooled)
+        sizes = self._less_mean(np.abs(values))  # Their F ratio is Levene's test of equal spreads.
+        total = sums_of_squares(sizes)
+        within = total - (regressions.means(sizes) ** 2 * regressions.sizes).sum(axis=1)
+        dof = self._n_observed - np.count_nonzero(regressions.sizes, axis=1)
+        differ = _trust(total, within, self._dof, dof) > 0
+        return regressions.regression.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
+
+    def _spline(self, fitted: np.ndarray) -> np.ndarray:
+        """Return the truncated-power basis of a cubic spline, without its linear part."""
+        deviations = np.sqrt(sums_of_squares(fitted) / self._n_observed.clip(1)).clip(1e-12)
+        scaled = (fitted / deviations[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+        bases = [scaled, *(np.maximum(np.sign(knot) * (scaled - knot), 0) for knot in _KNOTS)]
+        return np.array([scaled * scaled, *(base * base * base for base in bases)])
 
 
-def _spreads(values: np.ndarray, regression: Regression) -> np.ndarray:
-    """Return the standard deviation of each row's stratum, shrunk towards the pooled one."""
-    squares = np.square(values)
-    pooled = squares.mean(axis=1, keepdims=True) + 1e-14
-    weights = regression.sizes / (regression.sizes + _PRIOR_ROWS)
-    variances = pooled + weights * (regression.stratum_means(squares) - pooled)
-    sizes = np.abs(values)  # Their F ratio is Levene's test of equal spreads.
-    centred = sizes - sizes.mean(axis=1, keepdims=True)
-    n_strata = len(regression.sizes)
-    differ = (
-        _shrinkage(centred, regression.centre(sizes), n_strata - 1, sizes.shape[1] - n_strata) > 0
-    )
-    return np.sqrt(regression.by_row(np.where(differ[:, None], variances, pooled)))
+def _first(counts: np.ndarray, n_functions: int) -> np.ndarray:
+    """Return a mask of so many of the first functions, for each column."""
+    return np.arange(n_functions) < counts[:, None]
 
 
-def _shrinkage(
-    centred: np.ndarray, residuals: np.ndarray, n_parameters: int, dof: int
+def _trust(
+    before: np.ndarray, after: np.ndarray, dof_before: np.ndarray, dof_after: np.ndarray
 ) -> np.ndarray:
-    """Return how far each fit with `n_parameters` parameters can be trusted, from 0 to 1.
+    """Return how far a fit that lowers a sum of squares so much can be trusted, from 0 to 1.
 
     This is the positive-part James-Stein factor 1 - c / F, where F is the usual ratio of mean
     squares. Here c is the critical value of the F test, so that a fit to pure noise mostly gets 0.
     """
-    if n_parameters == 0 or dof <= 0:
-        return np.zeros(centred.shape[:-1])
-    unexplained = np.einsum("...i,...i->...", residuals, residuals)
-    explained = np.einsum("...i,...i->...", centred, centred) - unexplained
-    by_chance = (
-        special.fdtri(n_parameters, dof, 1 - _F_TEST_ALPHA) * n_parameters * unexplained / dof
-    )
-    explained = np.maximum(explained, _MIN_SQUARES)
-    return 1 - np.minimum(by_chance + _MIN_SQUARES, explained) / explained
-
-
-def _spline(fitted: np.ndarray) -> np.ndarray:
-    """Return the truncated-power basis of a cubic spline, without its linear part."""
-    scaled = fitted / np.maximum(fitted.std(axis=1, keepdims=True), 1e-12)
-    scaled = scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
-    bases = [scaled, *(np.maximum(np.sign(knot) * (scaled - knot), 0) for knot in _KNOTS)]
-    return np.array([scaled * scaled, *(base * base * base for base in bases)])
+    n_parameters, dof = (dof_before - dof_after).clip(1), dof_after.clip(1)
+    # Most columns have the same degrees of freedom, and the quantile is slow to compute.
+    cases, places = np.unique(n_parameters + 1j * dof, return_inverse=True)
+    critical = special.fdtri(cases.real, cases.imag, 1 - _F_TEST_ALPHA)[places]
+    by_chance = critical * n_parameters * after.clip(0) / dof + _MIN_SQUARES
+    trust = 1 - by_chance / np.maximum(before - after, by_chance)
+    return trust * ((dof_after > 0) & (dof_before > dof_after))

@@ -1,117 +1,308 @@
-"""The components of all pairs of two bases, by matrix products."""
+"""The components of all pairs of two bases, their null cumulants, and their p-values."""
 
+from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._scores import cumulants, tails
 from sklearn_rankmax._scores.basis import Basis
-from sklearn_rankmax._scores.cosines import list_components
-from sklearn_rankmax._scores.moments import VARIANCE
-from sklearn_rankmax._utils.linalg import MIN_SQUARES
+from sklearn_rankmax._scores.cumulants import FOURTH, SQUARED_VARIANCE, THIRD, VARIANCE
+from sklearn_rankmax._utils.linalg import MIN_SQUARES, paired_products, products
+
+Order = tuple[int, int]  # The function of x and that of y, numbered from 0.
+TREND = 0, 0
+MIN_VARIANCE = 1e-14  # A smaller variance is the rounding error of constant functions.
+_HISTOGRAM_CELLS = 2**21  # Rows that are read at once for histograms.
+
+
+def list_orders(x: Basis, y: Basis, limit: int) -> list[Order]:
+    """Return the components that two bases have, up to k l = `limit`. The trend is first."""
+    return [
+        (first, second)
+        for first in range(len(x.values))
+        for second in range(len(y.values))
+        if (first + 1) * (second + 1) <= limit
+    ]
+
+
+class Listed(NamedTuple):
+    """Some components of some pairs. Each field is a vector with an entry for each."""
+
+    x_function: np.ndarray
+    y_function: np.ndarray
+    first: np.ndarray  # The column of x.
+    second: np.ndarray  # The column of y.
+    z: np.ndarray  # The standardised sum.
+    half_step: np.ndarray  # In the same unit.
+    skewness: np.ndarray
+    kurtosis: np.ndarray
+    x_skewness: np.ndarray  # Of the function itself, on the rows of the pair.
+    y_skewness: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Iterable["Listed"]) -> "Listed":
+        """Concatenate several lists."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, index: np.ndarray) -> "Listed":
+        """Return some of the entries."""
+        return Listed(*(values[index] for values in self))
 
 
 class Components:
-    """The components of every column of `x` with every one of `y`.
+    """The components of every column of `x` with every one of `y`, each computed when asked for.
 
-    A pair uses the rows that both columns have, and its functions are centred again on those.
-
-    Attributes
-    ----------
-    orders : ndarray of shape (n_components, 2)
-        The two functions of each component.
-    sums : ndarray of shape (n_components, n_x, n_y)
-    n_shared : ndarray that broadcasts to (n_x, n_y)
-        The rows that each pair has.
-    x_squares, y_squares : ndarray that broadcasts to (n_functions, n_x, n_y)
-        Each function's sum of squares on those rows.
+    A pair uses the rows that both columns have, and its functions are centred again on those. All
+    arrays broadcast to (n_x, n_y).
     """
 
     def __init__(self, x: Basis, y: Basis) -> None:
-        self.x, self.y, self.has_missing = x, y, x.has_missing or y.has_missing
-        self.orders = list_components(len(x.residuals), len(y.residuals))
-        self.sums = self.multiply(x.residuals, y.residuals)
-        if self.has_missing:
-            self._centre_on_shared_rows()
-        else:
-            self.n_shared = x.n_observed[:1, None]
-            self.x_squares, self.y_squares = x.squares[:, :, None], y.squares[:, None]
-
-    def multiply(self, x_values: np.ndarray, y_values: np.ndarray) -> np.ndarray:
-        """Do for any two arrays, by function, column and row, what gives `sums` for residuals."""
-        out, start = np.empty((len(self.orders), len(self.x), len(self.y))), 0
-        # One product serves each function of y, with all the functions of x that it meets.
-        for second, count in enumerate(np.bincount(self.orders[:, 1])):
-            left = x_values[:count].reshape(count * len(self.x), -1)
-            np.matmul(
-                left, y_values[second].T, out=out[start : start + count].reshape(len(left), -1)
-            )
-            start += count
-        return out
-
-    def outer(self, x_values: np.ndarray, y_values: np.ndarray) -> np.ndarray:
-        """Multiply, for each component, the values that its two functions have."""
-        return x_values[self.orders[:, 0]] * y_values[self.orders[:, 1]]
-
-    def on_shared_rows(self, x_values: np.ndarray, y_values: np.ndarray) -> list[np.ndarray]:
-        """Add up each side's values, by function, column and row, on the rows of each pair."""
-        x_rows, y_rows = self._observed
-        return [x_values @ y_rows.T, x_rows @ y_values.swapaxes(1, 2)]
-
-    def correlations(self) -> np.ndarray:
-        """Return the correlation of each component's two functions, or 0 if one is constant."""
-        x_scales, y_scales = (
-            1 / np.sqrt(np.where(squares > MIN_SQUARES, squares, np.inf))
-            for squares in (self.x_squares, self.y_squares)
+        self.x, self.y, self.shape = x, y, (len(x), len(y))
+        self.n_shared = x.count_shared_rows(y).clip(2)
+        self._adjusted, self._has_missing = (
+            not x.adjustment.only_centres,
+            x.has_missing or y.has_missing,
         )
-        return self.sums * self.outer(x_scales, y_scales)
+        self._sums: dict[Order, np.ndarray] = {}
+        self._variances: dict[Order, np.ndarray] = {}
+        self._means: dict[tuple[int, int, int], np.ndarray] = {}
+        self._shared_ratios: dict[tuple[int, int], np.ndarray] = {}
 
     @cached_property
-    def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The moments of the two sides, with the same last axis."""
+    def dof(self) -> np.ndarray:
+        """The degrees of freedom. Those of the column with the fewer regressors count."""
+        if not self._adjusted:
+            return self.n_shared - 1
+        shares = np.maximum.outer(compact(self.x.free_shares), compact(self.y.free_shares))
+        return np.minimum(self.n_shared * shares, self.n_shared - 1).clip(1)
+
+    def sums(self, order: Order) -> np.ndarray:
+        """Return the sums of the products of two functions."""
+        if order not in self._sums:
+            if self.x is self.y and order[::-1] in self._sums:
+                return self._sums[order[::-1]].T
+            sums = products(self.x.values[order[0]], self.y.values[order[1]])
+            if self._has_missing or not all(
+                isinstance(b.values, np.ndarray) for b in (self.x, self.y)
+            ):
+                sums -= self.n_shared * self.mean(0, order[0], 1) * self.mean(1, order[1], 1)
+            self._sums[order] = sums
+        return self._sums[order]
+
+    def mean(self, side: int, function: int, power: int) -> np.ndarray:
+        """Return the mean of a power of a function of x (side 0) or y (side 1)."""
+        if (key := (side, function, power)) not in self._means:
+            if side == 1 and self.x is self.y:
+                return self.mean(0, function, power).T
+            own, other = (self.y, self.x) if side else (self.x, self.y)
+            sums = own.power_sums(function, power, other)
+            self._means[key] = (sums.T if side else sums) / self.n_shared
+        return self._means[key]
+
+    def variance(self, side: int, function: int) -> np.ndarray:
+        """Return the variance of a function, which is 0 if it is constant on a pair's rows."""
+        variances = self.mean(side, function, 2) - np.square(self.mean(side, function, 1))
+        return variances * (variances * self.n_shared > MIN_SQUARES)
+
+    def correlations(self, order: Order) -> np.ndarray:
+        """Return the correlation of two functions, or 0 if one is constant."""
+        x_scale, y_scale = (
+            _reciprocal(np.sqrt(self.variance(side, order[side]) * self.n_shared))
+            for side in (0, 1)
+        )
+        return self.sums(order) * x_scale * y_scale
+
+    def squared_correlations(
+        self, order: Order, x_weights: np.ndarray, y_weights: np.ndarray
+    ) -> np.ndarray:
+        """Return the squared correlations, times weights that broadcast to the pairs."""
+        squares = np.square(self.sums(order))
+        for side, weights in enumerate([x_weights, y_weights]):
+            squares *= weights * _reciprocal(self.variance(side, order[side]) * self.n_shared)
+        return squares
+
+    def null_variances(self, order: Order) -> np.ndarray:
+        """Return the variances of the sums, if the columns and the rows are independent."""
+        if order not in self._variances:
+            if self.x is self.y and order[::-1] in self._variances:
+                return self._variances[order[::-1]].T
+            if self._adjusted:
+                x_moments, y_moments = self._moments
+                variances = products(x_moments[VARIANCE, order[0]], y_moments[VARIANCE, order[1]])
+                variances *= self._shared_scale(order) / self._left_by_covariates
+            else:
+                variances = self.variance(0, order[0]) * (self.n_shared**2 / self.dof)
+                variances = variances * self.variance(1, order[1])
+            self._variances[order] = np.where(variances > MIN_VARIANCE, variances, np.inf)
+        return self._variances[order]
+
+    def half_steps(self, order: Order) -> np.ndarray:
+        """Return half of the largest step by which each sum moves, for a continuity correction."""
+        return np.outer(compact(self.x.steps[order[0]] / 2), compact(self.y.steps[order[1]]))
+
+    def shape_of_null(
+        self, order: Order, first: np.ndarray, second: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the null skewness and excess kurtosis of the sums of some pairs.
+
+        The columns `first` and `second` are two lists, or an open mesh.
+        """
+        variances = pick(self.null_variances(order), first, second)
+        if self._adjusted:
+            x_moments, y_moments = (one[:, k] for one, k in zip(self._moments, order, strict=True))
+            third, fourth, squared = (
+                paired_products(x_moments[moment], y_moments[moment], first, second)
+                for moment in (THIRD, FOURTH, SQUARED_VARIANCE)
+            )
+            # Covariates act as if the table had so many rows fewer.
+            left = pick(self._left_by_covariates, first, second)
+            scale = pick(self._shared_scale(order), first, second) / left**2
+            return third * scale / variances**1.5, (fourth - squared) * scale / left / variances**2
+        n = pick(self.n_shared, first, second)
+        x, y = (
+            cumulants.factors(*self._central_moments(side, order[side], first, second), n)
+            for side in (0, 1)
+        )
+        fourth = x[FOURTH] * y[FOURTH] - x[SQUARED_VARIANCE] * y[SQUARED_VARIANCE]
+        return x[THIRD] * y[THIRD] / variances**1.5, fourth / variances**2
+
+    def describe(self, order: Order, first: np.ndarray, second: np.ndarray) -> Listed:
+        """List one component of some pairs."""
+        deviations = np.sqrt(pick(self.null_variances(order), first, second))
+        own_skewness = []
+        for side, basis in enumerate([self.x, self.y]):
+            own_skewness.append(np.zeros(len(first)))
+            if basis.two_valued.any():  # It tells the share of rows that have each value.
+                variance, third, _ = self._central_moments(side, order[side], first, second)
+                own_skewness[side] += third * _reciprocal(variance.clip(0) ** 1.5)
+        return Listed(
+            *(np.full(len(first), function) for function in order),
+            first,
+            second,
+            self.sums(order)[first, second] / deviations,
+            pick(self.half_steps(order), first, second) / deviations,
+            *np.broadcast_arrays(*self.shape_of_null(order, first, second), first)[:2],
+            *own_skewness,
+        )
+
+    def log_pvalues(self, listed: Listed) -> np.ndarray:
+        """Return the log p-values of listed components, if the rows are independent."""
+        x, y, first, second = self.x, self.y, listed.first, listed.second
+        z, n = (np.abs(listed.z) - listed.half_step).clip(0), pick(self.n_shared, first, second)
+        # On a part of its rows, a column has about that part of the arrangements.
+        log_arrangements = n * np.maximum(
+            x.log_arrangements[first] / x.n_observed[first],
+            y.log_arrangements[second] / y.n_observed[second],
+        )
+        log_p = tails.log_component_tail(
+            z,
+            listed.skewness,
+            listed.kurtosis,
+            pick(self.dof, first, second),
+            x.tie_shares[first] * y.tie_shares[second],
+            log_arrangements,
+        )
+        if len(at := np.flatnonzero((x.two_valued[first] | y.two_valued[second]) & (z > 1))):
+            sharp = self._two_valued_log_pvalues(listed.take(at), z[at], n[at])
+            if self._adjusted:
+                # That tail shuffles all rows, so it overlooks how few ways small strata leave.
+                sharp = np.minimum(np.maximum(sharp, log_arrangements[at]), log_p[at])
+            log_p[at] = sharp
+        return log_p
+
+    def _two_valued_log_pvalues(self, listed: Listed, z: np.ndarray, n: np.ndarray) -> np.ndarray:
+        """A function with two values picks a sample of the rows, which has a sharper tail."""
+        two_valued = self.x.two_valued[listed.first], self.y.two_valued[listed.second]
+        # The share of the upper value is (1 - g / sqrt(g**2 + 4)) / 2, where g is the skewness.
+        x_share, y_share = (
+            ((1 - skewness / np.hypot(skewness, 2)) / 2).clip(1 / n, 1 - 1 / n)
+            for skewness in (listed.x_skewness, listed.y_skewness)
+        )
+        # A low sum over the sample is a high one over the other rows.
+        x_share = np.where((listed.z < 0) & two_valued[0], 1 - x_share, x_share)
+        y_share = np.where((listed.z < 0) & ~two_valued[0], 1 - y_share, y_share)
+        log_p = np.empty(len(z))
+
+        at = np.flatnonzero(two_valued[0] & two_valued[1])
+        a, b, rows = x_share[at], y_share[at], n[at]
+        deviation = rows * np.sqrt(a * (1 - a) * b * (1 - b) / (rows - 1))
+        overlap = rows * a * b + z[at] * deviation + 0.5  # The half step is put back.
+        log_p[at] = tails.log_hypergeometric_tail(overlap, a * rows, b * rows, rows)
+
+        sides = (
+            (self.x, listed.first, listed.x_function, x_share),
+            (self.y, listed.second, listed.y_function, y_share),
+        )
+        for own in 0, 1:
+            (basis, columns, _, shares), (other, partners, functions, _) = (
+                sides[own],
+                sides[1 - own],
+            )
+            chosen = np.flatnonzero(two_valued[own] & ~two_valued[1 - own])
+            reads_rows = basis.has_missing
+            step = max(_HISTOGRAM_CELLS // (basis.values[0].shape[1] if reads_rows else 64), 1)
+            for start in range(0, len(chosen), step):
+                at = chosen[start : start + step]
+                bins = other.histograms(functions[at], partners[at], basis, columns[at])
+                log_p[at] = tails.log_two_sample_tail(
+                    z[at], listed.half_step[at], shares[at], *bins
+                )
+        return log_p
+
+    def _central_moments(
+        self, side: int, function: int, first: np.ndarray, second: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        mean, squares, cubes, fourths = (
+            pick(self.mean(side, function, power), first, second) for power in range(1, 5)
+        )
+        third = cubes - mean * (3 * squares - 2 * mean * mean)
+        fourth = fourths - mean * (4 * cubes - mean * (6 * squares - 3 * mean * mean))
+        return squares - mean * mean, third, fourth
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         return self.x.moments_like(self.y), self.y.moments_like(self.x)
 
     @cached_property
-    def cumulant_scales(self) -> np.ndarray:
-        """By how much the shared rows change the cumulants of each component.
+    def _left_by_covariates(self) -> np.ndarray:
+        """The share of the degrees of freedom within strata that the covariates leave."""
+        return np.maximum.outer(*(compact(basis.left_by_covariates) for basis in (self.x, self.y)))
+
+    def _shared_scale(self, order: Order) -> np.ndarray:
+        """Return by how much the shared rows change the cumulants.
 
         The moments describe all rows of a column. On the shared rows it may vary more or less, for
         example because a binary column has more or fewer of its ones there.
         """
-        if not self.has_missing:
-            return np.ones((len(self.orders), 1, 1))
-        x_expected, y_expected = (
-            moments[VARIANCE]
-            * (basis.squares / np.maximum(moments[VARIANCE].sum(axis=2), MIN_SQUARES))[..., None]
-            for basis, moments in zip((self.x, self.y), self.moments, strict=True)
-        )
-        x_expected, y_expected = self.on_shared_rows(x_expected, y_expected)
-        return self.outer(
-            self.x_squares / np.maximum(x_expected, MIN_SQUARES),
-            self.y_squares / np.maximum(y_expected, MIN_SQUARES),
-        )
+        if not self._has_missing:
+            return np.ones((1, 1))
+        for side, function in enumerate(order):
+            if (side, function) not in self._shared_ratios:
+                own, other = (self.y, self.x) if side else (self.x, self.y)
+                moments = self._moments[side][VARIANCE, function]
+                totals = expected = moments.sum(axis=1, keepdims=True)
+                if other.has_missing:
+                    expected = other.sum_on_own_rows(moments, totals)
+                expected = expected * _reciprocal(totals) * own.power_sums(function, 2, None)
+                squares = self.variance(side, function) * self.n_shared
+                ratios = squares / (expected.T if side else expected).clip(MIN_SQUARES)
+                self._shared_ratios[side, function] = ratios
+        return self._shared_ratios[0, order[0]] * self._shared_ratios[1, order[1]]
 
-    def cumulant(self, moment: int) -> np.ndarray:
-        """Return the product of one of the two sides' moments, for each component."""
-        x_moments, y_moments = self.moments
-        products = self.multiply(x_moments[moment], y_moments[moment])
-        return products * self.cumulant_scales if self.has_missing else products
 
-    @cached_property
-    def variances(self) -> np.ndarray:
-        """The null variance of each component, if the rows are independent."""
-        return self.cumulant(VARIANCE)
+def pick(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the entries of some pairs, from an array that broadcasts to all pairs."""
+    if first.ndim == 2:  # An open mesh of all pairs.
+        return values
+    return values[first % values.shape[0], second % values.shape[1]]
 
-    @cached_property
-    def _observed(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.x.observed.astype(float), self.y.observed.astype(float)
 
-    def _centre_on_shared_rows(self) -> None:
-        x, y = self.x.residuals, self.y.residuals
-        self.n_shared = self._observed[0] @ self._observed[1].T
-        n = np.maximum(self.n_shared, 1)
-        x_sums, y_sums = self.on_shared_rows(x, y)
-        x_squares, y_squares = self.on_shared_rows(x * x, y * y)
-        self.sums -= self.outer(x_sums, y_sums / n)
-        self.x_squares, self.y_squares = x_squares - x_sums**2 / n, y_squares - y_sums**2 / n
-        for squares in self.x_squares, self.y_squares:
-            squares[squares < MIN_SQUARES] = 0
+def compact(values: np.ndarray) -> np.ndarray:
+    """Return one entry if all are equal. It broadcasts alike, and saves a pass over all pairs."""
+    return values[:1] if (values == values[0]).all() else values
+
+
+def _reciprocal(values: np.ndarray) -> np.ndarray:
+    return 1 / np.where(values > 0, values, np.inf)

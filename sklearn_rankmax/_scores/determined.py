@@ -7,71 +7,102 @@ share that, and look dependent.
 import numpy as np
 
 from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
 from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.regression import Regression
+from sklearn_rankmax._scores.functions import DistinctValues
+from sklearn_rankmax._scores.regression import ColumnRegressions, Regression
+from sklearn_rankmax._utils.linalg import sums_of_squares
 
-# A share of a column's variance that is no more than the rounding of the design to float32.
+# A share of a column's variance that is no more than rounding, in the data or the design.
 _MIN_UNEXPLAINED = 1e-9
 # Along a covariate, a noisy column turns at two rows in three, and a function of it seldom.
 _VALUES_PER_TURN = 20
 _MAX_LINEAR_ERROR = 1e-4  # Relative to the column's spread. It allows for sums taken in float32.
 _SHORTEST_BAND = 5  # Rows. Noise would leave shorter runs of one value along the covariate.
+_MAX_BANDS = 24  # Beyond one for each value. The spline of a covariate has at most so many pieces.
 _MIN_ROWS_FOR_TURNS = 30  # In fewer rows a noisy column may well be monotone.
 
 
-def find_determined(keys: np.ndarray, unordered: np.ndarray, adjustment: Adjustment) -> np.ndarray:
-    """Tell which columns the adjustment determines; `keys` has the shape (n_columns, n_rows)."""
-    determined = np.ones(len(keys), bool)
-    for columns, regression in adjustment.regressions(~np.isnan(keys)):
-        values = keys[np.ix_(columns, regression.rows)]
-        ranked = rank_keys(values.copy())
-        found = _fits_exactly(normal_scores(ranked), regression)
-        numbers = adjustment.covariates[~adjustment.unordered][:, regression.rows]
-        if len(regression.rows) >= _MIN_ROWS_FOR_TURNS:
-            for covariate in numbers:
-                found |= _is_function_of(ranked, unordered[columns], covariate)
-        if len(numbers) > 1:
-            found |= _is_linear_in(values, numbers)
-        determined[columns] = found
+def find_determined(
+    keys: np.ndarray, ranked: RankedColumns, unordered: np.ndarray, adjustment: Adjustment
+) -> np.ndarray:
+    """Tell which columns the adjustment determines, given their values and their ranks."""
+    rows = adjustment.regression.rows
+    determined = np.empty(len(keys), bool)
+    for columns in adjustment.chunks(len(keys)):
+        determined[columns] = _fits_exactly(ranked.take(columns), adjustment.regression)
+    numbers = adjustment.covariates[~adjustment.unordered][:, rows]
+    observed = ranked.observed()[:, rows]
+    for covariate in numbers:
+        order = np.argsort(covariate)
+        determined |= _is_function_of(ranked, unordered, rows[order], covariate[order])
+    if len(numbers) > 1:
+        determined |= _is_linear_in(keys[:, rows], observed, numbers)
     return determined
 
 
-def _fits_exactly(scores: np.ndarray, regression: Regression) -> np.ndarray:
-    unexplained = np.square(regression.residuals(scores)).mean(axis=1)
-    return (unexplained <= _MIN_UNEXPLAINED * scores.var(axis=1)) | (regression.dof < 1)
+def _fits_exactly(columns: RankedColumns, regression: Regression) -> np.ndarray:
+    ranks, distinct = columns.dense_ranks.take(regression.rows, axis=1), DistinctValues(columns)
+    regressions = ColumnRegressions(regression, ranks < columns.n_distinct[:, None])
+    scores = distinct.by_row(distinct.normal_scores(), ranks)
+    unexplained = sums_of_squares(regressions.residuals(scores, regressions.n_allowed))
+    no_dof = regressions.dof(regressions.n_allowed) < 1
+    return no_dof | (unexplained <= _MIN_UNEXPLAINED * sums_of_squares(scores))
 
 
 def _is_function_of(
-    columns: RankedColumns, unordered: np.ndarray, covariate: np.ndarray
+    columns: RankedColumns, unordered: np.ndarray, rows: np.ndarray, covariate: np.ndarray
 ) -> np.ndarray:
-    """Tell which columns are a function of the covariate that has few turns, or wide bands."""
-    order = np.argsort(covariate)
-    steps = np.diff(columns.dense_ranks[:, order].astype(np.int32), axis=1)
-    found = np.count_nonzero(steps[:, np.diff(covariate[order]) == 0], axis=1) == 0
+    """Tell which columns are a function of the covariate that has few turns, or few wide bands.
+
+    The covariate is sorted, and `rows` gives its order.
+    """
+    ranks = columns.dense_ranks.take(rows, axis=1).astype(np.int32)
+    observed = ranks < columns.n_distinct[:, None]
     # Turns between neighbouring steps are quick to count, and rule out most ordered columns.
-    signs = np.sign(steps).astype(np.int8)
+    signs = np.sign(np.diff(ranks, axis=1)).astype(np.int8) * (observed[:, 1:] & observed[:, :-1])
+    found = ~signs[:, np.diff(covariate) == 0].any(axis=1)
     sharp_turns = np.count_nonzero(signs[:, 1:] * signs[:, :-1] < 0, axis=1)
     found &= unordered | (sharp_turns <= columns.n_distinct // _VALUES_PER_TURN)
+    found &= columns.n_observed >= _MIN_ROWS_FOR_TURNS
     for column in np.flatnonzero(found):
-        rises = steps[column, steps[column] != 0] > 0
-        n_turns, n_distinct = np.count_nonzero(rises[1:] != rises[:-1]), columns.n_distinct[column]
+        steps, n_distinct = np.diff(ranks[column, observed[column]]), columns.n_distinct[column]
+        moves = np.diff(covariate[observed[column]]) > 0
+        rises = steps[steps != 0] > 0
         if unordered[column]:  # Labels have no direction. Each fills one range of the covariate.
-            found[column] = len(rises) < n_distinct
+            follows = len(rises) < n_distinct
         else:
-            found[column] = n_turns <= n_distinct // _VALUES_PER_TURN
-        runs = np.diff(np.flatnonzero(steps[column]), prepend=-1, append=len(order) - 1)
-        found[column] |= runs.min() >= _SHORTEST_BAND
+            follows = np.count_nonzero(rises[1:] != rises[:-1]) <= n_distinct // _VALUES_PER_TURN
+        runs = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
+        # Many runs along a covariate without ties are just a slow series, with much left to test.
+        is_told = len(runs) <= n_distinct + _MAX_BANDS or _SHORTEST_BAND * moves.sum() < len(moves)
+        has_bands = runs.min() >= _SHORTEST_BAND and is_told
+        found[column] = (follows or has_bands) and not steps[~moves].any()
     return found
 
 
-def _is_linear_in(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+def _is_linear_in(values: np.ndarray, observed: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     """Tell which columns are a weighted sum of the covariates, such as their total."""
-    centred = values - values.mean(axis=1, keepdims=True)
-    design = covariates - covariates.mean(axis=1, keepdims=True)
-    design /= np.maximum(np.abs(design).max(axis=1, keepdims=True), 1e-300)
-    errors = centred - np.linalg.lstsq(design.T, centred.T, rcond=None)[0].T @ design
-    # Medians keep one huge value from making all other errors look small.
-    sizes = np.abs(values - np.median(values, axis=1, keepdims=True))
-    spreads = np.ma.median(np.ma.masked_equal(sizes, 0), axis=1).filled(0)
-    return (np.abs(errors) / _MAX_LINEAR_ERROR - sizes).max(axis=1) < spreads
+    design = np.array([_standardise(one) for one in covariates] + [np.ones(values.shape[1])])
+    scaled = np.where(observed, values, 0)
+    scaled /= np.abs(scaled).max(axis=1, keepdims=True).clip(1e-300)
+    scaled -= observed * (scaled.sum(axis=1) / observed.sum(axis=1).clip(1))[:, None]
+    grams = np.tile(design @ design.T, (len(values), 1, 1))
+    for column in np.flatnonzero(~observed.all(axis=1)):
+        own = design[:, observed[column]]
+        grams[column] = own @ own.T
+    slopes = np.linalg.pinv(grams, hermitian=True) @ (scaled @ design.T)[..., None]
+    errors = np.abs(scaled - slopes[..., 0] @ design) * observed
+    found = errors.max(axis=1) < 4 * _MAX_LINEAR_ERROR * np.abs(scaled).max(axis=1)
+    for column in np.flatnonzero(found & (observed.sum(axis=1) > len(design))):
+        # Medians keep one huge value from making all other errors look small.
+        own = scaled[column, observed[column]]
+        sizes = np.abs(own - np.median(own))
+        excess = errors[column, observed[column]] / _MAX_LINEAR_ERROR - sizes
+        found[column] = excess.max() < np.median(sizes[sizes > 0])
+    return found
+
+
+def _standardise(values: np.ndarray) -> np.ndarray:
+    scaled = values / np.abs(values).max()  # First, so that huge values cannot overflow.
+    scaled -= scaled.mean()
+    return scaled / max(scaled.std(), 1e-300)

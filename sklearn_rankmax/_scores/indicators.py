@@ -1,6 +1,7 @@
 """A categorical column's basis functions: one binary column for each category."""
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_rankmax._ranking.columns import RankedColumns
 
@@ -42,3 +43,12 @@ def indicators(columns: RankedColumns, owners: np.ndarray, categories: np.ndarra
     own = columns.dense_ranks[owners]
     binary = np.where(own < columns.n_distinct[owners, None], own == categories[:, None], 2)
     return RankedColumns.from_dense_ranks(binary.astype(own.dtype), np.full(len(own), 2, np.int64))
+
+
+def indicator_matrix(columns: RankedColumns) -> sparse.csr_array:
+    """Return the indicators of all categories, one a row, in the order of `list_categories`."""
+    owners, categories = list_categories(columns)
+    sizes = columns.bounds[owners, categories + 1] - columns.bounds[owners, categories]
+    rows = columns.orders[np.arange(columns.n_rows) < columns.n_observed[:, None]]
+    layout = np.ones(len(rows)), rows.astype(np.int32), np.append(0, sizes.cumsum(dtype=np.int64))
+    return sparse.csr_array(layout, (len(sizes), columns.n_rows))

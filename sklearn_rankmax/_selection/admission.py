@@ -10,7 +10,8 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
-from sklearn_rankmax._scores import cosines
+from sklearn_rankmax._scores.adjustment import no_adjustment
+from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 _CELLS_AT_ONCE = 2**16  # So many values of a function stay in the processor's cache.
@@ -58,7 +59,7 @@ def rough_merits(features: RankedTable, residual: np.ndarray, n_functions: int) 
     for block in features.blocks():
         for first in range(0, len(block), step):
             some = block.with_ties.take(slice(first, first + step)).to_dense()
-            values = cosines.evaluate(some, n_functions)[0]
+            values = Basis(some, n_functions, no_adjustment(some.n_rows)).residuals
             products = np.square(values @ others)
             squares = np.einsum("kji,kji->kj", values, values) - products[..., -1] / len(others)
             fits = products[..., :-1].sum(axis=2) / np.maximum(squares, MIN_SQUARES)

@@ -10,7 +10,7 @@ from sklearn_rankmax._ranking.ranks import normal_scores
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._scores.basis import Basis
-from sklearn_rankmax._scores.cosines import series_length
+from sklearn_rankmax._scores.functions import series_length
 from sklearn_rankmax._scores.indicators import indicators, list_categories, pool_categories
 from sklearn_rankmax._utils.linalg import orthonormalise, principal_axes
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sklearn_rankmax._pair_tests.serial import log_pvalue_for_series
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._scores.serial import TimeOrder
 from sklearn_rankmax._selection.bases import FeatureBases
 from sklearn_rankmax._selection.response import Response
 from sklearn_rankmax._utils.linalg import NEGLIGIBLE, orthonormalise, principal_axes, without
@@ -87,7 +87,7 @@ class PartialTest:
             # Time order is judged in the direction in which the feature and y agree most.
             of_feature, _, of_y = np.linalg.svd(products[index], full_matrices=False)
             series = of_feature[:, 0] @ values[index], of_y[0] @ self._directions
-            log_p[index] = log_pvalue_for_series(log_p[index], *series, self._bases.adjustment)
+            log_p[index] = TimeOrder(self._bases.adjustment).log_pvalue(log_p[index], *series)
         return log_p <= log_alpha
 
     @cached_property

@@ -1,11 +1,16 @@
 """The linear algebra that all stages share. The last axis of a function runs over the rows."""
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 MIN_SQUARES = 1e-9  # A smaller sum of squares is the rounding error of a constant function.
 # A function of which others leave a smaller share is taken for their combination.
 _MIN_SHARE_LEFT = 1e-9
 NEGLIGIBLE = 1e-8  # As the sum of squares that is left of a function of norm 1.
+_RIDGE = 1e-11  # Above the rounding errors of a Gram matrix of thousands of functions.
+_GATHER_COST = 30  # One product by itself costs as much as so many within a matrix product.
 
 
 def without(functions: np.ndarray, orthonormal: np.ndarray) -> np.ndarray:
@@ -55,3 +60,35 @@ def cholesky(gram: np.ndarray) -> np.ndarray:
     repeat earlier ones, so that LAPACK can serve. That is far faster than `gram_schmidt`.
     """
     return np.linalg.cholesky(gram + MIN_SQUARES * np.eye(gram.shape[-1]))
+
+
+def whitening(gram: np.ndarray) -> np.ndarray:
+    """Do what `gram_schmidt` does, much faster for many functions, if their norms are about 1.
+
+    A slight ridge lets Cholesky's factorisation pass a function that repeats earlier ones. Its
+    result has the sum of squares 1 - ridge * (the squares of its row), which is then near 0.
+    """
+    mixing = np.linalg.inv(np.linalg.cholesky(gram + _RIDGE * np.eye(gram.shape[-1])))
+    return np.tril(mixing) * (_RIDGE * sums_of_squares(mixing) < 0.01)[..., None]
+
+
+def products(left: Any, right: Any) -> np.ndarray:
+    """Return the sum over the rows of each left function times each right one; dense or sparse."""
+    if sparse.issparse(right) and not sparse.issparse(left):
+        return products(right, left).T
+    result = left @ right.T
+    return result.toarray() if sparse.issparse(result) else result
+
+
+def paired_products(
+    left: np.ndarray, right: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """Return ``products(left, right)[first, second]``, without the others if they are most."""
+    if _GATHER_COST * np.broadcast(first, second).size > len(left) * len(right):
+        return products(left, right)[first, second]
+    return np.einsum("...i,...i->...", left[first], right[second])
+
+
+def sums_of_squares(functions: np.ndarray) -> np.ndarray:
+    """Return the sum of squares of each function."""
+    return np.einsum("...i,...i->...", functions, functions)
