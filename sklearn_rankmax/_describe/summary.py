@@ -185,10 +185,7 @@ def _selection_lines(screener: Any) -> list[str]:
     untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
     names = labels[order]
     with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
-    with_gains = [
-        name if np.isnan(gain) else f"{name} (+{gain:.1%})"
-        for name, gain in zip(names[kept], screener.gains_[order][kept], strict=True)
-    ]
+    with_gains = [_with_gain(screener, column) for column in order[kept]]
     legend = "" if np.isnan(screener.gains_).all() else ", in order, with the share of y each added"
     # For a target a feature also goes if it adds nothing, though it may be far from a copy.
     title, link = (
@@ -207,7 +204,16 @@ def _selection_lines(screener: Any) -> list[str]:
             lines.append(
                 f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed or 'none'}"
             )
+        if title == "Kept" and legend:
+            lines.append("  These shares hold for the rows of the fit. On new rows, expect less.")
     return lines
+
+
+def _with_gain(screener: Any, column: int) -> str:
+    labels, gain = screener._labels, screener.gains_[column]
+    partners = " and ".join(labels[partner] for partner in screener.partners_[column])
+    added = f" (+{gain:.1%}{f', acts with {partners}' if partners else ''})"
+    return f"{labels[column]}{'' if np.isnan(gain) else added}"
 
 
 def _cautions(fit: Any) -> list[str]:

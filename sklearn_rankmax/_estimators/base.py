@@ -20,7 +20,7 @@ from sklearn_rankmax._utils.messages import each_warning_once
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 # Stored with every fit, so that a later release knows how to migrate a pickle.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # What summaries, scores and pictures take from the time of the fit. Not all estimators have all.
 _FIT_OPTIONS = (
@@ -84,6 +84,8 @@ class RankEstimator(BaseEstimator):
             self._upgrade_format_1()
         if state.get("_format_version") in (1, 2):
             self._upgrade_format_2()
+        if state.get("_format_version") in (1, 2, 3):
+            self._upgrade_format_3()
             self._format_version = FORMAT_VERSION
 
     def _upgrade_format_1(self) -> None:
@@ -95,6 +97,9 @@ class RankEstimator(BaseEstimator):
         """Add what format 3 has and format 2 lacks."""
         self._n_covariates, self._determined, self._sorted_by = 0, (), None
         self._adjusted_for = f"the {self._n_strata:,} strata" if self._n_strata else ""
+
+    def _upgrade_format_3(self) -> None:
+        """Add what format 4 has and format 3 lacks."""
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -133,7 +133,11 @@ RankKernel, default="hoeffding"
     gains_ : ndarray of shape (n_features,)
         For each feature of a forward selection, the share of y's variation that it added to
         those before it; otherwise NaN. It is the rise in the adjusted R² of y's normal scores,
-        or of its classes.
+        or of its classes, on the rows of the fit. New rows will give less.
+    partners_ : ndarray of shape (n_features,)
+        For each feature of a forward selection, a tuple of the indexes of the earlier features
+        with which it acts, the strongest first; otherwise an empty tuple. Its gain includes its
+        products with them.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -315,7 +319,7 @@ RankKernel, default="hoeffding"
             chosen = rules.keep_informative(screening, always_kept, self.alpha, *bounds)
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
-        self.gains_ = chosen.gains
+        self.gains_, self.partners_ = chosen.gains, self._list_partners(chosen.partners)
         self._target_labels = tuple(target.labels) if target else ()
         self._selection_notes = tuple(
             selection_notes(
@@ -330,6 +334,10 @@ RankKernel, default="hoeffding"
                 "No feature was selected. To keep the best ones anyway, as a later step of a "
                 "Pipeline may need, set min_features."
             )
+
+    def _list_partners(self, partners: dict[int, tuple[int, ...]]) -> np.ndarray:
+        tuples = (partners.get(index, ()) for index in range(self.n_features_in_))
+        return np.fromiter(tuples, object, self.n_features_in_)
 
     def _upgrade_format_1(self) -> None:
         super()._upgrade_format_1()
@@ -357,6 +365,10 @@ RankKernel, default="hoeffding"
         }
         n_targets = max(names, default=0) + 1 if self._options["pairs"] == "target" else 0
         self._target_labels = tuple(names.get(number, "y") for number in range(n_targets))
+
+    def _upgrade_format_3(self) -> None:
+        super()._upgrade_format_3()
+        self.partners_ = self._list_partners({})
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

@@ -39,8 +39,8 @@ def order_by_information(
         values, sizes = np.unique(keys[~np.isnan(keys)] + 0.0, return_counts=True)
         content = np.sort(sizes) if table.unordered[column] else np.repeat(values, sizes)
         return _Precedence(
-            is_row_number(table, column, keys),
-            -entropy(sizes, len(keys)),
+            _is_row_number(table, column, keys),
+            -_entropy(sizes, len(keys)),
             -round(float(scan.scores[column]), 12),
             hashlib.blake2b(content.astype("<f8").tobytes(), digest_size=8).digest(),
             names[column],
@@ -51,7 +51,15 @@ def order_by_information(
     return order, np.flatnonzero([one.is_row_number for one in ranked])
 
 
-def entropy(sizes: np.ndarray, n_rows: int) -> float:
+def information(table: Table, column: int) -> float:
+    """Return a column's entropy. A row number counts as empty."""
+    keys = table.read(np.array([column]))[0]
+    if _is_row_number(table, column, keys):
+        return 0.0
+    return _entropy(np.unique(keys[~np.isnan(keys)], return_counts=True)[1], len(keys))
+
+
+def _entropy(sizes: np.ndarray, n_rows: int) -> float:
     """Return a column's entropy for each row of the table. A missing value counts as none.
 
     `sizes` has the number of rows with each value. With m = sum(sizes), the result is
@@ -60,7 +68,7 @@ def entropy(sizes: np.ndarray, n_rows: int) -> float:
     return round(float(sizes @ np.log(sizes.sum() / sizes)) / n_rows, 9)
 
 
-def is_row_number(table: Table, column: int, keys: np.ndarray) -> bool:
+def _is_row_number(table: Table, column: int, keys: np.ndarray) -> bool:
     """Tell whether a column, whose values are `keys`, holds distinct, sorted whole numbers."""
     if table.codings.get(column, NUMBERS).kind is not Kind.NUMBERS:
         return False

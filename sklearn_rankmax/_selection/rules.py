@@ -5,16 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._counting.normal_scale import on_normal_pair
+from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
-from sklearn_rankmax._scan.ranked_table import RankedTable
-from sklearn_rankmax._selection.admission import find_informative_missingness
-from sklearn_rankmax._selection.forward import Candidates, select_forward
+from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._selection.forward import ForwardSelection
 from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
-from sklearn_rankmax._utils.memory import working_memory
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -33,6 +35,7 @@ class Choice(NamedTuple):
     n_usable: int
     dropped_for: np.ndarray
     gains: np.ndarray
+    partners: dict[int, tuple[int, ...]]  # The earlier features with which a chosen one acts.
     row_numbers: np.ndarray  # The features that went last, since they seem to number the rows.
 
     def within(self, least: int, most: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -91,7 +94,7 @@ def keep_informative(
     features, targets = screening.features, screening.targets
     assert targets is not None
     alone, min_strength = keep_dependent(screening, always_kept), screening.threshold.min_strength
-    by_missingness = find_informative_missingness(
+    by_missingness = _find_informative_missingness(
         features, targets, _SPARE_SHARE * alpha, min_strength
     )
     significant = alone.order[alone.graph.groups[alone.order] >= 0]
@@ -99,21 +102,18 @@ def keep_informative(
     usable = np.union1d(alone.order[: alone.n_usable], by_missingness)
     # The partial test knows nothing of coefficients, so it cannot admit a feature at a strength.
     others = usable[:0] if min_strength else np.setdiff1d(usable, significant)
-    order, dropped_for, gains = select_forward(
-        features,
-        targets,
-        Candidates(always_kept, significant, by_missingness, others),
-        least=least,
-        most=most,
-        alpha=(1 if len(significant) else _SPARE_SHARE) * alpha / max(len(usable), 1),
-        memory=working_memory(),
-    )
+    if len(always_kept) + len(significant) == 0:
+        return alone._replace(n_usable=len(usable))
+    alpha *= (1 if len(significant) else _SPARE_SHARE) / max(len(usable), 1)
+    forward = ForwardSelection(features, targets, significant, by_missingness, others, alpha)
+    forward.run(always_kept, least, most)
     return alone._replace(
-        order=_put_first(_put_first(order, significant), alone.order),
-        n_chosen=len(order),
+        order=_put_first(_put_first(np.array(forward.chosen), significant), alone.order),
+        n_chosen=len(forward.chosen),
         n_usable=len(usable),
-        dropped_for=dropped_for,
-        gains=gains,
+        dropped_for=forward.dropped_for,
+        gains=forward.gains,
+        partners=forward.partners,
     )
 
 
@@ -131,6 +131,35 @@ def recover(
     return ranking, dropped_for
 
 
+def _find_informative_missingness(
+    features: RankedTable, targets: RankedTable, alpha: float, min_strength: float | None
+) -> np.ndarray:
+    """Return the features for which it depends on a target whether they are missing.
+
+    Each one's indicator of being missing is tested as a binary column is, and `alpha` is shared
+    among these tests by Bonferroni's rule.
+    """
+    settings, n_observed = features.settings, features.facts.n_observed
+    n_rows = features.n_rows
+    n_complete = np.count_nonzero(settings.adjustment.complete) if settings.adjustment else n_rows
+    columns = np.flatnonzero((n_observed > 0) & (n_observed < n_complete))
+    if len(columns) == 0:
+        return columns
+    missing = [
+        sparse.csc_array(np.isnan(features.table.read(part)).T, dtype=np.float32)
+        for part in np.split(columns, range(features.width, len(columns), features.width))
+    ]
+    method = settings.method if settings.method.builtin else METHODS["hoeffding"]
+    source = Source(Table(sparse.hstack(missing, format="csc")))
+    indicators = RankedTable(source, replace(settings, method=method, ties="auto"))
+    n_tests = len(columns) * targets.n_columns
+    cutoff = pair_null_distribution(method, n_rows).equivalent_coefficient(
+        np.log([alpha / n_tests])
+    )
+    threshold = Threshold(method, float(cutoff[0]), min_strength)
+    return columns[np.unique(scan_pairs(indicators, targets, threshold, n_tests, None).pairs.first)]
+
+
 def _by_merit(
     screening: ScreeningResult,
     graph: Graph,
@@ -144,7 +173,8 @@ def _by_merit(
     order = _put_first(always_kept, np.lexsort((-merit, ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())
     no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
-    return Choice(graph, order, n_chosen, int(usable.sum()), dropped_for, no_gains, no_row_numbers)
+    n_usable = int(usable.sum())
+    return Choice(graph, order, n_chosen, n_usable, dropped_for, no_gains, {}, no_row_numbers)
 
 
 def _scores_ignoring_time(screening: ScreeningResult) -> np.ndarray:

@@ -24,7 +24,7 @@ from sklearn_rankmax import (
 from sklearn_rankmax._estimators.base import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-VERSIONS = [*range(1, FORMAT_VERSION + 1), "fresh"]
+VERSIONS = [*range(1, FORMAT_VERSION), "fresh"]
 each_version = pytest.mark.parametrize("version", VERSIONS)
 
 
@@ -47,6 +47,7 @@ def test_stored_estimators_still_work(version):
     assert list(screener.get_feature_names_out()) == ["x0", "x1"]
     assert list(screener.pairs_["feature_2"]) == ["x1"]
     assert "Kept (2): x0, x1" in screener.summary() and list(screener.ranking_[:2]) == [1, 2]
+    assert list(screener.partners_) == [()] * 4
     assert_array_equal(clone(screener).fit_transform(X), X[:, :2])
 
 
@@ -66,7 +67,10 @@ def test_stored_estimators_with_labels_strata_and_time_order(version):
         assert figures(summary) <= figures(estimator.summary())
         refitted = clone(estimator).fit(frame, X[:, :2], **fit_options)
         if isinstance(estimator, DependenceScreener):
-            assert_array_equal(estimator.transform(frame), refitted.transform(frame))
+            # A later release may select differently, so the stored summary is the reference.
+            kept = re.search(r"Kept \(\d+\).*?: (.*)", summary)[1]
+            names = [name for name in frame if re.search(rf"\b{name}\b", kept)]
+            assert_array_equal(estimator.transform(frame), frame[names].to_numpy())
         else:
             refitted.max_pair_ = estimator.max_pair_  # A corrected test may prefer another pair.
             expected = refitted.score(frame, **fit_options)

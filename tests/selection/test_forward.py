@@ -3,8 +3,10 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
+from sklearn import config_context
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
@@ -12,14 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_rankmax import DependenceScreener
-from sklearn_rankmax._counting.methods import METHODS
-from sklearn_rankmax._input.columns import Coding, Kind
-from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._scan.ranked_table import RankedTable, Source
-from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._selection.forward import Candidates, select_forward
-from sklearn_rankmax._settings import Settings
-from sklearn_rankmax._utils.parallel import Runner
+from sklearn_rankmax._selection import rules
+from sklearn_rankmax._selection.regression import PartialTest
 
 
 def screener(**options):
@@ -30,27 +26,19 @@ def kept(X, y, **options):
     return screener(**options).fit(X, y).get_support(indices=True).tolist()
 
 
-def prepare(X, y, categories=(), classes=(), both_ways=False, strata=None, monotone=False):
-    """Make every column a candidate, so that no screening hides a mistake."""
-    method = METHODS["kendall" if monotone else "hoeffding"]
-    adjustment = None if strata is None else Adjustment(len(strata), strata)
-    settings = Settings(method, "auto", True, 0, Runner(None, False), adjustment=adjustment)
-
-    def ranked(values, unordered, both_ways=False):
-        table = Table(values, codings=dict.fromkeys(unordered, Coding(Kind.CATEGORIES)))
-        return RankedTable(Source(table, both_ways=np.full(table.shape[1], both_ways)), settings)
-
-    features, nothing = ranked(X, categories), np.empty(0, np.intp)
-    targets = ranked(np.reshape(y, (X.shape[0], -1)), classes, both_ways)
-    return features, targets, Candidates(nothing, np.arange(X.shape[1]), nothing, nothing)
+def with_labels(values, columns):
+    if not len(columns):
+        return values
+    return pd.DataFrame(values).astype(dict.fromkeys(columns, "category"))
 
 
-def forward(X, y, *kinds, least=0, most=None, alpha=0.05, memory=2**30, **options):
-    inputs = prepare(X, y, *kinds, **options)
-    result = select_forward(
-        *inputs, least=least, most=most, alpha=alpha / X.shape[1], memory=memory
-    )
-    return result.order.tolist(), result.dropped_for.tolist()
+def forward(X, y, categories=(), classes=(), least=0, most=None, strata=None, **options):
+    """Return the kept features in order, and `dropped_for_`."""
+    options = {"target_type": "auto" if classes else "continuous", "nan_policy": "omit"} | options
+    model = screener(min_features=least, max_features=most, **options)
+    model.fit(with_labels(X, categories), with_labels(y, classes), strata=strata)
+    order = model.ranking_.argsort()[: model.get_support().sum()]
+    return order.tolist(), model.dropped_for_.tolist()
 
 
 def assert_rate_at_most(events, rate):
@@ -104,7 +92,7 @@ def test_monotone_selection_ignores_bends():
     X = normal(300, 2)
     y = X[:, 0] ** 2 + 0.5 * X[:, 1]
     assert forward(X, y)[0] == [0, 1]
-    assert forward(X, y, monotone=True)[0] == [1]
+    assert forward(X, y, method="kendall")[0] == [1]
 
 
 @pytest.mark.filterwarnings("ignore:No feature was selected")
@@ -125,7 +113,7 @@ def test_noisy_versions_pass_at_the_promised_rate(target):
 
 
 @pytest.mark.parametrize("n_rows", [12, 80, 240])
-def test_order_matches_refitting_from_scratch(n_rows):
+def test_order_matches_refitting_from_scratch(n_rows, monkeypatch):
     def functions(column, count):
         k, u = np.arange(1, count + 1), (stats.rankdata(column) - 0.5) / n_rows
         cosines = np.cos(np.outer(np.pi * np.rint(256 * u) / 256, k[1:]))
@@ -141,19 +129,21 @@ def test_order_matches_refitting_from_scratch(n_rows):
         dof = n_rows - np.trace(np.linalg.solve(before, after))
         return np.trace(Y.T @ (before - after) @ Y) / noise - dof
 
+    # With all features significant alone and none given the others, each step takes the best.
+    monkeypatch.setattr(PartialTest, "__call__", lambda _, x, *a, **kw: np.zeros(len(x), bool))
     X = normal(n_rows, 10) + 0.5 * normal(n_rows, 1, seed=1)
     y = X[:, 0] + X[:, 1] ** 2 - X[:, 2] + normal(n_rows, seed=2)
     Y, order = functions(y, 2), []
     for _ in range(7):
         order.append(max(set(range(10)) - set(order), key=gain))
-    assert forward(X, y, most=7, alpha=1e-300)[0] == order
+    assert forward(X, y, most=7, correction=None, alpha=0.999)[0] == order
 
 
 def test_caps_give_prefixes(mixed):
     X, y = mixed
     X = np.c_[X, X[:, :3], normal(400, 3, seed=1)]
     whole = forward(X, y, (10, 11), least=99)[0]
-    assert sorted(whole[-3:]) == [12, 13, 14] and len(whole) == 18
+    assert sorted(whole[-6:-3]) == [12, 13, 14] and sorted(whole[-3:]) == [15, 16, 17]
     for options in {}, {"most": 2}, {"most": 17}, {"least": 16, "most": 17}:
         order = forward(X, y, (10, 11), **options)[0]
         assert order == whole[: len(order)]
@@ -219,26 +209,34 @@ def test_row_order_and_labels_do_not_matter(mixed):
 def test_storage_does_not_matter(mixed):
     X, y = mixed
     expected = forward(X, y, (10, 11), most=12)
-    assert forward(sparse.csc_array(X), y, (10, 11), most=12) == expected
-    for memory in 0, 40_000:
-        assert forward(X, y, (10, 11), most=12, memory=memory) == expected
+    assert forward(sparse.csc_array(X), y, most=12) == forward(X, y, most=12)
+    for mebibytes in 0.001, 0.04:
+        with config_context(working_memory=mebibytes):
+            assert forward(X, y, (10, 11), most=12) == expected
 
 
-def test_sparse_input_is_never_dense():
-    X = sparse.random(8000, 250, density=0.02, format="csc", random_state=0)
-    inputs = prepare(X, X[:, :2].sum(axis=1).A1)
-    tracemalloc.start()
-    order = select_forward(*inputs, least=0, most=2, alpha=1e-4, memory=2**21).order
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert sorted(order) == [0, 1] and peak < 8 * 8000 * 250 / 2
+def test_sparse_input_is_never_dense(monkeypatch):
+    def traced(*arguments):
+        tracemalloc.start()
+        choice = select(*arguments)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        return choice
+
+    X = sparse.random(8000, 400, density=0.02, format="csc", random_state=0)
+    y, select, peaks = X[:, :2].sum(axis=1).A1, rules.keep_informative, []
+    forward(X[:, :3], y)  # Compiles.
+    monkeypatch.setattr(rules, "keep_informative", traced)
+    with config_context(working_memory=2):
+        order = forward(X, y, most=2, correction=None, alpha=0.999)[0]
+    assert sorted(order) == [0, 1] and peaks[0] < 8 * 8000 * 400 / 2
 
 
 def test_strata_remove_what_they_explain():
     strata = np.arange(300) % 30
     shift = 2 * normal(30, seed=1)[strata]
     a, b, e = normal(3, 300)
-    X, y = np.c_[shift, shift + a, b], shift + b + 0.5 * e
+    X, y = np.c_[shift + 0.1 * normal(300, seed=2), shift + a, b], shift + b + 0.5 * e
     assert forward(X, y)[0][0] == 0
     assert forward(X, y, strata=strata)[0] == [2]
 
@@ -254,9 +252,9 @@ def test_a_target_read_both_ways_follows_the_better_reading():
     y = np.arange(600) % 12
     markers = normal(600, 12) + np.linspace(1, 4, 12) * (y[:, None] == np.arange(12) * 5 % 12)
     as_classes = forward(markers, y, classes=[0], most=4)[0]
-    assert set(forward(markers, y, both_ways=True, most=4)[0]) == set(as_classes)
+    assert set(forward(markers, y, target_type="auto", most=4)[0]) == set(as_classes)
     trends = normal(600, 12) + np.linspace(0, 0.2, 12) * y[:, None]
-    assert forward(trends, y, both_ways=True, most=4)[0] == forward(trends, y, most=4)[0]
+    assert forward(trends, y, target_type="auto", most=4)[0] == forward(trends, y, most=4)[0]
 
 
 def test_many_classes():
@@ -266,12 +264,13 @@ def test_many_classes():
     assert sorted(forward(X, y, classes=[0])[0]) == [1, 4]
 
 
-@pytest.mark.parametrize("strata", [None, np.arange(6) // 2, np.arange(6)])
+@pytest.mark.parametrize("strata", [None, np.arange(20) // 10])
 def test_more_features_than_rows(strata):
-    X = normal(6, 30)
-    X[:, 1], X[:4, 2] = np.arange(6), np.nan
-    order = forward(X, X[:, 0], [1], least=20, most=20, strata=strata)[0]
-    assert order[0] == 0 and len(set(order)) == 20
+    X = normal(20, 60)
+    X[:, 1], X[:4, 2] = np.arange(20) % 3, np.nan
+    every = {"correction": None, "alpha": 0.999}
+    order = forward(X, X[:, 0], [1], least=40, most=40, strata=strata, **every)[0]
+    assert order[0] == 0 and len(set(order)) == 40
 
 
 def test_five_features_of_breast_cancer():

@@ -160,3 +160,28 @@ def test_the_large_values_of_a_count_matter_more_than_the_small_ones(rng):
     y = np.where(night, 0, 1 + rng.poisson(2, 3000) + rush * rng.integers(100, size=3000))
     assert abs(stats.spearmanr(night, y)[0]) > stats.spearmanr(rush, y)[0]
     assert chosen(np.c_[night, rush], y, max_features=1) == [1]
+
+
+def test_a_sum_of_many_features_keeps_them_all(rng):
+    X = rng.normal(size=(2000, 150))
+    assert len(chosen(X, X.sum(axis=1))) == 150
+
+
+@pytest.mark.parametrize(("n_rows", "shift"), [(2000, 4), (5000, 1.5)])
+def test_a_rare_binary_feature_is_kept(n_rows, shift, rng):
+    X = np.c_[rng.normal(size=n_rows), np.arange(n_rows) % 200 == 0]
+    assert chosen(X, X @ [1, shift] + rng.normal(size=n_rows)) == [0, 1]
+
+
+def test_a_feature_is_dropped_only_for_one_that_it_resembles(rng):
+    x, distant, close, error = rng.normal(size=(4, 20_000))
+    model = screener().fit(np.c_[x, 0.1 * x + distant, x + close], x + error)
+    assert (model.pvalues_ < 0.05).all() and list(model.ranking_ == 1) == [True, False, False]
+    assert list(model.dropped_for_) == [-1, -1, 0]
+
+
+def test_the_summary_says_that_gains_are_not_for_new_rows(rng):
+    X = rng.normal(size=(40, 500))
+    y = X[:, 0] + 0.5 * rng.normal(size=40)
+    assert "On new rows, expect less" in screener().fit(X, y).summary()
+    assert "new rows" not in DependenceScreener(pairs="target").fit(X, y).summary()
