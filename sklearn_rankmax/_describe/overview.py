@@ -52,8 +52,10 @@ def make_overview(
     strongest = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & is_direct(pairs)))
     # In a pickle of the first release no shape was measured, and all are "other" without a rho.
     turns = np.isin(pairs["shape"], NOT_MONOTONE) & (np.abs(pairs["spearman"]) < _OBVIOUS_RHO)
-    not_monotone = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & turns))
-    not_monotone = not_monotone[:N_SHOWN]
+    # A relation goes by its direct pair if it has one, as it does among the strongest.
+    turning = np.flatnonzero(is_other & turns)
+    turning = turning[np.argsort(~is_direct(pairs)[turning], kind="stable")]
+    not_monotone = np.sort(one_for_each_relation(pairs, centres, turning))[:N_SHOWN]
     strongest = strongest[~np.isin(strongest, not_monotone)][:N_SHOWN]
     return Overview(
         list(map(list, members.values())), list(within.values()), strongest, not_monotone
