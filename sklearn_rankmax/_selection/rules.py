@@ -170,7 +170,8 @@ def _by_merit(
 ) -> Choice:
     is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
     usable = screening.features.facts.usable | is_always_kept
-    order = _put_first(always_kept, np.lexsort((-merit, ~chosen, ~usable)))
+    # Rounding errors must not decide between exact copies.
+    order = _put_first(always_kept, np.lexsort((-merit.round(12), ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())
     no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
     n_usable = int(usable.sum())
