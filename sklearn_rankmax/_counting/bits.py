@@ -24,7 +24,6 @@ from sklearn_rankmax._counting.simd import (
     popcount,
     store,
     tile,
-    widen,
     zeros,
 )
 from sklearn_rankmax._ranking.columns import RankedColumns, count_shared_rows, short_calls
@@ -144,7 +143,8 @@ def _compile_loop(statistic: int, any_missing: bool, depth: int) -> Callable[...
             i, s = count(x.sets, x_at, y.observed, k), count(x.observed, j, y.sets, y_at)
             if statistic == KENDALL:  # Its summand is not zero by itself where x is missing.
                 s = s * (of_x(x.observed, j * n_words + row // _WORD) >> row % _WORD & 1)
-            return formulas.row_factors(widen(i)), formulas.row_factors(widen(s))
+            i_float, s_float = convert(i, np.float64), convert(s, np.float64)
+            return formulas.row_factors(i_float), formulas.row_factors(s_float)
 
         for start in range(rows[0], rows[1], batch):
             stop = min(start + batch, rows[1])
@@ -155,12 +155,12 @@ def _compile_loop(statistic: int, any_missing: bool, depth: int) -> Callable[...
                 n_wanted = min(x_groups, (k + 1) * _LANES // depth) if upper_only else x_groups
                 for j in range(n_wanted):
                     total, at = zeros(np.float64, patch), (j * y_groups + k) * patch
-                    size = widen(load(sizes, at, patch)) if any_missing else total + n
+                    size = convert(load(sizes, at, patch), np.float64) if any_missing else total + n
                     for y_at in range(stop - start):
                         x_at = j * batch + y_at
-                        c = count(x.sets, x_at, y.sets, y_at)
+                        c = convert(count(x.sets, x_at, y.sets, y_at), np.float64)
                         u, v = factors(j, k, start + y_at, x_at, y_at)
-                        total += formulas.count_summand(statistic, size, u, v, widen(c))
+                        total += formulas.count_summand(statistic, size, u, v, c)
                     store(totals, at, load(totals, at, patch) + convert(total, np.int64))
 
     return add_rows

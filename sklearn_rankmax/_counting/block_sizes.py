@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sklearn_rankmax._counting.lane_ranks import LANES
 from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._counting.simd import LANES
 from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS
 from sklearn_rankmax._utils.memory import working_memory
 

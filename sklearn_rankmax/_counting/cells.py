@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting import formulas
+from sklearn_rankmax._counting.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
 from sklearn_rankmax._counting.simd import add_lanes, aligned_zeros, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import MAX_NARROW_ROWS, RankedColumns, short_calls
-from sklearn_rankmax._ranking.cross_table import CrossTable, cross_table, tabulate
 from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._utils.jit import jit, jit_helper, jit_inline
 
@@ -65,7 +65,7 @@ def statistics(weights: Weights, x: Columns, y: Columns, upper_only: bool) -> np
         wrapped_totals=np.zeros(N_COUNTED, np.int64),
         rounded_totals=np.zeros(N_COUNTED),
     )
-    out, table = np.zeros((n_x, n_y)), cross_table(x, y, merges_runs=True)
+    out, table = np.zeros((n_x, n_y)), cross_table(x, y)
     count_pairs = _compile_loop(with_sums)
     for first, stop in short_calls(n_x, n_y * y.n_listed):
         count_pairs(weights, x, y, first, stop, upper_only, table, space, out)

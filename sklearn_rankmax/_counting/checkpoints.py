@@ -17,8 +17,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.lane_ranks import LANES
-from sklearn_rankmax._counting.simd import aligned_zeros, convert, load, popcount, store, zeros
+from sklearn_rankmax._counting.simd import (
+    LANES,
+    aligned_zeros,
+    convert,
+    load,
+    popcount,
+    store,
+    zeros,
+)
 from sklearn_rankmax._utils.jit import jit_inline
 
 _HALF = 16

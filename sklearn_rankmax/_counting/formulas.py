@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._counting.simd import product, widen
+from sklearn_rankmax._counting.simd import product
 from sklearn_rankmax._utils.jit import jit_inline
 
 # A method is a weighted sum of the four statistics, in the order of the line after this type.
@@ -130,11 +130,11 @@ def tied_count_summand(statistic: int, n: Any, x: Any, y: Any, joint: Any) -> An
     """
     ll, el, le, ee = joint
     if statistic == KENDALL:
-        return widen(3 * (4 * ll + 2 * (el + le) + ee) - (y[0] + 6))
+        return 3 * (4 * ll + 2 * (el + le) + ee) - (y[0] + 6)
     ninths, rest = _joint_pairs(joint)
-    total = (n - 3) * widen(9 * ninths + rest) - widen(x[0]) * widen(ll * y[0] + le * y[2])
-    total = total - widen(x[2]) * widen(el * y[0] + ee * y[2])
-    return widen(2 * x[1]) * widen(y[1]) + (n - 2) * total
+    total = (n - 3) * (9 * ninths + rest) - x[0] * (ll * y[0] + le * y[2])
+    total = total - x[2] * (el * y[0] + ee * y[2])
+    return 2 * x[1] * y[1] + (n - 2) * total
 
 
 @jit_inline

@@ -10,15 +10,22 @@ import numpy as np
 
 from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.formulas import N_COUNTED
-from sklearn_rankmax._counting.lane_ranks import LANES
-from sklearn_rankmax._counting.simd import aligned_zeros, convert, in_lane_order, load, store, zeros
-from sklearn_rankmax._utils.jit import cpu_features, jit_inline
+from sklearn_rankmax._counting.simd import (
+    INT32_LANES,
+    LANES,
+    aligned_zeros,
+    convert,
+    in_lane_order,
+    load,
+    store,
+    zeros,
+)
+from sklearn_rankmax._utils.jit import jit_inline
 
 # So many rows' counts take about half of a first-level cache. Their summands also add up within
 # int64: that of D is at most n**4 / 16, or 18 times that with ties, which is below 2**57 for any
 # column that `lanes` takes.
 BATCH = 32
-_WIDTH = 16 if "avx512f" in cpu_features() else 8  # One register of int32.
 # The counts of a row, in the letters of docs/theory.md. Without ties only the first of each line
 # is needed, and they are i, s, c and w.
 A, A0 = 0, 1
@@ -57,14 +64,14 @@ def put(array: np.ndarray, count: int, row: int, values: Any) -> None:
 
 @jit_inline
 def _get(array: np.ndarray, count: int, row: int, lane: int) -> Any:
-    return convert(load(array, (count * BATCH + row) * LANES + lane, _WIDTH), np.int32)
+    return convert(load(array, (count * BATCH + row) * LANES + lane, INT32_LANES), np.int32)
 
 
 @jit_inline
 def add_batch(totals: Totals, statistic: int, size: int, n_rows: np.ndarray) -> None:
     """Add the summands of the first `size` rows. `n_rows` holds each lane's shared rows."""
-    for lane in range(0, LANES, _WIDTH):
-        n, total = convert(load(n_rows, lane, _WIDTH), np.int32), zeros(np.int64, _WIDTH)
+    for lane in range(0, LANES, INT32_LANES):
+        n, total = convert(load(n_rows, lane, INT32_LANES), np.int32), zeros(np.int64, INT32_LANES)
         for row in range(size):
             i, s = _get(totals.counts, A, row, lane), _get(totals.counts, B, row, lane)
             c, w = _get(totals.counts, LL, row, lane), _get(totals.sums, W_LOWER, row, lane)
@@ -76,8 +83,8 @@ def add_batch(totals: Totals, statistic: int, size: int, n_rows: np.ndarray) -> 
 def add_tied_batch(totals: Totals, statistic: int, size: int) -> None:
     """Do the same for columns with ties."""
     counts, sums = totals.counts, totals.sums
-    for lane in range(0, LANES, _WIDTH):
-        total = zeros(np.int64, _WIDTH)
+    for lane in range(0, LANES, INT32_LANES):
+        total = zeros(np.int64, INT32_LANES)
         for row in range(size):
             n = _get(counts, N, row, lane)
             x = _get(counts, A, row, lane), _get(counts, A0, row, lane)
@@ -92,8 +99,8 @@ def add_tied_batch(totals: Totals, statistic: int, size: int) -> None:
 @jit_inline
 def _add(totals: Totals, at: int, products: Any) -> None:
     total = in_lane_order(products)
-    store(totals.wrapped, at, load(totals.wrapped, at, _WIDTH) + total)
-    store(totals.rounded, at, load(totals.rounded, at, _WIDTH) + convert(total, np.float64))
+    store(totals.wrapped, at, load(totals.wrapped, at, INT32_LANES) + total)
+    store(totals.rounded, at, load(totals.rounded, at, INT32_LANES) + convert(total, np.float64))
 
 
 @jit_inline

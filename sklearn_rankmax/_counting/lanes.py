@@ -23,14 +23,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting import checkpoints, formulas, lane_ranks, lane_totals
+from sklearn_rankmax._counting import checkpoints, formulas, lane_totals
 from sklearn_rankmax._counting.checkpoints import Checkpoint
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
-from sklearn_rankmax._counting.lane_ranks import BELOW, DENSE_RANK, LANES, RANK, compare
 from sklearn_rankmax._counting.lane_totals import put
-from sklearn_rankmax._counting.simd import aligned_zeros, convert, load, store, zeros
+from sklearn_rankmax._counting.simd import (
+    LANES,
+    add_if_less,
+    aligned_zeros,
+    convert,
+    load,
+    store,
+    zeros,
+)
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
-from sklearn_rankmax._utils.jit import jit, jit_inline
+from sklearn_rankmax._utils.jit import cpu_features, jit, jit_inline
 
 # Up to here a rank, or with ties twice a rank, fits in int16, and the formulas' factors in int32.
 MAX_ROWS, MAX_TIED_ROWS = 32_000, formulas.MAX_INT32_ROWS
@@ -41,14 +48,19 @@ ONE_STRETCH_ROWS = 256
 # checkpoint with buckets / length. So the best length is a multiple of the root of the buckets.
 # On a Zen 5 the time varied little for multiples from 4 to 7.
 _LENGTH_PER_ROOT = 5
+# Without ties a row has one part, its 0-based rank. With ties it has three: twice its 0-based
+# mid-rank, the number of rows below it, and its dense rank. In every part a missing value is above
+# all others, so it is never counted as lower.
+_RANK, _BELOW, _DENSE_RANK = range(3)
+_HAS_MASKS = "avx512bw" in cpu_features()
 
 
 class _Workspace(NamedTuple):
-    by_row: np.ndarray  # The columns in the lanes, as `lane_ranks.lay_out` writes them.
+    by_row: np.ndarray  # The columns in the lanes, as `_lay_out` writes them.
     n_observed: np.ndarray  # By lane.
     n_shared: np.ndarray  # By lane, with the present column of x.
-    stretch: np.ndarray  # The present stretch, as `lane_ranks.gather` writes it.
-    in_bytes: np.ndarray  # The scratch and the result of `lane_ranks.count_in_bytes`.
+    stretch: np.ndarray  # The present stretch, as `_gather` writes it.
+    in_bytes: np.ndarray  # The scratch and the result of `_count_in_bytes`.
     places: np.ndarray  # Where its rows belong in a checkpoint.
     found: np.ndarray  # What the checkpoints at its start and at its end hold for its rows.
     passed: Checkpoint  # The rows of the stretches so far.
@@ -101,7 +113,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
     with_sums = formulas.needs_sums(weights)
     only_lower = not (ties or with_sums)
     counted = tuple(statistic for statistic in range(N_COUNTED) if weights[statistic])
-    n_parts, below_part, dense_part = (3, BELOW, DENSE_RANK) if ties else (1, RANK, RANK)
+    n_parts, below_part, dense_part = (3, _BELOW, _DENSE_RANK) if ties else (1, _RANK, _RANK)
 
     @jit
     def count_pairs(
@@ -115,7 +127,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
     ) -> None:
         by_row, n_observed, n_shared, stretch, in_bytes, places, found = space[:7]
         passed, left_out, totals = space[7:]
-        ranks, below, dense_ranks = stretch[RANK], stretch[below_part], stretch[dense_part]
+        ranks, below, dense_ranks = stretch[_RANK], stretch[below_part], stretch[dense_part]
         n_rows, counts, sums = len(by_row), totals.counts, totals.sums
         has_checkpoints, run = length < n_rows, (2**15 if ties else 2**16) // n_rows
 
@@ -127,8 +139,8 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
 
         def leave_out(rows: np.ndarray) -> None:
             """Note the rows that x lacks."""
-            lane_ranks.gather(by_row, rows, len(rows), n_parts, stretch)
-            n_lost = lane_ranks.count_observed(below, 0, len(rows), n_observed)
+            _gather(by_row, rows, len(rows), n_parts, stretch)
+            n_lost = _count_observed(below, 0, len(rows), n_observed)
             store(n_shared, 0, load(n_observed, 0, LANES) - n_lost)
             checkpoints.clear(left_out, False)
             checkpoints.locate(dense_ranks, len(rows), ties, places)
@@ -166,7 +178,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                 lower = convert(load(in_bytes[1], row * LANES, LANES), np.int16)
                 between = lower, zeros(np.int16, LANES), zeros(np.int32, LANES)
             else:
-                between = compare(ranks, row, stop * end, size if end else start, run, with_sums)
+                between = _compare(ranks, row, stop * end, size if end else start, run, with_sums)
             if has_checkpoints:
                 at_end = read(end, row)
             elif end:
@@ -201,7 +213,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
 
         for group in range(groups[0], groups[1]):
             first_column = group * LANES + len(y.dense_ranks) - out.shape[1]
-            lane_ranks.lay_out(y, first_column, ties, by_row, n_observed)
+            _lay_out(y, first_column, ties, by_row, n_observed)
             for j in range(first_column + LANES - 1 if upper_only else len(x.dense_ranks)):
                 order, n_kept = x.orders[j], x.n_observed[j]
                 store(n_shared, 0, load(n_observed, 0, LANES))
@@ -216,13 +228,13 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                     middle, one_group = (size + 4) // 8 * 4, False
                     if ties:
                         size, middle, one_group = _fit_tie_groups(x, j, first, size)
-                    lane_ranks.gather(by_row, order[first:], size, n_parts, stretch)
+                    _gather(by_row, order[first:], size, n_parts, stretch)
                     if n_kept < n_rows:
                         rank_among_shared_rows(size)
                     if has_checkpoints:
                         pass_stretch(size, middle, one_group)
                     elif only_lower:
-                        lane_ranks.count_in_bytes(ranks, size, middle, in_bytes[0], in_bytes[1])
+                        _count_in_bytes(ranks, size, middle, in_bytes[0], in_bytes[1])
 
                     # The present tie group of x fills the rows from `start` to `stop`. In each
                     # lane, y has `n_tied` of its rows, and `n_through` up to its end.
@@ -237,12 +249,12 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                             if one_group and has_checkpoints:
                                 tied = _minus(lower, read(0, row))
                             else:
-                                tied = compare(ranks, row, start, stop, run, with_sums)
+                                tied = _compare(ranks, row, start, stop, run, with_sums)
                             if end:
                                 lower = _minus(lower, tied)
 
                         if row == start:
-                            n_tied = lane_ranks.count_observed(below, start, stop, n_shared)
+                            n_tied = _count_observed(below, start, stop, n_shared)
                             n_through += n_tied
                         at = (first + row) & (lane_totals.BATCH - 1)
                         keep_counts(at, row, n_through - n_tied, n_tied - 1, lower, tied)
@@ -260,6 +272,101 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                     lane_totals.finish(totals, statistic, weight, ties, n_shared, results)
 
     return count_pairs
+
+
+@jit_inline
+def _lay_out(
+    y: RankedColumns, first_column: int, ties: bool, by_row: np.ndarray, n_observed: np.ndarray
+) -> None:
+    """Copy 32 columns into `by_row`, of shape (rows, parts, LANES), and note their sizes.
+
+    `first_column` may be negative. The spare lanes then repeat column 0.
+    """
+    for lane in range(LANES):
+        n_observed[lane] = y.n_observed[max(first_column + lane, 0)]
+    for row in range(len(by_row)):
+        for lane in range(LANES):
+            column = np.uint64(max(first_column + lane, 0))
+            dense_rank = y.dense_ranks[column, row]
+            if ties:
+                below = y.bounds[column, dense_rank]
+                by_row[row, _RANK, lane] = below + y.bounds[column, dense_rank + np.uint32(1)] - 1
+                by_row[row, _BELOW, lane], by_row[row, _DENSE_RANK, lane] = below, dense_rank
+            else:
+                by_row[row, _RANK, lane] = dense_rank
+
+
+@jit_inline
+def _gather(by_row: np.ndarray, rows: np.ndarray, size: int, n_parts: int, out: np.ndarray) -> None:
+    """Copy the first `size` of these `rows` to `out`, which has the shape (parts, rows, LANES)."""
+    for at in range(size):
+        for part in range(n_parts):
+            values = load(by_row, (rows[at] * n_parts + part) * LANES, LANES)
+            store(out, (part * len(by_row) + at) * LANES, values)
+
+
+@jit_inline
+def _count_observed(below: np.ndarray, first: int, stop: int, n_observed: np.ndarray) -> Any:
+    """Return how many of the rows from `first` to `stop` have a value, in each lane."""
+    total, missing_rank = zeros(np.int16, LANES), load(n_observed, 0, LANES)
+    for row in range(first, stop):
+        total = add_if_less(total, 1, load(below, row * LANES, LANES), missing_rank)
+    return total
+
+
+@jit_inline
+def _count_in_bytes(
+    ranks: np.ndarray, size: int, middle: int, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Count the lower rows before each row below `middle`, and after each of the others.
+
+    This does the work of `_compare` for a whole column of up to 256 rows, about twice as fast. Its
+    ranks fit in bytes, so the registers hold four rows at once. `middle` is a multiple of four.
+    """
+    for at in range(0, size * LANES, LANES):
+        store(scratch, at, convert(load(ranks, at, LANES) - 128, np.int8))
+    # The rows after the middle come first, since their last four may reach across it.
+    for end, step, n_rows in (size - 1, -1, size - middle), (0, 1, middle):
+        for done in range(0, n_rows, 4):
+            row = end + step * done
+            rows = row, max(row + step, 0), max(row + 2 * step, 0), max(row + 3 * step, 0)
+            a, b = load(scratch, rows[0] * LANES, LANES), load(scratch, rows[1] * LANES, LANES)
+            c, d = load(scratch, rows[2] * LANES, LANES), load(scratch, rows[3] * LANES, LANES)
+            n_a = zeros(np.int8, LANES)
+            n_b, n_c = add_if_less(n_a, 1, a, b), add_if_less(add_if_less(n_a, 1, a, c), 1, b, c)
+            n_d = add_if_less(add_if_less(add_if_less(n_a, 1, a, d), 1, b, d), 1, c, d)
+            first = min(end, row + 1)
+            for at in range(first, first + done):
+                other = load(scratch, at * LANES, LANES)
+                n_a, n_b = add_if_less(n_a, 1, other, a), add_if_less(n_b, 1, other, b)
+                n_c, n_d = add_if_less(n_c, 1, other, c), add_if_less(n_d, 1, other, d)
+            counts = n_a, n_b, n_c, n_d
+            for at in range(4):
+                store(out, rows[at] * LANES, counts[at])
+
+
+@jit_inline
+def _compare(
+    ranks: np.ndarray, row: int, first: int, stop: int, run: int, with_sums: bool
+) -> tuple[Any, Any, Any]:
+    """Compare `row` with the rows from `first` to `stop`.
+
+    Return how many of them are lower, how many are equal, and the sum of the ranks of the lower.
+    That sum is taken in 16 bits, and widened after every `run` rows, before it can overflow.
+    """
+    # This is always 1. Given the literal, LLVM splits AVX-512's masked add into two instructions.
+    one, own = 1 + (stop >> 16) * _HAS_MASKS, load(ranks, row * LANES, LANES)
+    lower, through, total = zeros(np.int16, LANES), zeros(np.int16, LANES), zeros(np.int32, LANES)
+    while first < stop:
+        end, part = min(first + run, stop) if with_sums else stop, zeros(np.uint16, LANES)
+        for at in range(first, end):
+            other = load(ranks, at * LANES, LANES)
+            lower = add_if_less(lower, one, other, own)
+            through = add_if_less(through, one, other, own + 1)
+            if with_sums:
+                part = add_if_less(part, other, other, own)
+        first, total = end, total + convert(part, np.int32)
+    return lower, through - lower, total
 
 
 @jit_inline

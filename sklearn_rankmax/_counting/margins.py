@@ -12,9 +12,8 @@ from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.formulas import SPEARMAN, Weights
 from sklearn_rankmax._counting.simd import add_if_less, add_lanes, convert, load, store, zeros
 from sklearn_rankmax._ranking.columns import RankedColumns, shared_bounds, short_calls
-from sklearn_rankmax._ranking.pair_rows import by_storage, rows_and_bounds
-from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._utils.jit import jit, jit_inline
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns, rows_and_bounds
+from sklearn_rankmax._utils.jit import jit, jit_by_type, jit_inline
 
 # NumPy takes up to this many tie groups and missing values, and a compiled loop any more. The two
 # round differently, so the choice goes by size alone, and not by what is compiled already.
@@ -150,7 +149,7 @@ def _sparse_bounds(own: SparseColumns, j: int, other: Columns, k: int, out: np.n
     return own.n_rows
 
 
-_write_bounds = by_storage(shared_bounds, _sparse_bounds)
+_write_bounds = jit_by_type({RankedColumns: shared_bounds, SparseColumns: _sparse_bounds})
 
 
 @jit

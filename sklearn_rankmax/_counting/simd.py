@@ -22,6 +22,12 @@ from numba.extending import (
 )
 from numpy.typing import DTypeLike
 
+from sklearn_rankmax._utils.jit import cpu_features
+
+# The columns that `lanes` and `tables` take side by side: two vectors of AVX2, or one of AVX-512.
+# With 16 lanes, short columns took up to a third longer.
+LANES = 32
+INT32_LANES = 16 if "avx512f" in cpu_features() else 8  # Those of one register.
 # The counting loops hold whole numbers, on which fusing and reordering change nothing. Elsewhere
 # they change the last digits at most.
 _FLOAT_FLAGS = ("contract", "nnan", "nsz", "reassoc")
@@ -187,18 +193,6 @@ def convert(typing: Any, vector: Any, dtype: Any) -> Any:
         return change(args[0], context.get_value_type(result))
 
     return result(vector, dtype), lower
-
-
-@intrinsic
-def widen(typing: Any, value: Any) -> Any:
-    """Turn 32-bit lanes into float64, in which their products fit; leave all else as it is."""
-    narrow = isinstance(value, Vector) and value.dtype == types.int32
-    result = Vector(types.float64, value.width) if narrow else value
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(args[0], context.get_value_type(result)) if narrow else args[0]
-
-    return result(value), lower
 
 
 def product(left: Any, right: Any) -> Any:

@@ -13,8 +13,9 @@ import numpy as np
 
 from sklearn_rankmax._counting import formulas
 from sklearn_rankmax._counting.formulas import N_COUNTED, Weights
-from sklearn_rankmax._counting.lane_ranks import LANES
 from sklearn_rankmax._counting.simd import (
+    INT32_LANES,
+    LANES,
     add_if_less,
     aligned_zeros,
     convert,
@@ -25,12 +26,11 @@ from sklearn_rankmax._counting.simd import (
     zeros,
 )
 from sklearn_rankmax._ranking.columns import RankedColumns, short_calls
-from sklearn_rankmax._utils.jit import cpu_features, jit, jit_inline
+from sklearn_rankmax._utils.jit import jit, jit_inline
 
 _LEVELS = 4  # One pass over some rows counts them for so many values of y.
 _MISSING = _MAX_COUNT = 127  # The most that a signed byte holds.
 MAX_VALUES = _MISSING - _LEVELS
-_WIDTH = 16 if "avx512f" in cpu_features() else 8  # One register of int32.
 
 
 def statistics(
@@ -75,7 +75,7 @@ def _compile_loop(weights: Weights, may_wrap: bool) -> Callable[..., None]:
                 _tabulate(x, j, by_row, width, below)
                 height = x.n_distinct[j]
                 for statistic in counted:
-                    for lane in range(0, LANES, _WIDTH):
+                    for lane in range(0, LANES, INT32_LANES):
                         table = below, height, width, lane
                         if may_wrap:
                             store(wrapped, lane, _total(statistic, table, np.int64))
@@ -137,9 +137,9 @@ def _total(statistic: int, table: tuple[np.ndarray, int, int, int], dtype: Any) 
     below, height, width, lane = table
 
     def read(r: int, s: int) -> Any:
-        return convert(load(below, (r * below.shape[1] + s) * LANES + lane, _WIDTH), dtype)
+        return convert(load(below, (r * below.shape[1] + s) * LANES + lane, INT32_LANES), dtype)
 
-    n, none = read(height, width), zeros(dtype, _WIDTH)
+    n, none = read(height, width), zeros(dtype, INT32_LANES)
     total = product(none, none)
     for r in range(height):
         a, w_lower, w_equal = read(r, width), none, none

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._utils.jit import jit_helper, jit_inline
+from sklearn_rankmax._utils.jit import jit_helper
 
 MIN_ROWS = 6  # The largest order among the built-in methods.
 # The type of all dense ranks and row numbers. Short columns would fit in 16 bits, but then every
@@ -172,12 +172,3 @@ def shared_bounds(own: RankedColumns, j: int, other: RankedColumns, k: int, out:
         out[dense_rank] = np.int64(own.bounds[j, dense_rank]) - n_lost
         n_lost += lost_here
     return out[n_distinct]
-
-
-@jit_inline
-def count_values(bounds: np.ndarray, n_distinct: int) -> int:
-    """Return the number of tie groups in `bounds` that are not empty."""
-    n_values = 0
-    for dense_rank in range(n_distinct):
-        n_values += bounds[dense_rank + 1] > bounds[dense_rank]
-    return n_values

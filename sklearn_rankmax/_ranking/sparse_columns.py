@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
+from sklearn_rankmax._utils.jit import jit_inline
 
 
 class SparseColumns(NamedTuple):
@@ -99,6 +100,13 @@ class SparseColumns(NamedTuple):
 
 # What a compiled loop can take. Both sides of a pair are stored alike.
 Columns = RankedColumns | SparseColumns
+
+
+@jit_inline
+def rows_and_bounds(columns: SparseColumns, j: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the listed rows and the bounds of one column."""
+    rows = columns.rows[columns.row_starts[j] : columns.row_starts[j + 1]]
+    return rows, columns.bounds[columns.bound_starts[j] : columns.bound_starts[j + 1]]
 
 
 def rank_listed_keys(
