@@ -60,7 +60,7 @@ def count_pairs(method: Method, left: Block, right: Block) -> CountedPairs:
 def cosine_variances(columns: Stored) -> np.ndarray:
     """Return each column's `Margins.cosine_variance`, which tells how much its ties leave of it."""
     if isinstance(columns, MixedColumns):
-        return columns.interleave(*map(cosine_variances, (columns.dense, columns.sparse)))
+        return columns.interleave(cosine_variances(columns.dense), cosine_variances(columns.sparse))
     shares = whole_margins((0.0, 1.0, 0.0, 0.0), columns).cosine_variance[:, 0]
     return np.broadcast_to(shares, columns.n_distinct.shape)
 

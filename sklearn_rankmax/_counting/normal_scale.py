@@ -13,7 +13,9 @@ from sklearn_rankmax._utils.interpolation import LinearInterpolator
 # The curves are tabulated at the correlations sin(angle), which lie densest near 1, where D and
 # tau* are steepest.
 _ANGLES = np.linspace(0, math.pi / 2, 129)
-_N_NODES = 48  # Of Gauss-Hermite quadrature on each axis. An even number puts no node at 0.
+_N_NODES = 48  # Of Gauss quadrature on a whole axis. An even number puts no node at 0.
+_REACH = 6  # In standard deviations. Beyond it, both the density and the integrands are below 1e-8.
+_LEAST_MASS = 1e-14  # Nodes with less change no digit.
 # Two columns with a rho of this size are near-copies. Each accounts for four fifths of the other's
 # ranks: a variance inflation factor of 5, the usual bound for dropping one of two features.
 NEAR_COPY_RHO = 0.9
@@ -60,15 +62,23 @@ def _curves() -> np.ndarray:
     and tau* = (3 D + 2 R) / 5 (Drton, Han and Shi, 2020).
     """
     nodes, weights = special.roots_hermitenorm(_N_NODES)
-    first, second = (values.ravel() for values in np.meshgrid(nodes, nodes))
-    masses = np.outer(weights, weights).ravel() / (2 * math.pi)
+    whole_axis = nodes, weights / math.sqrt(2 * math.pi)
+    places, weights = special.roots_sh_legendre(_N_NODES // 2)
+    nodes = _REACH * places
+    half_axis = nodes, weights * _REACH * np.exp(-(nodes**2) / 2) * math.sqrt(2 / math.pi)
+    # Both integrands are the same at opposite points, so half of the plane will do. That of R
+    # bends sharply at the diagonal as r nears 1, so its half is the one below the diagonal.
+    first, second = (values.ravel() for values in np.meshgrid(half_axis[0], whole_axis[0]))
+    masses = np.outer(whole_axis[1], half_axis[1]).ravel()
+    first, second, masses = (values[masses > _LEAST_MASS] for values in (first, second, masses))
+    turned = (second + first) / math.sqrt(2), (second - first) / math.sqrt(2)
     curves = np.zeros((4, len(_ANGLES)))
     for at, angle in enumerate(_ANGLES[1:-1], 1):
         correlation, rest = math.sin(angle), math.cos(angle)
         dependent = correlation * first + rest * second
         hoeffding = 30 * masses @ _cdf_difference(first, dependent, correlation) ** 2
-        bkr = 90 * masses @ _cdf_difference(first, second, correlation) ** 2
-        curves[[HOEFFDING, TAU_STAR], at] = hoeffding, (3 * hoeffding + 2 * min(bkr, 1)) / 5
+        bkr = 90 * masses @ _cdf_difference(*turned, correlation) ** 2
+        curves[[HOEFFDING, TAU_STAR], at] = hoeffding, (3 * hoeffding + 2 * bkr) / 5
     curves[KENDALL] = 2 / math.pi * _ANGLES
     curves[SPEARMAN] = 6 / math.pi * np.arcsin(np.sin(_ANGLES) / 2)
     curves[:, -1] = 1
@@ -82,7 +92,6 @@ def _cdf_difference(x: np.ndarray, y: np.ndarray, correlation: float) -> np.ndar
     """
     rest = math.sqrt(1 - correlation**2)
     joint = (special.ndtr(x) + special.ndtr(y) - (x * y < 0)) / 2
-    with np.errstate(divide="ignore"):  # Owen's T takes an infinite slope.
-        joint -= special.owens_t(x, (y / x - correlation) / rest)
-        joint -= special.owens_t(y, (x / y - correlation) / rest)
+    joint -= special.owens_t(x, (y / x - correlation) / rest)
+    joint -= special.owens_t(y, (x / y - correlation) / rest)
     return joint - special.ndtr(x) * special.ndtr(y)
