@@ -36,7 +36,7 @@ TOUR = f"""
 {PENGUINS}
 {COLLEGES}
 X, y = colleges.drop(columns="Grad.Rate"), colleges["Grad.Rate"]
-DependenceScreener(pairs="target", selection="forward").fit(X, y).summary()
+DependenceScreener(pairs="target", keep="nonredundant").fit(X, y).summary()
 DependenceScreener().fit(X.drop(columns="Enroll"), covariates=X["Enroll"]).summary()
 DependenceScreener().fit(rng.normal(size=(200, 2000 // SHRINK))).summary()
 counts = sparse.random(5000, 500 // SHRINK, 0.02, "csc", random_state=0)
