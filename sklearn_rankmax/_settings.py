@@ -41,6 +41,11 @@ class Settings:
         """Whether the tests allow for strata, covariates or time order."""
         return self.serial or self.adjustment is not None
 
+    @property
+    def structure(self) -> str:
+        """A phrase for what limits the arrangements of the rows, such as "the 4 strata"."""
+        return self.adjustment.description if self.adjustment else ""
+
     def pair_test(self, n_rows: int) -> PairTest:
         """Return how to measure and test the pairs of a table."""
         adjustment = self.adjustment_for(n_rows)

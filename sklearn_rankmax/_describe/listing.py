@@ -7,13 +7,10 @@ import numpy as np
 
 from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._describe.binned import binned_tables
-from sklearn_rankmax._describe.shapes import CATEGORIES, SHAPES, name_shapes
-from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
-from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._describe.shapes import CATEGORIES, MISSING, SHAPES, name_shapes
+from sklearn_rankmax._ranking.block import Block, Reading
 from sklearn_rankmax._scan.pairs import Pairs
-from sklearn_rankmax._scan.ranked_table import RankedTable
-from sklearn_rankmax._scan.targets import found_only_as_classes
-from sklearn_rankmax._scan.tile import measure_and_test
+from sklearn_rankmax._scan.readings import find_readings, measure_and_test
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.parallel import one_blas_thread
@@ -26,19 +23,15 @@ Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
 def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> Listing:
     """Return the columns of ``pairs_``; `names` ends with those of the targets, last first."""
-    method, targets = screening.family.method, screening.targets
-    rho, shapes = _rho_and_shape(screening.features, targets, pairs.first, pairs.second)
-    if targets:
-        least = screening.threshold.equivalent_coefficient
-        shapes[found_only_as_classes(screening.features, targets, pairs, least)] = "categories"
+    rho, shapes = _rho_and_shape(screening, pairs.first, pairs.second)
     return {
         "index_1": pairs.first,
         "index_2": pairs.second,
         "feature_1": names[pairs.first],
         "feature_2": names[pairs.second],
         "coefficient": pairs.coefficient,
-        "pvalue": unadjusted_pvalues(method, screening.family.n_rows, pairs.equivalent_coefficient),
-        "adjusted_pvalue": screening.adjust(pairs.equivalent_coefficient),
+        "pvalue": screening.family.one_pair.pvalue(pairs.log_pvalue),
+        "adjusted_pvalue": screening.adjust(pairs.log_pvalue),
         "n_samples": pairs.n_samples.astype(np.intp),
         "spearman": rho,
         "shape": shapes,
@@ -53,15 +46,16 @@ def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
 
 
 def _rho_and_shape(
-    features: RankedTable, targets: RankedTable | None, first: np.ndarray, second: np.ndarray
+    screening: ScreeningResult, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Spearman's rho and the shape of some pairs."""
+    features, targets = screening.features, screening.targets
     other, second = (targets, -1 - second) if targets else (features, second)
     tiles = first // features.width * other.n_blocks + second // other.width
     order = np.argsort(tiles, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else []
 
-    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Settings]]:
+    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Settings, float]]:
         left = None
         for group in groups:
             row, column = divmod(int(tiles[group[0]]), other.n_blocks)
@@ -69,7 +63,7 @@ def _rho_and_shape(
                 left = features.block(row)
             right = other.block(column)
             pairs = np.column_stack([first[group] - left.start, second[group] - right.start])
-            yield left, right, pairs, features.settings
+            yield left, right, pairs, features.settings, screening.threshold.log_pvalue
 
     rho, shapes = np.empty(len(first)), np.empty(len(first), np.int8)
     run = features.settings.runner.map
@@ -81,17 +75,25 @@ def _rho_and_shape(
 
 @one_blas_thread
 def _describe_tile(
-    left: Block, right: Block, pairs: np.ndarray, settings: Settings
+    left: Block, right: Block, pairs: np.ndarray, settings: Settings, log_threshold: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
-    signed = np.flatnonzero(~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]])
+    readings = np.full(len(pairs), Reading.VALUES)
+    if len(left.readings) > 1 or len(right.readings) > 1:
+        (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
+        found = find_readings(settings, left.take(rows), right.take(columns), log_threshold)
+        readings = found[first, second]
+    are_scales = ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
+    shapes[readings == Reading.MISSING] = MISSING
+    signed = np.flatnonzero(are_scales & (readings != Reading.MISSING))
     if len(signed) == 0:
         return rho, shapes
     (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
     spearman = replace(settings, method=METHODS["spearman"], serial=False)
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
-    if (ordered := ~x.unordered[first] & ~y.unordered[second]).any():
+    ordered = ~x.unordered[first] & ~y.unordered[second] & (readings[signed] == Reading.VALUES)
+    if ordered.any():
         own_pairs, at = np.column_stack([first, second])[ordered], signed[ordered]
         for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
             shapes[at[places]] = name_shapes(counts)
@@ -102,4 +104,5 @@ def _as_scales(block: Block, listed: np.ndarray) -> tuple[Block, np.ndarray]:
     """Return the listed columns, once each and with their own ties, and their new places."""
     columns, places = np.unique(listed, return_inverse=True)
     part = block.part(columns, block.with_ties.take(columns))
-    return replace(part, both_ways=np.zeros(len(columns), bool), unbroken=None), places
+    one_way = np.zeros(len(columns), bool)
+    return replace(part, both_ways=one_way, unbroken=None, missingness=None), places

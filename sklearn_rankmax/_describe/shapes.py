@@ -19,8 +19,18 @@ from scipy.optimize import isotonic_regression
 from sklearn_rankmax._describe.binned import MIN_PILE
 from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
-SHAPES = ("increasing", "decreasing", "bend", "cross", "ring", "wave", "categories", "other")
-_INCREASING, _DECREASING, _BEND, _CROSS, _RING, _WAVE, CATEGORIES, _OTHER = range(8)
+SHAPES = (
+    "increasing",
+    "decreasing",
+    "bend",
+    "cross",
+    "ring",
+    "wave",
+    "categories",
+    "missing",
+    "other",
+)
+_INCREASING, _DECREASING, _BEND, _CROSS, _RING, _WAVE, CATEGORIES, MISSING, _OTHER = range(9)
 
 _ORDERS = np.arange(1, 13)
 _K, _L = np.argwhere(np.outer(_ORDERS, _ORDERS) <= _ORDERS[-1]).T + 1  # Of the components.

@@ -9,14 +9,12 @@ import numpy as np
 from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._estimators.base import FitContext, RankEstimator
 from sklearn_rankmax._input.target import Target
-from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
+from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._scan.column_checks import rank_and_check
-from sklearn_rankmax._scan.pair_scan import Threshold
+from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
-from sklearn_rankmax._scan.targets import rank_target
-from sklearn_rankmax._scan.tile import measure
+from sklearn_rankmax._scan.tile import Threshold, measure
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._settings import check_error_control, check_target
 
@@ -71,9 +69,9 @@ class Analysis:
     def scores_and_threshold(self) -> tuple[np.ndarray, Threshold]:
         """Return each feature's score, -inf if it has none, and what a pair must reach."""
         if self.fit.leading_pairs and self.matches_rows(self.fit.leading_pairs):
-            threshold = Threshold(
-                self.method, self.fit.least_significant, self.control.min_strength
-            )
+            null = pair_null_distribution(self.method, self.fit.n_samples)
+            log_pvalue = float(null.log_pvalue(np.array([self.fit.least_significant]))[0])
+            threshold = Threshold(self.method, log_pvalue, self.control.min_strength)
             return np.nan_to_num(self._estimator.scores_, nan=-np.inf), threshold
         screening = self.search(1)
         return screening.scan.scores, screening.threshold
@@ -97,7 +95,7 @@ class Analysis:
         if np.allclose(strengths, self.method.max_strength) or known["index_2"].min() < -n_targets:
             return False
         again = self.measure(known["index_1"], known["index_2"])
-        pvalues = unadjusted_pvalues(self.method, self.table.shape[0], again.equivalent_coefficient)
+        pvalues = pair_null_distribution(self.method, self.fit.n_samples).pvalue(again.log_pvalue)
         return (
             np.array_equal(again.n_samples, known["n_samples"])
             and np.allclose(self.method.strength(again.coefficient), strengths, 1e-9, 1e-12)
@@ -116,10 +114,7 @@ class Analysis:
         else:
             rights = _single_columns(features, np.searchsorted(columns, second))
         tiles = [measure(self.settings, *blocks) for blocks in zip(lefts, rights, strict=True)]
-        values = [
-            (one.scores, one.equivalent_coefficient, one.coefficients, one.n_samples)
-            for one in tiles
-        ]
+        values = [(one.scores, one.log_pvalues(), one.coefficients, one.n_samples) for one in tiles]
         return Pairs(first, second, *(np.ravel(field) for field in zip(*values, strict=True)))
 
 

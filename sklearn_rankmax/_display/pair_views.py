@@ -12,7 +12,7 @@ from sklearn_rankmax._describe.summary import FEW_ROWS
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import shorten
 from sklearn_rankmax._input.columns import NUMBERS, Kind
-from sklearn_rankmax._scan.pair_scan import Threshold
+from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho
 
@@ -76,7 +76,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
     """Read the columns of each pair. With `may_turn`, features swap axes if that shows more."""
     control, n_rows = analysis.control, analysis.table.shape[0]
     adjustment = analysis.settings.adjustment_for(n_rows)
-    strong_enough = Threshold(analysis.method, -np.inf, control.min_strength)
+    strong_enough = Threshold(analysis.method, np.inf, control.min_strength)
     significant = strong_enough.passed(np.zeros(len(pairs["shape"])), pairs["coefficient"])
     significant &= pairs["adjusted_pvalue"] <= control.alpha
     views = []

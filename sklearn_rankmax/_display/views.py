@@ -11,12 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
 from sklearn_rankmax._scan.matrices import put_symmetric
-from sklearn_rankmax._scan.pair_scan import Threshold
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
-from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._scan.tile import Threshold, Tile
 from sklearn_rankmax._settings import require_builtin
 
 _DEFAULT_COLUMNS = 40  # Their names still fit on one screen.
@@ -79,13 +77,11 @@ def qq_view(analysis: Analysis) -> QQView:
     screening = analysis.search(1, with_pvalue_counts=True)
     assert screening.pvalue_counts is not None
     log_pvalues, n_at_or_below = screening.pvalue_counts.steps()
-    n_rows, n_pairs = screening.family.n_rows, screening.family.n_pairs
+    n_pairs = screening.family.n_pairs
     ranks = np.unique(np.geomspace(1, n_pairs, _QQ_POINTS).round())
     observed = np.exp(log_pvalues[np.searchsorted(n_at_or_below, ranks)])
-    threshold = unadjusted_pvalues(
-        analysis.method, n_rows, np.array([screening.threshold.equivalent_coefficient])
-    )
-    return QQView(ranks / (n_pairs + 1), observed, float(threshold[0]), n_pairs)
+    threshold = np.exp(min(screening.threshold.log_pvalue, 0))
+    return QQView(ranks / (n_pairs + 1), observed, float(threshold), n_pairs)
 
 
 def _in_groups(strengths: np.ndarray, significant: np.ndarray) -> np.ndarray:
@@ -105,7 +101,7 @@ def _judge(
         (
             Area(tile.rows, tile.columns),
             tile.coefficients,
-            threshold.passed(tile.equivalent_coefficient, tile.coefficients),
+            tile.passing(threshold),
         )
         for tile in tiles
     ]

@@ -118,7 +118,7 @@ class FitContext(NamedTuple):
     n_samples: int
     null_sample: np.ndarray | None
     leading_pairs: dict[str, np.ndarray] | None  # A screener's strongest, significant or not.
-    least_significant: float  # The least equivalent coefficient that was significant, or NaN.
+    least_significant: float  # The strength at which a tie-free pair was significant, or NaN.
 
 
 def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any) -> FitContext:

@@ -10,14 +10,14 @@ from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import labelled_matrix
-from sklearn_rankmax._null.pair_distribution import log_pvalues, unadjusted_pvalues
+from sklearn_rankmax._null.pair_distribution import log_pvalues
 from sklearn_rankmax._ranking.columns import MIN_ROWS
-from sklearn_rankmax._scan.column_checks import rank_and_check
+from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.matrices import coefficient_matrix
-from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
+from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.row_order import check_row_order
-from sklearn_rankmax._scan.targets import rank_target
+from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._settings import (
     check_input,
     check_method,
@@ -281,6 +281,6 @@ def _score_features(
         features = rank_and_check(Source(table), settings)
         targets = rank_target(target, features)
         check_row_order(features, targets)
-        scan = scan_pairs(features, targets, Threshold(settings.method, math.inf), 0, None)
-    pvalues = unadjusted_pvalues(settings.method, features.n_rows, scan.equivalent_coefficient)
+        scan = scan_pairs(features, targets, Threshold(settings.method, -math.inf), 0, None)
+    pvalues = np.exp(scan.log_pvalues)
     return np.where(scan.scores > -np.inf, scan.scores, np.nan), np.nan_to_num(pvalues, nan=1.0)

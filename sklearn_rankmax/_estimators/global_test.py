@@ -42,7 +42,7 @@ class GlobalTest(RankEstimator):
 
     def _measure(
         self, X: Any, table: Table, settings: Settings, control: ErrorControl, *, with_squares: bool
-    ) -> tuple[Family, Totals]:
+    ) -> tuple[RankedTable, Family, Totals]:
         """Reduce all pairs, and store what does not depend on the calibration."""
         store = check_choice("store_matrix", self.store_matrix, ("auto", True, False))
         n_rows, n_columns = table.shape
@@ -67,7 +67,7 @@ class GlobalTest(RankEstimator):
         family = Family(
             settings.method, n_rows, totals.n_pairs, False, ranked.regular, totals.most_samples
         )
-        return family, totals
+        return ranked, family, totals
 
     def _rank(self, table: Table, settings: Settings) -> RankedTable:
         return rank_and_check(Source(table), settings)

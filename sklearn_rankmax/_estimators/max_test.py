@@ -10,6 +10,7 @@ from sklearn_rankmax._estimators.base import read_with_fit
 from sklearn_rankmax._estimators.global_test import GlobalTest
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.maximum import MaxNullDistribution, warn_if_powerless
+from sklearn_rankmax._scan.best_case import least_log_pvalue
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.totals import compute_totals
@@ -160,15 +161,17 @@ RankKernel, default="hoeffding"
         with self._fitting() as (options, settings):
             table, settings = check_input(X, strata, covariates, settings, min_columns=2)
             control = check_error_control(options, settings)
-            family, totals = self._measure(X, table, settings, control, with_squares=False)
+            ranked, family, totals = self._measure(X, table, settings, control, with_squares=False)
             null = MaxNullDistribution.make(
                 family, control.calibration, control.n_resamples, settings.seed, settings.runner
             )
-            self.statistic_ = float(family.standardize(totals.best.equivalent_coefficient))
+            self.statistic_ = family.statistic(totals.best.log_pvalue)
             self._null_sample = null.null_sample
             self._decide(null.pvalue, self.statistic_)
             if not self.reject_:
-                warn_if_powerless(family, null.least_pvalue, control.alpha, control.n_tables > 1)
+                least = float(null.adjust(np.array([least_log_pvalue(family, ranked, None)]))[0])
+                simulated = control.n_tables > 1
+                warn_if_powerless(family, least, control.alpha, simulated, settings.structure)
         return self
 
     def score(self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None) -> float:
@@ -195,8 +198,4 @@ RankKernel, default="hoeffding"
         ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
         family = Family(later.settings.method, ranked.n_rows, self._n_pairs)
-        return (
-            float(family.standardize(totals.best.equivalent_coefficient))
-            if totals.n_pairs
-            else math.nan
-        )
+        return family.statistic(totals.best.log_pvalue) if totals.n_pairs else math.nan

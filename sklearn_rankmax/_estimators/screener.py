@@ -16,9 +16,8 @@ from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
-from sklearn_rankmax._scan.column_checks import rank_and_check
+from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.ranked_table import Source
-from sklearn_rankmax._scan.targets import rank_target
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
@@ -287,9 +286,7 @@ RankKernel, default="hoeffding"
     def _store_pairs(self, screening: ScreeningResult, target_names: list[str]) -> None:
         scan = screening.scan
         self.scores_ = np.where(scan.scores > -np.inf, scan.scores, np.nan)
-        self.pvalues_ = np.where(
-            scan.scores > -np.inf, screening.adjust(scan.equivalent_coefficient), np.nan
-        )
+        self.pvalues_ = np.where(scan.scores > -np.inf, screening.adjust(scan.log_pvalues), np.nan)
         names = np.append(self._feature_names(), np.array(target_names[::-1], dtype=object))
         significant = screening.significant_pairs().strongest(self.max_pairs)
         self.pairs_ = list_pairs(screening, significant, names)
@@ -301,7 +298,7 @@ RankKernel, default="hoeffding"
         )
         self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
-        self._least_significant = screening.threshold.equivalent_coefficient
+        self._least_significant = screening.least_score
 
     def _select(
         self,
@@ -328,7 +325,8 @@ RankKernel, default="hoeffding"
         )
         if self.n_significant_pairs_ == 0:
             simulated = screening.null_sample is not None
-            warn_if_powerless(screening.family, screening.least_pvalue, self.alpha, simulated)
+            least, structure = screening.least_pvalue, screening.features.settings.structure
+            warn_if_powerless(screening.family, least, self.alpha, simulated, structure)
         if not self._support.any():
             warn(
                 "No feature was selected. To keep the best ones anyway, as a later step of a "

@@ -147,7 +147,7 @@ class SumRankIndependenceTest(GlobalTest):
         with self._fitting() as (options, settings):
             control = check_error_control(options, settings, SUM_CALIBRATIONS)
             table, settings = check_input(X, None, None, settings, min_columns=2)
-            _, totals = self._measure(X, table, settings, control, with_squares=True)
+            _, _, totals = self._measure(X, table, settings, control, with_squares=True)
             family, self.statistic_ = _standardize(settings, totals)
             pvalue = sum_pvalue_function(
                 family,

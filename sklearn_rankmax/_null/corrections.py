@@ -1,14 +1,13 @@
-"""Adjusted p-values for many pairs, as decreasing functions of the equivalent coefficient."""
+"""Adjusted p-values for many pairs, as functions of their log p-values."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import digamma
 
-from sklearn_rankmax._null.pair_distribution import PairNullDistribution
 from sklearn_rankmax._null.pvalue_counts import PValueCounts
 
-# Maps equivalent coefficients to adjusted p-values.
+# Maps log p-values to adjusted p-values.
 Adjust = Callable[[np.ndarray], np.ndarray]
 
 # The factor on the p-values of d pairs: 1 for Benjamini and Hochberg (1995), and the harmonic
@@ -22,9 +21,7 @@ CORRECTIONS = ("fwer", *FDR_FACTORS, None)
 _ROUNDING = 1e-11
 
 
-def false_discovery_rate(
-    distribution: PairNullDistribution, pvalue_counts: PValueCounts, factor: float
-) -> Adjust:
+def false_discovery_rate(pvalue_counts: PValueCounts, factor: float) -> Adjust:
     """Return the step-up adjustment for the d p-values in `pvalue_counts`.
 
     The i-th smallest p-value becomes min(1, min over j >= i of factor * d * p_(j) / j),
@@ -37,8 +34,7 @@ def false_discovery_rate(
     steps /= n_at_or_below
     np.minimum.accumulate(adjusted[::-1], out=adjusted[::-1])
 
-    def adjust(equivalent_coefficient: np.ndarray) -> np.ndarray:
-        log_pvalue = distribution.log_pvalue(equivalent_coefficient) * (1 + _ROUNDING) - _ROUNDING
-        return adjusted[np.searchsorted(log_pvalues, log_pvalue)]
+    def adjust(own: np.ndarray) -> np.ndarray:
+        return adjusted[np.searchsorted(log_pvalues, own * (1 + _ROUNDING) - _ROUNDING)]
 
     return adjust

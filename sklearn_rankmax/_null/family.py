@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+from sklearn_rankmax._null.pair_distribution import PairNull, pair_null_distribution
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,21 @@ class Family:
         return (1 + math.sqrt(1 + 8 * self.n_pairs)) / 2
 
     @property
-    def largest_equivalent_coefficient(self) -> np.ndarray:
-        """The equivalent coefficient of a perfect pair with the most rows, of shape (1,)."""
-        perfect = np.array([self.method.max_strength])
-        if self.most_samples in (None, self.n_rows):
-            return perfect
-        longest = pair_null_distribution(self.method, self.most_samples or self.n_rows)
-        log_pvalue = longest.log_pvalue(perfect)
-        return pair_null_distribution(self.method, self.n_rows).equivalent_coefficient(log_pvalue)
+    def one_pair(self) -> PairNull:
+        """The null distribution of a tie-free, complete pair."""
+        return pair_null_distribution(self.method, self.n_rows)
 
-    def standardize(self, equivalent_coefficient: Any) -> Any:
+    @property
+    def least_log_pvalue(self) -> float:
+        """That of a perfect tie-free pair with the most rows."""
+        longest = pair_null_distribution(self.method, self.most_samples or self.n_rows)
+        return float(longest.log_pvalue(np.array([self.method.max_strength]))[0])
+
+    def statistic(self, log_pvalue: float) -> float:
+        """Return S for the tie-free, complete pair that has this p-value."""
+        return float(self.standardize(self.one_pair.strength(np.array([log_pvalue])))[0])
+
+    def standardize(self, strength: Any) -> Any:
         """Return the statistic S of Drton, Han and Shi (2020) for a maximum, or an array of them.
 
             S = X - 4 log p - (mu - 2) log log p + L / l
@@ -44,9 +49,9 @@ class Family:
         Here X is the maximum on the chi-square scale. The kernel's largest eigenvalue l has
         multiplicity mu, and L is the sum of its eigenvalues.
         """
-        return self.method.to_chi_square(equivalent_coefficient, self.n_rows) - self._centre
+        return self.method.to_chi_square(strength, self.n_rows) - self._centre
 
-    def equivalent_coefficient(self, statistic: Any) -> Any:
+    def strength(self, statistic: Any) -> Any:
         """Invert `standardize`."""
         return self.method.from_chi_square(statistic + self._centre, self.n_rows)
 

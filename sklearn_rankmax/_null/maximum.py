@@ -8,7 +8,6 @@ import numpy as np
 
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.monte_carlo import simulate, tail_probability
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import Runner
 
@@ -46,47 +45,51 @@ class MaxNullDistribution:
             # With ties or missing values, the statistic can fall between the values that a
             # tie-free simulation takes. It would get the tail of the next one up, which is too
             # small, so Sidak's p-value is a floor.
-            return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
+            return simulated if family.regular else np.maximum(simulated, self._sidak_at(statistic))
         if self.calibration == "gumbel":
             half = method.spectrum.multiplicity / 2
             log_rate = (
                 (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
             )
             return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, _MAX_LOG_RATE)))
-        return self._sidak(statistic)
+        return self._sidak_at(statistic)
 
-    def adjust(self, equivalent_coefficient: np.ndarray) -> np.ndarray:
-        """Return the p-value that the maximum would get, if it had each of these values."""
-        return self.pvalue(self.family.standardize(equivalent_coefficient))
+    def adjust(self, log_pvalues: np.ndarray) -> np.ndarray:
+        """Return the p-value that the maximum would get, if its pair had each of these."""
+        if self.calibration == "finite_sample":
+            return self._sidak(log_pvalues)
+        return self.pvalue(self.family.standardize(self.family.one_pair.strength(log_pvalues)))
 
-    @property
-    def least_pvalue(self) -> float:
-        """The p-value of perfect dependence."""
-        return float(self.adjust(self.family.largest_equivalent_coefficient)[0])
+    def _sidak_at(self, statistic: np.ndarray) -> np.ndarray:
+        return self._sidak(self.family.one_pair.log_pvalue(self.family.strength(statistic)))
 
-    def _sidak(self, statistic: np.ndarray) -> np.ndarray:
+    def _sidak(self, log_pvalues: np.ndarray) -> np.ndarray:
         """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
 
         It is exact for independent pairs. These are only pairwise independent, so it is an
         approximation, whose error rates are in docs/error-rates.md.
         """
-        family = self.family
-        one_pair = pair_null_distribution(family.method, family.n_rows).pvalue(
-            family.equivalent_coefficient(statistic)
-        )
+        one_pair = self.family.one_pair.pvalue(log_pvalues)
         with np.errstate(divide="ignore"):
-            return 0.0 - np.expm1(family.n_pairs * np.log1p(-one_pair))
+            return 0.0 - np.expm1(self.family.n_pairs * np.log1p(-one_pair))
 
 
-def warn_if_powerless(family: Family, least_pvalue: float, alpha: float, simulated: bool) -> None:
-    """Say so when even perfect dependence would not be significant."""
+def warn_if_powerless(
+    family: Family, least_pvalue: float, alpha: float, simulated: bool, structure: str = ""
+) -> None:
+    """Say so when even perfect dependence would not be significant.
+
+    `structure` is a phrase for the strata, covariates and groups, if there are any.
+    """
     if least_pvalue > alpha:
         n_rows = family.most_samples or family.n_rows
+        given = f", given {structure}" if structure else ""
         remedy = ", raise n_resamples" if simulated else ""
         warn(
             f"No sample of {n_rows} rows could be significant at alpha={alpha} among "
-            f"{family.n_pairs:,} pairs: the smallest possible p-value is {least_pvalue:.2g}. "
-            f"Use more rows{remedy} or test fewer columns."
+            f"{family.n_pairs:,} pairs{given}: the smallest possible p-value is "
+            f"{least_pvalue:.2g}. Use more rows{remedy} or test fewer columns. A screener with "
+            "correction='fdr_bh' needs fewer rows if many pairs are dependent."
         )
 
 

@@ -1,21 +1,10 @@
-"""The null distribution of one pair, and the equivalent coefficient that it defines.
+"""The null distribution of one pair without ties or missing values.
 
 The *strength* of a coefficient is its absolute value for Kendall and Spearman, and the
-coefficient itself otherwise. For two independent columns of n rows without ties or missing
-values, the strength has a distribution that depends only on the method and on n. Write
-Q_n(s) = P(strength >= s) for its tail.
+coefficient itself otherwise. For two independent columns of n rows, the strength has a
+distribution that depends only on the method and on n. Write Q_n(s) = P(strength >= s) for its tail.
 
-Other pairs (with ties, categories, missing values or strata) get a p-value p from a test
-of their own. The **equivalent coefficient** of a pair, in a table of n rows, is the s for
-which Q_n(s) = p: the strength that a tie-free, complete pair would need to be exactly as
-significant. So:
-
-- For a tie-free, complete pair it is the strength itself, and costs nothing to compute.
-- It rises as p falls, and stays finite where p underflows.
-- Maxima, thresholds and corrections treat all pairs alike, through Q_n alone.
-
-It measures significance and not the size of an effect. It can exceed 1, and it is -inf for
-a pair that cannot be tested.
+P-values are carried as logarithms, which stay finite where they would underflow.
 """
 
 import bisect
@@ -39,6 +28,7 @@ LIMIT = math.inf  # The number of rows under which the limit distribution is sto
 # A smaller slope keeps the extrapolated p-values conservative.
 _SLOPE_PAST_TABLE = 0.45
 _SAME_LOG_TAIL = 1e-9  # Knots closer than this are merged, so that every slope is finite.
+_ROUNDING = 1e-9  # Far more than a log p-value loses on its way to a strength.
 _CACHED_DISTRIBUTIONS = 1024  # With missing values, one table needs many numbers of rows.
 
 
@@ -65,41 +55,57 @@ class PairNullDistribution:
         self._to_strength = LinearInterpolator(log_tails[::-1], strengths[::-1])
 
     def log_pvalue(self, strength: np.ndarray) -> np.ndarray:
-        """Return log Q_n at each strength, or equivalent coefficient; NaN at NaN."""
+        """Return log Q_n at each strength; NaN at NaN."""
         log_pvalue, past = self._to_log_pvalue(strength), strength > self.table_end
         if past.any():
             chi_square = self._method.to_chi_square(strength[past], self._n)
             log_pvalue[past] -= _SLOPE_PAST_TABLE * (chi_square - self._last_chi_square)
         return log_pvalue
 
-    def pvalue(self, strength: np.ndarray) -> np.ndarray:
-        """Return Q_n at each strength, or equivalent coefficient; NaN at NaN."""
-        log_pvalue = self.log_pvalue(strength)
-        return np.exp(log_pvalue, out=log_pvalue)
-
-    def equivalent_coefficient(self, log_pvalue: np.ndarray) -> np.ndarray:
-        """Return the equivalent coefficient of each log p-value. This inverts `log_pvalue`."""
+    def strength(self, log_pvalue: np.ndarray) -> np.ndarray:
+        """Invert `log_pvalue`. The result can exceed 1."""
         strength, past = self._to_strength(log_pvalue), log_pvalue < self._last_log_tail
         if past.any():
             excess = (self._last_log_tail - log_pvalue[past]) / _SLOPE_PAST_TABLE
             strength[past] = self._method.from_chi_square(self._last_chi_square + excess, self._n)
         return strength
 
+    def least_strength(self, log_pvalue: float) -> float:
+        """Return a strength below which no pair has so small a p-value, however it was rounded."""
+        looser = log_pvalue * (1 - _ROUNDING) + _ROUNDING
+        return float(self.strength(np.array([looser]))[0]) if looser < 0 else -math.inf
 
-def pair_null_distribution(method: Method, n: int) -> PairNullDistribution:
-    """Return the null distribution of a built-in method at `n` rows."""
-    return _cached_distribution(method.name, n)
+    def pvalue(self, log_pvalue: np.ndarray) -> np.ndarray:
+        """Return the p-values as users get them."""
+        return np.exp(np.minimum(log_pvalue, 0))
 
 
-def unadjusted_pvalues(
-    method: Method, n_rows: int, equivalent_coefficient: np.ndarray
-) -> np.ndarray:
-    """Return the p-values of single pairs; NaN for an untestable pair or a user's kernel."""
-    if not method.builtin:
-        return np.full(equivalent_coefficient.shape, np.nan)
-    pvalues = pair_null_distribution(method, n_rows).pvalue(equivalent_coefficient)
-    pvalues[equivalent_coefficient == -np.inf] = np.nan
-    return pvalues
+class KernelOrder:
+    """A user's kernel has no p-values for single pairs. Minus the strength orders them alike."""
+
+    table_end = math.inf
+
+    def log_pvalue(self, strength: np.ndarray) -> np.ndarray:
+        """Return what stands in for the log p-values."""
+        return -strength
+
+    strength = log_pvalue
+
+    def least_strength(self, log_pvalue: float) -> float:
+        """Return the strength that goes with a stand-in."""
+        return -log_pvalue
+
+    def pvalue(self, log_pvalue: np.ndarray) -> np.ndarray:
+        """Return NaN for each pair."""
+        return np.full(log_pvalue.shape, np.nan)
+
+
+PairNull = PairNullDistribution | KernelOrder
+
+
+def pair_null_distribution(method: Method, n: int) -> PairNull:
+    """Return the null distribution of a method at `n` rows."""
+    return _cached_distribution(method.name, n) if method.builtin else KernelOrder()
 
 
 def log_pvalues(method: Method, strengths: np.ndarray, n_rows: np.ndarray) -> np.ndarray:

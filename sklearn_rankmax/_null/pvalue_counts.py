@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
-
 _BYTES_PER_EXACT_PAIR = 32  # The values, and the temporaries of the adjustment.
 _BIN_WIDTH = 0.000999  # In log p, so a bin's ends differ by under 0.1 %.
 _N_BINS = int(750 / _BIN_WIDTH)  # P-values below exp(-750) underflow to 0.
@@ -16,15 +13,15 @@ class PValueCounts:
     A binned p-value is rounded up to the end of its bin, which is conservative.
     """
 
-    def __init__(self, method: Method, n_rows: int, exact: bool) -> None:
-        self._method, self._n_rows, self.exact = method, n_rows, exact
+    def __init__(self, exact: bool) -> None:
+        self.exact = exact
         self._parts = [np.empty(0)]
         self._counts = np.zeros(0, np.int64)
 
     @classmethod
-    def within(cls, memory: int, method: Method, n_rows: int, n_pairs: int) -> "PValueCounts":
+    def within(cls, memory: int, n_pairs: int) -> "PValueCounts":
         """Return empty counts, which are exact if `n_pairs` p-values fit in `memory` bytes."""
-        return cls(method, n_rows, n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
+        return cls(n_pairs * _BYTES_PER_EXACT_PAIR <= memory)
 
     @property
     def nbytes(self) -> int:
@@ -33,12 +30,11 @@ class PValueCounts:
 
     def empty_copy(self) -> "PValueCounts":
         """Return empty counts of the same kind, for a worker to fill."""
-        return PValueCounts(self._method, self._n_rows, self.exact)
+        return PValueCounts(self.exact)
 
-    def add(self, equivalent_coefficient: np.ndarray) -> None:
+    def add(self, log_pvalues: np.ndarray) -> None:
         """Count the testable pairs of one tile."""
-        tested = equivalent_coefficient[equivalent_coefficient > -np.inf]
-        log_pvalues = pair_null_distribution(self._method, self._n_rows).log_pvalue(tested)
+        log_pvalues = log_pvalues[~np.isnan(log_pvalues)]
         if self.exact:
             self._parts.append(log_pvalues)
         else:

@@ -11,7 +11,7 @@ from scipy import fft, special
 from sklearn_rankmax._counting.methods import NULL_VARIANCES, polynomial
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.monte_carlo import simulate, tail_probability
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+from sklearn_rankmax._null.pair_distribution import PairNullDistribution
 from sklearn_rankmax._utils.parallel import Runner
 
 SUM_CALIBRATIONS = ("auto", "normal", "monte_carlo")
@@ -119,9 +119,9 @@ def _convolved_distribution(family: Family) -> tuple[np.ndarray, np.ndarray]:
     squares, with g / sqrt(m) = g / sqrt(d) + t. Its distribution is the m-fold convolution
     of one square's, by the FFT.
     """
-    one_pair = pair_null_distribution(family.method, family.n_rows)
+    one_pair = PairNullDistribution(family.method.name, family.n_rows)
     edges = np.linspace(one_pair.table_start, one_pair.table_end, _N_BINS + 1)
-    mass = -np.diff(one_pair.pvalue(edges))
+    mass = -np.diff(np.exp(one_pair.log_pvalue(edges)))
     mass /= mass.sum()
     squares = np.square(edges[1:] + edges[:-1])
     squares -= np.average(squares, weights=mass)

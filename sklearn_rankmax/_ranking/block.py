@@ -1,6 +1,7 @@
 """A block of ranked columns."""
 
 from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +12,25 @@ from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._ranking.storage import Stored
 
 
+class Reading(IntEnum):
+    """What of a column is tested."""
+
+    VALUES = 0
+    CLASSES = 1  # Its numbers, taken for labels.
+    MISSING = 2  # Whether it has a value.
+
+
 @dataclass(frozen=True)
 class Block:
     """Some ranked columns, and how to read each."""
 
     start: int  # The position of the first column in its table.
     stored: Stored
-    usable: np.ndarray  # Which columns can be tested at all.
+    usable: np.ndarray  # Which columns have values that can be tested.
     unordered: np.ndarray
     both_ways: np.ndarray  # Numbers that could be a scale or the codes of classes.
     unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
+    missingness: "Block | None" = None  # Indicators of missing values, if those are tested.
     # The `Parts` of the score test, by their number of functions and whether they are dense.
     parts: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False, compare=False)
 
@@ -56,6 +66,20 @@ class Block:
         """Which columns have no order, and more than two values."""
         return self.unordered & (self.stored.n_distinct > 2)
 
+    @property
+    def readings(self) -> dict[Reading, "Block"]:
+        """The same columns in each reading. One that lacks a reading is unusable in it."""
+        readings = {Reading.VALUES: self}
+        if self.both_ways.any():
+            readings[Reading.CLASSES] = self._as_classes
+        if self.missingness:
+            readings[Reading.MISSING] = self.missingness
+        return readings
+
+    @cached_property
+    def _as_classes(self) -> "Block":
+        return replace(self, usable=self.usable & self.both_ways, unordered=self.both_ways)
+
     @cached_property
     def usable_part(self) -> "Block":
         """The usable columns, as a block with parts of its own."""
@@ -74,6 +98,7 @@ class Block:
             unordered=self.unordered[index],
             both_ways=self.both_ways[index],
             unbroken=self.unbroken and self.unbroken.take(index),
+            missingness=self.missingness and self.missingness.take(index),
         )
 
     def __sizeof__(self) -> int:

@@ -15,11 +15,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._scan.pair_scan import Threshold
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
-from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._scan.tile import Threshold, Tile
 from sklearn_rankmax._utils.labels import number_by_first_appearance
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, by first; and weights.
@@ -101,8 +100,7 @@ def _weight_matrices(
     return [
         (
             Area(tile.rows, tile.columns),
-            _weights(threshold.method, tile.coefficients)
-            * threshold.passed(tile.equivalent_coefficient, tile.coefficients),
+            _weights(threshold.method, tile.coefficients) * tile.passing(threshold),
         )
         for tile in tiles
     ]

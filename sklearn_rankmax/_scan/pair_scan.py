@@ -7,30 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._null.pvalue_counts import PValueCounts
 from sklearn_rankmax._scan.pairs import OVERFILL, Cutoff, Pairs, TopPairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
-from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._scan.tile import Threshold, Tile
 
-_ROUNDING = 1e-12  # A coefficient equal to `min_strength` must pass, however it was rounded.
 _BYTES_PER_LISTED_PAIR = int(44 * OVERFILL)  # `Pairs` has five 8-byte fields and one of 4.
-
-
-class Threshold(NamedTuple):
-    """The equivalent coefficient, and optionally the strength, that a pair must reach."""
-
-    method: Method
-    equivalent_coefficient: float
-    min_strength: float | None = None
-
-    def passed(self, equivalent_coefficient: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Tell which pairs reach it; those that cannot be tested never do."""
-        passed = equivalent_coefficient >= max(self.equivalent_coefficient, np.finfo(float).min)
-        if self.min_strength is not None:
-            passed &= self.method.strength(coefficients) >= self.min_strength - _ROUNDING
-        return passed
 
 
 @dataclass(frozen=True)
@@ -40,7 +23,7 @@ class PairScan:
     n_pairs: int
     most_samples: int  # The most complete rows of any pair.
     scores: np.ndarray  # Each feature's highest; -inf if it has no testable pair.
-    equivalent_coefficient: np.ndarray  # Each feature's highest, likewise.
+    log_pvalues: np.ndarray  # Each feature's least, or NaN.
     pairs: Pairs  # Unsorted.
     complete_above: float  # No pair that reaches the threshold with a higher score is left out.
 
@@ -68,18 +51,30 @@ def scan_pairs(
     per_pair = 8 if pvalue_counts and pvalue_counts.exact else 0  # One float64.
     listed = _BYTES_PER_LISTED_PAIR * capacity
     n_pairs = most_samples = 0
-    maxima = np.full((2, features.n_columns), -np.inf)
+    best = _Best.of_none(features.n_columns)
     for part in reduce_tiles(left, right, make_reduce, bytes_per_pair=per_pair, max_bytes=listed):
         n_pairs, most_samples = n_pairs + part.n_pairs, max(most_samples, part.most_samples)
-        for span, values in part.maxima:
-            np.maximum(maxima[:, span], values, out=maxima[:, span])
+        for span, values in part.best:
+            best.update(span, *values)
         top_pairs.add(part.pairs, part.cutoff)
         if pvalue_counts and part.pvalue_counts:
             pvalue_counts.merge(part.pvalue_counts)
-    scores, equivalents = maxima
-    return PairScan(
-        n_pairs, most_samples, scores, equivalents, top_pairs.pairs(), top_pairs.cutoff.score
-    )
+    return PairScan(n_pairs, most_samples, *best, top_pairs.pairs(), top_pairs.cutoff.score)
+
+
+class _Best(NamedTuple):
+    """The highest score and the least log p-value of each of some features."""
+
+    scores: np.ndarray
+    log_pvalues: np.ndarray
+
+    @classmethod
+    def of_none(cls, n_features: int) -> "_Best":
+        return cls(np.full(n_features, -np.inf), np.full(n_features, np.nan))
+
+    def update(self, span: slice, scores: np.ndarray, log_pvalues: np.ndarray) -> None:
+        np.maximum(self.scores[span], scores, out=self.scores[span])
+        np.fmin(self.log_pvalues[span], log_pvalues, out=self.log_pvalues[span])
 
 
 class _Request(NamedTuple):
@@ -96,8 +91,7 @@ class _AreaScan(NamedTuple):
 
     n_pairs: int
     most_samples: int
-    # Ranges of features, each with its highest scores and equivalent coefficients as two rows.
-    maxima: list[tuple[slice, np.ndarray]]
+    best: list[tuple[slice, _Best]]  # For ranges of features.
     pairs: Pairs
     cutoff: Cutoff
     pvalue_counts: PValueCounts | None
@@ -108,19 +102,16 @@ def _scan_area(
 ) -> _AreaScan:
     top_pairs, n_pairs, most_samples = TopPairs(request.capacity), 0, 0
     top_pairs.cutoff = request.cutoff
-    maxima = [np.full((2, span.stop - span.start), -np.inf) for span in area]
+    best = [_Best.of_none(span.stop - span.start) for span in area]
     for tile in tiles:
         n_pairs, most_samples = n_pairs + tile.n_pairs, max(most_samples, tile.most_samples)
         for side, span in enumerate([tile.rows, tile.columns]):
-            own = maxima[side][:, span.start - area[side].start : span.stop - area[side].start]
-            scores = equivalents = tile.scores.max(axis=1 - side)
-            if tile.scores is not tile.equivalent_coefficient:
-                equivalents = tile.equivalent_coefficient.max(axis=1 - side)
-            np.maximum(own, [scores, equivalents], out=own)
+            start = span.start - area[side].start
+            best[side].update(slice(start, start + span.stop - span.start), *tile.best(1 - side))
         top_pairs.add(_passing_pairs(tile, request, top_pairs.cutoff))
         if pvalue_counts:
-            pvalue_counts.add(tile.equivalent_coefficient)
-    sides = list(zip(area, maxima, strict=True))[request.rows_are_targets :]
+            pvalue_counts.add(tile.log_pvalues())
+    sides = list(zip(area, best, strict=True))[request.rows_are_targets :]
     return _AreaScan(
         n_pairs, most_samples, sides, top_pairs.pairs(), top_pairs.cutoff, pvalue_counts
     )
@@ -128,18 +119,19 @@ def _scan_area(
 
 def _passing_pairs(tile: Tile, request: _Request, cutoff: Cutoff) -> Pairs:
     """List the pairs of a tile that reach the threshold and may rank before the cutoff."""
-    passed = request.threshold.passed(tile.equivalent_coefficient, tile.coefficients)
     score, column = cutoff
+    among: np.ndarray | bool = True
     if score > -np.inf:
         first_column = (tile.columns if request.rows_are_targets else tile.rows).start
-        passed &= tile.scores >= score if first_column <= column else tile.scores > score
+        among = tile.scores >= score if first_column <= column else tile.scores > score
+    passed = tile.passing(request.threshold, among)
     at = np.divmod(np.flatnonzero(passed), passed.shape[1])
     rows, columns = at[0] + tile.rows.start, at[1] + tile.columns.start
     ends = (columns, -1 - rows) if request.rows_are_targets else (rows, columns)
     return Pairs(
         *ends,
         tile.scores[at],
-        tile.equivalent_coefficient[at],
+        tile.log_pvalues(at),
         tile.coefficients[at],
         tile.n_samples[at],
     )

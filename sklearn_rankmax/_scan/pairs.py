@@ -24,7 +24,7 @@ class Pairs(NamedTuple):
     first: np.ndarray
     second: np.ndarray
     score: np.ndarray
-    equivalent_coefficient: np.ndarray
+    log_pvalue: np.ndarray
     coefficient: np.ndarray
     n_samples: np.ndarray
 

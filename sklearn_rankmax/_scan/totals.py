@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._counting.methods import NULL_VARIANCES, Method
-from sklearn_rankmax._null.pair_distribution import unadjusted_pvalues
 from sklearn_rankmax._scan.matrices import put_symmetric
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
@@ -22,12 +21,12 @@ class BestPair(NamedTuple):
 
     score: float = -math.inf
     pair: tuple[int, int] = (0, 0)
-    equivalent_coefficient: float = -math.inf
+    log_pvalue: float = 0.0
     coefficient: float = math.nan
 
     def sort_key(self) -> tuple[float, float, tuple[int, int]]:
         """Sort by score, then by significance, which differs among copies, then by columns."""
-        return -self.score, -self.equivalent_coefficient, self.pair
+        return -self.score, self.log_pvalue, self.pair
 
 
 @dataclass
@@ -64,7 +63,7 @@ def compute_totals(ranked: RankedTable, *, with_squares: bool, with_matrices: bo
     if with_matrices:
         totals.coefficients = np.empty(shape)
         totals.pvalues = np.empty(shape) if method.builtin else None
-    reduce = partial(_area_totals, method, ranked.n_rows, with_squares, with_matrices)
+    reduce = partial(_area_totals, method, with_squares, with_matrices)
     per_pair = 16 if with_matrices else 0  # A coefficient and a p-value.
     for part, pieces in reduce_tiles(ranked, None, lambda: reduce, bytes_per_pair=per_pair):
         totals.merge(part)
@@ -78,7 +77,6 @@ def compute_totals(ranked: RankedTable, *, with_squares: bool, with_matrices: bo
 
 def _area_totals(
     method: Method,
-    n_rows: int,
     with_squares: bool,
     with_matrices: bool,
     area: Area,
@@ -92,7 +90,7 @@ def _area_totals(
                 part.square_sums, part.pairs_by_samples = _square_sums(method, tile)
             totals.merge(part)
         if with_matrices:
-            pvalues = unadjusted_pvalues(method, n_rows, tile.equivalent_coefficient)
+            pvalues = tile.null.pvalue(tile.log_pvalues())
             pieces.append((Area(tile.rows, tile.columns), tile.coefficients, pvalues))
     return totals, pieces
 
@@ -101,13 +99,12 @@ def _best_pair(tile: Tile) -> BestPair:
     """Return the pair of a tile that comes first by `BestPair.sort_key`."""
     highest = tile.scores.max(axis=1)
     rows = np.flatnonzero(highest == highest.max())
-    equivalent_coefficient = np.where(
-        tile.scores[rows] == highest.max(), tile.equivalent_coefficient[rows], -np.inf
-    )
-    at, k = divmod(int(equivalent_coefficient.argmax()), equivalent_coefficient.shape[1])
-    j = int(rows[at])
+    places, columns = np.nonzero(tile.scores[rows] == highest.max())
+    log_pvalues = tile.log_pvalues((rows[places], columns))
+    at = log_pvalues.argmin()
+    j, k = int(rows[places[at]]), int(columns[at])
     pair = tile.rows.start + j, tile.columns.start + k
-    values = tile.equivalent_coefficient[j, k], tile.coefficients[j, k]
+    values = log_pvalues[at], tile.coefficients[j, k]
     return BestPair(float(tile.scores[j, k]), pair, *map(float, values))
 
 

@@ -191,7 +191,7 @@ class Basis:
 
     @cached_property
     def _mask(self) -> Any:
-        """The missing rows as a sparse matrix if they are few, or else the others as a dense one."""
+        """A sparse matrix of the missing rows if they are few, or a dense one of the others."""
         if self._present.mean() > 1 - _MAX_SPARSE_MISSING:
             return sparse.csr_array(~self._present, dtype=float)
         return self._present.astype(float)
@@ -292,7 +292,7 @@ def log_arrangements(columns: Columns, adjustment: Adjustment) -> np.ndarray:
     sizes = regression.stratum_sums(present.astype(np.int32))
     result = -special.gammaln(sizes + 1).sum(axis=1)
     if len(tied := np.flatnonzero(dense.tied)):
-        # Each row that repeats the one before it, in sorted order, multiplies by its place in the run.
+        # In sorted order, a row that repeats the one before it multiplies by its place in the run.
         places = np.arange(ranks.shape[1])
         cells = regression.strata.astype(np.int64) * dense.n_rows + ranks[tied]
         cells = np.sort(np.where(present[tied], cells, -1 - places), axis=1)

@@ -162,7 +162,7 @@ class Components:
             return third * scale / variances**1.5, (fourth - squared) * scale / left / variances**2
         n = pick(self.n_shared, first, second)
         x, y = (
-            cumulants.factors(*self._central_moments(side, order[side], first, second), n)
+            cumulants.factors(self._central_moments(side, order[side], first, second), n)
             for side in (0, 1)
         )
         fourth = x[FOURTH] * y[FOURTH] - x[SQUARED_VARIANCE] * y[SQUARED_VARIANCE]
@@ -177,13 +177,18 @@ class Components:
             if basis.two_valued.any():  # It tells the share of rows that have each value.
                 variance, third, _ = self._central_moments(side, order[side], first, second)
                 own_skewness[side] += third * _reciprocal(variance.clip(0) ** 1.5)
+        skewness, kurtosis, _ = np.broadcast_arrays(
+            *self.shape_of_null(order, first, second), first
+        )
         return Listed(
-            *(np.full(len(first), function) for function in order),
+            np.full(len(first), order[0]),
+            np.full(len(first), order[1]),
             first,
             second,
             self.sums(order)[first, second] / deviations,
             pick(self.half_steps(order), first, second) / deviations,
-            *np.broadcast_arrays(*self.shape_of_null(order, first, second), first)[:2],
+            skewness,
+            kurtosis,
             *own_skewness,
         )
 

@@ -6,6 +6,7 @@ is most overfull. Strata and covariates change only the expected counts E.
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class CrossTables:
         rows, columns = self._margins
         self._n = np.bincount(rows.pairs, rows.sizes, n_pairs).clip(2)
         self._expected = rows.of_cells * columns.of_cells / self._n[self._pairs]
-        self._degrees = math.prod(self._total(side, 1.0) - 1 for side in self._margins)
+        self._degrees = (self._total(rows, 1.0) - 1) * (self._total(columns, 1.0) - 1)
         self._mean, self._variance = self._null_moments()
         self._plain = self._deviance = self._find_deviance()
         if not adjustment.only_centres:
@@ -93,20 +94,17 @@ class CrossTables:
 
     def log_pvalues(self, rows: DependentRows | None) -> np.ndarray:
         """Return the log p-values. With dependent rows, G is tested alone."""
-        log_p = self._log_tail(slice(None))
+        log_p = tails.log_deviance_tail(self._deviance, self._degrees, self._mean, self._variance)
         if rows is None:
             cells = self._log_one_cell() - math.log(_CELL_SHARE)
             return np.minimum(np.minimum(log_p - math.log(1 - _CELL_SHARE), cells), 0)
-        for pair in np.flatnonzero(log_p < rows.log_second_test_below):
-            at = slice(pair, pair + 1)
-            log_p[pair] = rows.joint_log_pvalue(
-                lambda inflation, at=at: self._log_tail(at, inflation).item(), *self._read(pair)
-            )
+        for pair in np.flatnonzero(log_p < rows.log_second_test_below).tolist():
+            log_p[pair] = rows.joint_log_pvalue(partial(self._log_tail, pair), *self._read(pair))
         return log_p
 
-    def _log_tail(self, at: slice, inflation: float = 1.0) -> np.ndarray:
-        moments = self._degrees[at], self._mean[at], self._variance[at]
-        return tails.log_deviance_tail(self._deviance[at] / inflation, *moments)
+    def _log_tail(self, pair: int, inflation: float) -> float:
+        moments = (one[[pair]] for one in (self._degrees, self._mean, self._variance))
+        return tails.log_deviance_tail(self._deviance[[pair]] / inflation, *moments).item()
 
     def _log_one_cell(self) -> np.ndarray:
         """Return Bonferroni's log p-value over Fisher's tests of the cells."""

@@ -5,7 +5,8 @@ the rows are shuffled, the sum of their products has (Pitman, 1937):
 
     variance          m**2 / (m - 1) * m2 m2'
     third cumulant    m**3 / ((m - 1) (m - 2)) * m3 m3'
-    fourth cumulant   m**4 / ((m + 1) (m - 1)**2) * ((m - 1) / (m (m - 2) (m - 3)) k k' - 6 m2**2 m2'**2)
+    fourth cumulant   m**4 / ((m + 1) (m - 1)**2)
+                      * ((m - 1) / (m (m - 2) (m - 3)) k k' - 6 m2**2 m2'**2)
 
 where k = (m + 1) m4 - 3 (m - 1) m2**2. The cumulants of the strata add up. So each is a sum of
 products of one factor from each column, and those of all pairs are matrix products. A column's
@@ -14,6 +15,8 @@ four factors are called its moments here.
 With covariates, a row's m2, m3 and m4 come from regressing the powers of the residuals, and the
 sums run over the rows.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,10 +27,9 @@ VARIANCE, THIRD, FOURTH, SQUARED_VARIANCE = range(4)
 _FLOOR = 1 / 20
 
 
-def factors(
-    second: np.ndarray, third: np.ndarray, fourth: np.ndarray, sizes: np.ndarray
-) -> np.ndarray:
-    """Return the four factors of strata that have these central moments and sizes."""
+def factors(central_moments: Iterable[np.ndarray], sizes: np.ndarray) -> np.ndarray:
+    """Return the four factors of strata that have these m2, m3 and m4, and these sizes."""
+    second, third, fourth = central_moments
     m, squared = sizes.astype(float).clip(2), second * second
     out = np.empty((4, *np.broadcast_shapes(second.shape, m.shape)))
     np.multiply(second, m / np.sqrt(m - 1), out=out[VARIANCE])
@@ -49,7 +51,7 @@ def adjusted_moments(residuals: np.ndarray, fit: ColumnFit, by_row: bool) -> np.
         squares = values * values
         powers = np.array([squares, squares * values, squares * squares])
         if not by_row:
-            out.append(factors(*regressions.means(powers), regressions.sizes))
+            out.append(factors(regressions.means(powers), regressions.sizes))
             continue
         # Noise in these fits costs power, and an error in them matters far less than one in the
         # mean. So they leave out the roughest functions.
@@ -64,5 +66,5 @@ def adjusted_moments(residuals: np.ndarray, fit: ColumnFit, by_row: bool) -> np.
             restored = totals / even.sum(axis=-1, keepdims=True).clip(1e-300)
             even *= np.where(fit.follows_covariates[:, None], 1, restored)
         sizes = regressions.regression.by_row(regressions.sizes)
-        out.append(factors(*moments, sizes) / np.sqrt(sizes.clip(1)))
+        out.append(factors(moments, sizes) / np.sqrt(sizes.clip(1)))
     return np.stack(out, axis=1)

@@ -142,7 +142,7 @@ class DistinctValues:
         """Yield the functions before they are made orthogonal.
 
         Over a range with the middle u and the width w, cos(k pi t) has the mean
-        cos(k pi u) sin(k h) / (k h), where h = pi w / 2. Both factors follow Chebyshev's recurrence.
+        cos(k pi u) sin(k h) / (k h), where h = pi w / 2. Both follow Chebyshev's recurrence.
         """
         yield 2 * self._middles - 1
         half = np.maximum(self._widths * (np.pi / 2), 1e-100)

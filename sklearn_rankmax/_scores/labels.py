@@ -3,14 +3,14 @@
 Weighted Bonferroni joins three tests: of the locations in all labels together, of their spreads,
 and of each label against the rest. A *cell* below is one label with one ordered column.
 
-A joint statistic adds up the cells' squared z, each times the share of the rows that lack the label.
+A joint statistic adds up the cells' squared z, each times the share of rows that lack the label.
 Without adjustment that is Kruskal and Wallis's (1952) statistic. With it, no eigenvalue of the
 quadratic form exceeds 1, so the tail of a chi-square with the same mean is an upper bound.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -148,16 +148,13 @@ class LabelTests:
         """
         everywhere = (slice(None),) * 3
         joint = self._log_tails(self._statistics, everywhere)
-        for function, j, k in (
-            np.argwhere(wanted & (joint < rows.log_second_test_below)) if rows else ()
-        ):
-            at = slice(function, function + 1), slice(j, j + 1), slice(k, k + 1)
-            whole = self._uninflated[at]
-            joint[at] = rows.joint_log_pvalue(
-                lambda inflation, at=at, whole=whole: self._log_tails(whole / inflation, at).item(),
-                *read_pair(function, j, k),
-                max(whole.item() / self._statistics[at].item(), 1),
-            )
+        if rows:
+            for function, j, k in np.argwhere(wanted & (joint < rows.log_second_test_below)):
+                at = slice(function, function + 1), slice(j, j + 1), slice(k, k + 1)
+                first_inflation = self._uninflated[at].item() / self._statistics[at].item()
+                joint[at] = rows.joint_log_pvalue(
+                    partial(self._log_tail, at), *read_pair(function, j, k), max(first_inflation, 1)
+                )
         # With two labels, the test of one against the rest would only repeat the joint one.
         one_label = _ONE_LABEL_SHARE * (self._n_counted[:, None] - 2).clip(1e-9, 1)
         spread = _SPREAD_SHARE * (self._degrees[1] > 0)
@@ -167,6 +164,9 @@ class LabelTests:
             self._log_one_label + np.log(self._n_counted[:, None] / one_label),
         ]
         return np.minimum(np.minimum(weighted[0], weighted[1]), np.minimum(weighted[2], 0))
+
+    def _log_tail(self, at: tuple[slice, ...], inflation: float) -> float:
+        return self._log_tails(self._uninflated[at] / inflation, at).item()
 
     def _log_tails(self, statistics: np.ndarray, at: tuple[slice, ...]) -> np.ndarray:
         """Return the log p-values of the joint statistics in a part of the arrays.

@@ -62,7 +62,7 @@ class OrderedPart:
         return Basis(self.columns, 1, self._adjustment, aligned=False)
 
     def on_rows(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Basis]]:
-        """Yield the places of some columns at a time, and a basis of their ranks among some rows."""
+        """Yield some places at a time, and a basis of their columns' ranks among some rows."""
         step = max(_MAX_INDICATOR_CELLS // self.columns.n_rows, 1)
         for start in range(0, len(self.places), step):
             some = slice(start, start + step)
@@ -142,6 +142,7 @@ class Parts:
         for kind in np.unique(kinds[~categorical]):
             places = np.flatnonzero(~categorical & (kinds == kind))
             columns = stored if len(places) == len(block) else stored.take(places)
+            assert not isinstance(columns, MixedColumns)
             self.ordered.append(
                 OrderedPart(places, columns, weights[places], n_functions, adjustment)
             )

@@ -89,7 +89,7 @@ class Regression:
         # The first pass drops the functions that repeat others. The second mends its rounding.
         for _ in range(2):
             mixing = whitening(functions @ functions.T)
-            kept = mixing.any(axis=1)
+            kept = np.count_nonzero(mixing, axis=1) > 0
             step, count = max(_CHUNK_CELLS // max(len(kept), 1), 1), np.count_nonzero(kept)
             for start in range(0, len(self.rows), step):
                 chunk = functions[:, start : start + step]

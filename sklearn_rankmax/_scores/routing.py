@@ -1,8 +1,8 @@
 """Which pairs of a tile get which test, and how the tests share alpha.
 
-Two continuous columns, with nothing to adjust for, get the paper's test: their coefficient is looked
-up in its null distribution. All other pairs get the score test. Between the two, as ties grow, the
-component (1, 1) takes the place of the look-up, and the other components get a share of alpha.
+Two continuous columns, with nothing to adjust for, get the paper's test: their coefficient is
+looked up in its null distribution. All other pairs get the score test. Between the two, as ties
+grow, the component (1, 1) takes the place of the look-up, and the others get a share of alpha.
 """
 
 from dataclasses import dataclass
@@ -41,8 +41,8 @@ class PairResults(NamedTuple):
 
     coefficients: np.ndarray  # NaN for a pair that is not asked for, or cannot be tested.
     n_samples: np.ndarray
-    # If all pairs get the paper's test on all rows, the log p-values are None, and follow from these.
     strengths: np.ndarray
+    # None if all pairs get the paper's test on all rows, so that they follow from the strengths.
     log_pvalues: np.ndarray | None
 
 
@@ -200,16 +200,16 @@ class _Tile:
             if not (wanted := at.read(self._wanted)).any():
                 continue
             tables = CrossTables(x.take(some), y.take(others), wanted, self._test.adjustment)
-            correlations, *ties = tables.correlations()
+            correlations, x_ties, y_ties = tables.correlations()
             values = np.full(wanted.shape, np.nan)
-            values[wanted] = scales.on_method_scale(self._method, correlations, *ties)
+            values[wanted] = scales.on_method_scale(self._method, correlations, x_ties, y_ties)
             self._put_coefficients(at, values)
             if self._with_pvalues:
                 values[wanted] = tables.log_pvalues(self._rows)
                 at.write(self._start_log_pvalues(), np.nan_to_num(values))
 
     def _put_coefficients(self, at: "_Places", values: np.ndarray) -> None:
-        """Store coefficients of labels, but keep that of a column with just two on a pair's rows."""
+        """Store coefficients of labels, except for a column with just two on a pair's rows."""
         chosen = at.read(self._wanted)
         if self._test.adjustment.only_centres:
             chosen = chosen & at.read(self._counted.categorical)

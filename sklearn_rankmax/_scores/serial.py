@@ -68,7 +68,7 @@ class TimeOrder(DependentRows):
     def widen(self, log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
         """Divide by the inflation.
 
-        For a normal tail that errs on the large side, and for rare events it counts each burst once.
+        That errs on the large side for a normal tail, and counts a burst of rare events once.
         """
         return log_pvalues / inflation
 

@@ -29,7 +29,7 @@ def order_by_information(
     of the sorted values and last the name decide. Then the order of the columns does not matter.
     """
     table, scan = screening.features.table, screening.scan
-    linked = scan.equivalent_coefficient >= screening.threshold.equivalent_coefficient
+    linked = scan.log_pvalues <= screening.threshold.log_pvalue
 
     def precedence(column: int) -> _Precedence:
         if not linked[column]:  # It repeats nothing, so it need not be read.

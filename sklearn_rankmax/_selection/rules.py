@@ -10,10 +10,10 @@ from scipy import sparse
 from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._counting.normal_scale import on_normal_pair
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
-from sklearn_rankmax._scan.pair_scan import Threshold, scan_pairs
+from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._selection.forward import ForwardSelection
 from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
@@ -153,10 +153,7 @@ def _find_informative_missingness(
     source = Source(Table(sparse.hstack(missing, format="csc")))
     indicators = RankedTable(source, replace(settings, method=method, ties="auto"))
     n_tests = len(columns) * targets.n_columns
-    cutoff = pair_null_distribution(method, n_rows).equivalent_coefficient(
-        np.log([alpha / n_tests])
-    )
-    threshold = Threshold(method, float(cutoff[0]), min_strength)
+    threshold = Threshold(method, math.log(alpha / n_tests), min_strength)
     return columns[np.unique(scan_pairs(indicators, targets, threshold, n_tests, None).pairs.first)]
 
 
@@ -181,7 +178,7 @@ def _by_merit(
 def _scores_ignoring_time(screening: ScreeningResult) -> np.ndarray:
     settings = replace(screening.features.settings, serial=False)
     features = RankedTable(screening.features.source, settings)
-    nothing = Threshold(settings.method, math.inf)
+    nothing = Threshold(settings.method, -math.inf)
     return scan_pairs(features, screening.targets, nothing, 1, None).scores
 
 
@@ -192,7 +189,7 @@ def _put_first(first: np.ndarray, order: np.ndarray) -> np.ndarray:
 def _graph(screening: ScreeningResult, priority: np.ndarray, n_always_kept: int = 0) -> Graph:
     targets, threshold = screening.targets, screening.threshold
     n_targets = targets.n_columns if targets else 0
-    linked = screening.scan.equivalent_coefficient[priority] >= threshold.equivalent_coefficient
+    linked = screening.scan.log_pvalues[priority] <= threshold.log_pvalue
     if screening.lists_all or not linked.any():
         edges = listed_edges(threshold.method, screening.significant_pairs(), priority, n_targets)
     else:  # Too many pairs to list: measure again, only the features that can be in one.

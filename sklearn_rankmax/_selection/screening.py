@@ -10,12 +10,13 @@ from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._null.corrections import FDR_FACTORS, Adjust, false_discovery_rate
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.maximum import MaxNullDistribution
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
 from sklearn_rankmax._null.pvalue_counts import PValueCounts
 from sklearn_rankmax._null.search import first_significant
-from sklearn_rankmax._scan.pair_scan import PairScan, Threshold, scan_pairs
+from sklearn_rankmax._scan.best_case import least_log_pvalue
+from sklearn_rankmax._scan.pair_scan import PairScan, scan_pairs
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._settings import ErrorControl, Settings
 from sklearn_rankmax._utils.memory import working_memory
 
@@ -34,21 +35,30 @@ class ScreeningResult:
     scan: PairScan
     pvalue_counts: PValueCounts | None
     threshold: Threshold
-    adjust: Adjust  # From equivalent coefficients to adjusted p-values.
-    least_pvalue: float  # The smallest that any table of this shape could get.
+    adjust: Adjust  # From log p-values to adjusted p-values.
+    best_case: Adjust  # The same, if all other pairs were as significant.
     null_sample: np.ndarray | None
 
     def significant_pairs(self) -> Pairs:
         """Return the significant ones among the pairs that the scan kept."""
         pairs = self.scan.pairs
-        return pairs.take(self.threshold.passed(pairs.equivalent_coefficient, pairs.coefficient))
+        return pairs.take(self.threshold.passed(pairs.log_pvalue, pairs.coefficient))
 
     @property
     def lists_all(self) -> bool:
         """Whether the scan kept every significant pair."""
-        return self.scan.complete_above < min(
-            self.threshold.equivalent_coefficient, _table_end(self.family)
-        )
+        return self.scan.complete_above < min(self.least_score, self.family.one_pair.table_end)
+
+    @property
+    def least_score(self) -> float:
+        """The strength at which a tie-free, complete pair is just significant."""
+        return float(self.family.one_pair.strength(np.array([self.threshold.log_pvalue]))[0])
+
+    @property
+    def least_pvalue(self) -> float:
+        """The smallest adjusted p-value that columns like these could get."""
+        log_pvalue = least_log_pvalue(self.family, self.features, self.targets)
+        return float(self.best_case(np.array([log_pvalue]))[0])
 
 
 def find_significant(
@@ -71,52 +81,44 @@ def find_significant(
     n_pairs = n_usable * targets.n_columns if targets else math.comb(n_usable, 2)
     pvalue_counts = None
     if with_pvalue_counts or control.correction in FDR_FACTORS:
-        pvalue_counts = PValueCounts.within(working_memory(), method, n_rows, n_pairs)
-    first = Threshold(method, -math.inf)
+        pvalue_counts = PValueCounts.within(working_memory(), n_pairs)
+    first = Threshold(method, math.inf)
     if not list_weak_pairs:
-        cutoff = _first_cutoff(method, n_rows, n_pairs, control)
-        first = Threshold(method, cutoff, control.min_strength)
+        first = Threshold(method, _first_cutoff(method, n_pairs, control), control.min_strength)
     scan = scan_pairs(features, targets, first, capacity, pvalue_counts)
 
     regular = features.regular and (targets is None or targets.regular)
     family = Family(method, n_rows, scan.n_pairs, bool(targets), regular, scan.most_samples)
     correction = _correct(family, pvalue_counts, control, null_sample, features.settings)
-    cutoff = first_significant(correction.adjust, control.alpha)
+    cutoff = -first_significant(lambda evidence: correction.adjust(-evidence), control.alpha)
     threshold = Threshold(method, cutoff, control.min_strength)
     screening = ScreeningResult(
         features, targets, family, scan, pvalue_counts, threshold, *correction
     )
     # Beyond the null table scores no longer follow p-values, so pairs that are not significant
     # may have crowded significant ones out of the list.
-    crowded = math.inf > cutoff > _table_end(family) and not screening.lists_all
-    if not list_weak_pairs and (cutoff < first.equivalent_coefficient or crowded):
+    crowded = math.inf > screening.least_score > family.one_pair.table_end
+    crowded = crowded and not screening.lists_all
+    if not list_weak_pairs and (cutoff > first.log_pvalue or crowded):
         return replace(screening, scan=scan_pairs(features, targets, threshold, capacity, None))
     return screening
 
 
-def _first_cutoff(method: Method, n_rows: int, n_pairs: int, control: ErrorControl) -> float:
-    """Return the equivalent coefficient below which the first scan lists no pair.
+def _first_cutoff(method: Method, n_pairs: int, control: ErrorControl) -> float:
+    """Return the log p-value above which the first scan lists no pair.
 
-    The true cutoff is known only after the scan. This one is lower, unless nearly all pairs
+    The true cutoff is known only after the scan. This one is higher, unless nearly all pairs
     prove untestable or a calibration rejects very readily. Then the pairs are scanned again.
     """
     if not method.builtin:
-        return -math.inf
-    n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
-    log_alpha = np.log([control.alpha / n_tests]) + _LOG_ROUNDING
-    return float(pair_null_distribution(method, n_rows).equivalent_coefficient(log_alpha)[0])
-
-
-def _table_end(family: Family) -> float:
-    """Return the value up to which a pair's score is its equivalent coefficient."""
-    if not family.method.builtin:
         return math.inf
-    return pair_null_distribution(family.method, family.n_rows).table_end
+    n_tests = max(n_pairs / _SLACK, 1) if control.correction == "fwer" else 1
+    return math.log(control.alpha / n_tests) + _LOG_ROUNDING
 
 
 class _Correction(NamedTuple):
     adjust: Adjust
-    least_pvalue: float
+    best_case: Adjust
     null_sample: np.ndarray | None = None
 
 
@@ -127,20 +129,19 @@ def _correct(
     null_sample: np.ndarray | None,
     settings: Settings,
 ) -> _Correction:
-    """Return the adjustment, the least p-value that it can give, and any simulated maxima."""
+    """Return the adjustment, that of the best case, and any simulated maxima."""
     if family.n_pairs == 0:
-        return _Correction(np.ones_like, 0.0)
+        return _Correction(np.ones_like, np.zeros_like)
     if control.correction == "fwer":
         maximum = MaxNullDistribution(family, control.calibration, null_sample)
         if null_sample is None:
             maximum = MaxNullDistribution.make(
                 family, control.calibration, control.n_resamples, settings.seed, settings.runner
             )
-        return _Correction(maximum.adjust, maximum.least_pvalue, maximum.null_sample)
-    one_pair = pair_null_distribution(family.method, family.n_rows)
-    least_pvalue = float(one_pair.pvalue(family.largest_equivalent_coefficient)[0])
+        return _Correction(maximum.adjust, maximum.adjust, maximum.null_sample)
+    unadjusted = family.one_pair.pvalue
     if pvalue_counts is None or control.correction is None:
-        return _Correction(one_pair.pvalue, least_pvalue)
+        return _Correction(unadjusted, unadjusted)
     factor = FDR_FACTORS[control.correction](family.n_pairs)
-    adjust = false_discovery_rate(one_pair, pvalue_counts, factor)
-    return _Correction(adjust, min(least_pvalue * factor, 1.0))
+    adjust = false_discovery_rate(pvalue_counts, factor)
+    return _Correction(adjust, lambda log_pvalues: np.minimum(factor * unadjusted(log_pvalues), 1))

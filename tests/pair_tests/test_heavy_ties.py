@@ -81,7 +81,8 @@ def test_dependence_between_the_cuts_is_not_lost(rng):
 @pytest.mark.parametrize("method", METHODS)
 def test_one_nonzero_value(method, rng):
     X = np.column_stack([np.arange(50) == 3, np.arange(50) == 3, rng.normal(size=50)])
-    test = MaxRankIndependenceTest(method).fit(X)
+    with pytest.warns(UserWarning, match="the smallest possible p-value is 0.059"):
+        test = MaxRankIndependenceTest(method).fit(X)
     assert test.pair_matrix_[0, 1] == 1
     assert test.pair_pvalues_[0, 1] == pytest.approx(1 / 50)
     rho, tau = (f(*X.T[1:]).statistic for f in (stats.spearmanr, stats.kendalltau))

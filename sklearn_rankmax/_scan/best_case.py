@@ -1,0 +1,29 @@
+"""The smallest p-value that the rows of a table allow."""
+
+import numpy as np
+
+from sklearn_rankmax._null.family import Family
+from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.tile import measure
+
+
+def least_log_pvalue(family: Family, features: RankedTable, targets: RankedTable | None) -> float:
+    """Return the log p-value of the best pair that columns like these could make.
+
+    Ties, small strata and few groups all leave fewer arrangements of the rows. A pair can then do
+    no better than its coarser column does with an exact copy of itself.
+    """
+    bounds = [family.least_log_pvalue]
+    # A series that drifts slowly is not significant even with its copy, however many rows it has.
+    if not features.settings.serial and (features.settings.adjusts or not family.regular):
+        ends = [(features, 0), (targets, 0)] if targets else [(features, 1)]
+        bounds += [_with_its_copy(*end) for end in ends]
+    return float(np.nanmax(bounds))
+
+
+def _with_its_copy(ranked: RankedTable, place: int) -> float:
+    """Test the finest column, or the next finest, against its copy."""
+    facts = ranked.facts
+    finest = np.lexsort((-facts.n_distinct, ranked.categorical, ~facts.usable))[: place + 1]
+    [(block, at)] = ranked.holding(finest[-1:])
+    return measure(ranked.settings, block.take(at), block.take(at)).log_pvalues().item()
