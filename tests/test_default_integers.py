@@ -66,3 +66,12 @@ def test_results_are_the_same_with_32_bit_integers(options, stratified, rng, mon
     assert expected[-1].any()
     emulate_32_bit_integers(monkeypatch)
     assert_equal(fit(), expected)
+
+
+@pytest.mark.slow
+def test_neighbouring_rows_of_a_long_table_are_not_alike_by_overflow(rng, monkeypatch):
+    # The ranks of the 2,048 rows that are sampled add up to more than 2**31.
+    X = rng.normal(size=(2_200_000, 2))
+    emulate_32_bit_integers(monkeypatch)
+    X[:, 1] += X[:, 0]
+    assert "neighbouring rows" not in DependenceScreener().fit(X).summary().lower()

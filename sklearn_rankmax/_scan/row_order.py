@@ -138,7 +138,8 @@ def _autocorrelations(ranked: RankedTable, chosen: np.ndarray) -> tuple[np.ndarr
     below = dense_ranks < facts.n_distinct[chosen, None, None]
     observed = below[:, :1] & below[:, 1:]
     sizes = np.maximum(observed.sum(axis=2, keepdims=True), 1)
-    centred = (dense_ranks - (dense_ranks * observed).sum(axis=2, keepdims=True) / sizes) * observed
+    totals = np.sum(dense_ranks * observed, axis=2, keepdims=True, dtype=np.int64)
+    centred = (dense_ranks - totals / sizes) * observed
     spreads = np.sqrt(np.square(centred).sum(axis=2).prod(axis=1))
     correlations = centred.prod(axis=1).sum(axis=1) / np.maximum(spreads, 1e-12)
     for at in np.flatnonzero(categorical[chosen]):
