@@ -51,8 +51,8 @@ RankKernel, default="hoeffding"
         Test all pairs of features, or each feature against y.
     target_type : {"auto", "continuous", "classes"}, default="auto"
         How to read y. ``"auto"`` takes labels as classes, and keeps the order of an ordered
-        categorical. Numbers are a scale. They are also tested as classes if they take at most 10
-        values, or at most 100 with four rows each on average.
+        categorical. Numbers are a scale. Whole numbers are also tested as classes if they take at
+        most 10 values, or at most 100 with four rows each on average.
     keep : {"dependent", "nonredundant"}, default="dependent"
         Keep the features that are in a significant pair, or drop repeats. Among features,
         ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a

@@ -36,6 +36,17 @@ def test_the_year_of_a_car_shows_only_in_the_classes_of_its_mileage():
     assert list(pairs["shape"]) == ["categories"]
 
 
+def test_interest_rates_that_are_not_whole_are_only_a_scale():
+    # Rates were reset each month, so as classes they would tell the month.
+    loans = load("openintro", "loans_full_schema")
+    X, y = loans[["sub_grade", "issue_month"]].astype("category"), loans["interest_rate"]
+    screener = DependenceScreener(pairs="target", keep="nonredundant").fit(X, y)
+    assert "interest_rate was read as a scale." in screener.summary()
+    explained = y.rank().groupby(X["sub_grade"], observed=True).transform("mean")
+    assert screener.gains_[0] == pytest.approx(explained.var() / y.rank().var(), abs=0.01)
+    assert screener.scores_[1] < 0.001
+
+
 def test_age_on_the_titanic():
     X = load("carData", "TitanicSurvival")
     survived = X.pop("survived")

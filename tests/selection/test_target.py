@@ -116,7 +116,7 @@ def test_the_names_and_order_of_classes_do_not_matter(method, n_classes, rng):
     [
         (np.arange(120) % 10, [dependence_classif, dependence_regression]),
         (np.arange(120) % 11, [dependence_classif, dependence_regression]),
-        (np.arange(120) % 11 / 4, [dependence_classif, dependence_regression]),
+        (np.arange(120) % 11 / 4, [dependence_regression]),
         (pd.Series(np.arange(120) % 20, dtype="category"), [dependence_classif]),
         (pd.Categorical(np.arange(120) % 20, ordered=True), [dependence_regression]),
         ((np.arange(120) % 20).astype(str), [dependence_classif]),
@@ -338,14 +338,15 @@ def test_lists_as_labels_are_refused(planted):
 
 
 @pytest.mark.parametrize("n_values", [7, 40, 100, 101, 400])
-def test_y_and_its_logarithm_are_read_alike(n_values, rng):
+def test_only_whole_numbers_that_repeat_are_also_read_as_classes(n_values, rng):
     y = rng.permutation(2000) % n_values + 1
     X = rng.normal(size=(2000, 2)) + np.column_stack([y / n_values, y % 2])
     plain, logged = screen(X, pd.Series(y, name="price")), screen(X, np.log(y))
-    assert_array_equal(plain.scores_, logged.scores_)
+    assert_array_equal(logged.scores_, screen(X, y, target_type="continuous").scores_)
+    assert_array_equal(plain.scores_, screen(X, y**2.0).scores_)
     reading = "as a scale." if n_values > 100 else "both as a scale and as classes."
     assert f"price was read {reading}" in plain.summary()
-    assert f"y was read {reading}" in logged.summary()
+    assert "y was read as a scale." in logged.summary()
     assert set(plain.pairs_["feature_2"]) == {"y"} and plain._target_labels == ("price",)
 
 
