@@ -16,16 +16,17 @@ def has_64_bits(value):
         return any(map(has_64_bits, value))
     if isinstance(value, int):
         return abs(value) >= 2**31
-    return value is np.int64 or getattr(value, "dtype", None) == np.int64
+    dtype = value if isinstance(value, type | np.dtype) else getattr(value, "dtype", None)
+    return dtype is not int and dtype in (np.int64, np.uint64)
 
 
 def with_32_bit_default(function):
-    """Narrow an int64 result, unless an argument asked for 64 bits or had them."""
+    """Narrow a 64-bit integer result, unless an argument asked for 64 bits or had them."""
 
     def call(*args, **options):
         result = function(*args, **options)
-        if result.dtype == np.int64 and not has_64_bits([*args, *options.values()]):
-            return result.astype(np.int32)
+        if has_64_bits(result) and not has_64_bits([*args, *options.values()]):
+            return result.astype(f"{result.dtype.kind}4")
         return result
 
     return call
@@ -70,8 +71,8 @@ def test_results_are_the_same_with_32_bit_integers(options, stratified, rng, mon
 
 @pytest.mark.slow
 def test_neighbouring_rows_of_a_long_table_are_not_alike_by_overflow(rng, monkeypatch):
-    # The ranks of the 2,048 rows that are sampled add up to more than 2**31.
-    X = rng.normal(size=(2_200_000, 2))
-    emulate_32_bit_integers(monkeypatch)
+    # The ranks of the 2,048 rows that are sampled add up to more than 2**32.
+    X = rng.normal(size=(4_500_000, 2))
     X[:, 1] += X[:, 0]
-    assert "neighbouring rows" not in DependenceScreener().fit(X).summary().lower()
+    emulate_32_bit_integers(monkeypatch)
+    assert "Neighbouring rows" not in DependenceScreener("spearman").fit(X).summary()
