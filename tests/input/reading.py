@@ -1,7 +1,6 @@
 """What the tests of reading a table share."""
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from numpy.testing import assert_allclose
 
@@ -11,13 +10,11 @@ from sklearn_rankmax import (
     SumRankIndependenceTest,
     pairwise_dependence,
 )
-from sklearn_rankmax._input.read_table import read_table
 
 NAN = np.nan
 ESTIMATORS = (MaxRankIndependenceTest, DependenceScreener, SumRankIndependenceTest)
 CSV = "region,price,units\n" + "".join(f"{'NS'[i % 2]},{i}.5,{i * i}\n" for i in range(12))
 ROWS = np.arange(120)
-FEATURES = read_table(pd.DataFrame({"x": ROWS}), allow_missing=False)
 
 
 def measure(X, nan_policy="omit"):
@@ -31,11 +28,6 @@ def assert_read_as(X, expected):
     assert_allclose(measure(X), measure(expected), atol=1e-12, equal_nan=False)
 
 
-def read(X):
-    """Return what the later stages get, for the few facts that no result shows."""
-    return read_table(X, allow_missing=True, allow_vector=True)
-
-
 def chunks(*dictionaries, ordered=True):
     """Return an Arrow column in which each chunk lists its own dictionary once."""
     return pa.chunked_array(
@@ -44,7 +36,3 @@ def chunks(*dictionaries, ordered=True):
         )
         for labels in dictionaries
     )
-
-
-def keys(table):
-    return table.read(np.arange(table.shape[1]))

@@ -1,3 +1,4 @@
+import tracemalloc
 from decimal import Decimal
 
 import numpy as np
@@ -5,21 +6,19 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_array_equal
-from reading import FEATURES, ROWS
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from reading import ROWS
 from scipy import sparse
 
-from sklearn_rankmax._input.target import read_target
+from sklearn_rankmax import DependenceScreener
 
-SCALE, TIED, CLASSES = (False, False), (False, True), (True, True)
-
-
-def read_y(y, target_type="auto", allow_missing=False):
-    return read_target(y, FEATURES, target_type, allow_missing=allow_missing)
+SCALE, CLASSES, BOTH = "as a scale", "as classes", "both as a scale and as classes"
+X = np.random.default_rng(0).normal(size=(120, 4))
 
 
-def readings(target):
-    return list(zip(target.table.unordered, target.keeps_ties, strict=True))
+def screen(y, X=X, **options):
+    """List every pair."""
+    return DependenceScreener(pairs="target", alpha=1 - 1e-9, correction=None, **options).fit(X, y)
 
 
 def dictionary(ordered):
@@ -27,69 +26,82 @@ def dictionary(ordered):
 
 
 @pytest.mark.parametrize(
-    ("y", "expected"),
+    ("y", "reading", "keeps_ties"),
     [
-        (ROWS / 7, [SCALE]),
-        (ROWS % 31, [SCALE]),
-        (ROWS % 11 / 2, [SCALE]),
-        (pd.date_range("2024", periods=120), [SCALE]),
-        (ROWS % 30, [TIED, CLASSES]),
-        (ROWS % 10 / 4, [TIED]),
-        ([Decimal(1), Decimal(10), Decimal(2)] * 40, [TIED, CLASSES]),
-        ([Decimal("0.1"), Decimal(10), Decimal(2)] * 40, [TIED]),
-        (ROWS < 9, [TIED]),
-        (ROWS % 2 * 2.5, [TIED]),
-        (pd.CategoricalIndex(ROWS % 20, ordered=True), [TIED]),
-        (dictionary(True), [TIED]),
-        (dictionary(False), [CLASSES]),
-        (pd.Series(pd.arrays.ArrowExtensionArray(dictionary(False))), [CLASSES]),
-        (pd.CategoricalIndex(ROWS % 20), [CLASSES]),
-        (["1", "2"] * 60, [CLASSES]),
-        (["a", "A", "", 1] * 30, [CLASSES]),
-        (pd.Series([(0, 1), (1, 0)] * 60), [CLASSES]),
-        (pl.DataFrame({"kind": ["a", "b", "c"] * 40}), [CLASSES]),
+        (ROWS // 2 / 7, SCALE, False),
+        (ROWS % 31, SCALE, False),
+        (ROWS % 11 / 2, SCALE, False),
+        (pd.date_range("2024", periods=60).repeat(2), SCALE, False),
+        (ROWS % 30, BOTH, True),
+        (ROWS % 10 * 1.0, BOTH, True),
+        (ROWS % 10 / 4, SCALE, True),
+        ([Decimal(1), Decimal(10), Decimal(2)] * 40, BOTH, True),
+        ([Decimal("0.1"), Decimal(10), Decimal(2)] * 40, SCALE, True),
+        (ROWS < 9, CLASSES, True),
+        (ROWS % 2 * 2.5, CLASSES, True),
+        (pd.CategoricalIndex(ROWS % 20, ordered=True), SCALE, True),
+        (dictionary(True), SCALE, True),
+        (dictionary(False), CLASSES, True),
+        (pd.Series(pd.arrays.ArrowExtensionArray(dictionary(False))), CLASSES, True),
+        (pd.CategoricalIndex(ROWS % 20), CLASSES, True),
+        (["1", "2"] * 60, CLASSES, True),
+        (["a", "A", "", 1] * 30, CLASSES, True),
+        (pd.Series([(0, 1), (1, 0)] * 60), CLASSES, True),
+        (pl.DataFrame({"kind": ["a", "b", "c"] * 40}), CLASSES, True),
     ],
 )
-def test_auto(y, expected):
-    target = read_y(y)
-    assert readings(target) == expected and target.names == ["y"]
-    assert list(target.owners) == [0] * len(expected)
-    assert target.table.describe([0]) == "y"
-    assert set(target.table.labels()) == {"kind" if isinstance(y, pl.DataFrame) else "y"}
+@pytest.mark.filterwarnings("ignore:Breaking ties")
+def test_auto(y, reading, keeps_ties):
+    screener, name = screen(y), "kind" if isinstance(y, pl.DataFrame) else "y"
+    assert f"{name} was read {reading}." in screener.summary()
+    assert set(screener.pairs_["feature_2"]) == {"y"}
+    assert np.array_equal(screen(y, ties="random").scores_, screener.scores_) == keeps_ties
 
 
-def test_the_keys_of_each_reading():
+def test_a_reading_can_be_asked_for():
     y = [10, 2, 7] * 40
-    assert_array_equal(read_y(y).table.values[:3].T, [[10, 2, 7], [0, 1, 2]])
-    assert read_y(y).table.axis(1)[1] == ["2", "7", "10"]
-    assert readings(read_y(y, "classes")) == [CLASSES] and readings(read_y(y, "continuous")) == [
-        SCALE
-    ]
-    assert_array_equal(read_y(dictionary(True), "continuous").table.values[:, 0], ROWS % 12)
+    as_scale, as_classes = (screen(y, target_type=one) for one in ("continuous", "classes"))
+    assert_array_equal(as_classes.pvalues_, screen(list("abc") * 40).pvalues_)
+    assert_array_equal(as_scale.pvalues_, screen([2.5, 0.5, 1.5] * 40).pvalues_)
+    assert_equal(
+        screen(dictionary(True), target_type="continuous").pairs_,
+        screen(ROWS % 12, target_type="continuous").pairs_,
+    )
     with pytest.raises(ValueError, match=r"Cannot rank y: found unordered.*ordered=True"):
-        read_y(dictionary(False), "continuous")
+        screen(dictionary(False), target_type="continuous")
 
 
 def test_several_targets():
     y = pd.DataFrame({"size": ROWS / 7, "stars": ROWS % 5, "kind": ["a", None, "b"] * 40, 7: 1})
-    target = read_y(y, allow_missing=True)
-    assert target.names == ["size", "stars", "kind", "7"]
-    assert list(target.owners) == [0, 1, 1, 2, 3]
-    assert readings(target) == [SCALE, TIED, CLASSES, CLASSES, TIED]
-    assert_array_equal(target.table.values[:3, 3], [0, np.nan, 1])
-    assert target.table.describe([1, 2, 4]) == "columns 'stars', 7 of y"
+    with pytest.warns(UserWarning, match="Cannot test column 7 of y"):
+        screener = screen(y, nan_policy="omit")
+    for line in f"size was read {SCALE}", f"stars was read {BOTH}", f"kind, 7 were read {CLASSES}":
+        assert line in screener.summary()
+    for name in "size", "stars", "kind":
+        alone, own = screen(y[name], nan_policy="omit").pairs_, screener.pairs_["feature_2"] == name
+        assert_allclose(np.sort(screener.pairs_["pvalue"][own]), np.sort(alone["pvalue"]))
     with pytest.raises(ValueError, match=r"NaN .* column 'kind' of y.*nan_policy"):
-        read_y(y)
+        screen(y)
     with pytest.raises(ValueError, match="column 'kind' of y: found text"):
-        read_y(y, "continuous", allow_missing=True)
-    assert_array_equal(target.observed_rows(), ROWS)
-    assert_array_equal(read_y(y[["kind"]], allow_missing=True).observed_rows(), ROWS[ROWS % 3 != 1])
+        screen(y, target_type="continuous", nan_policy="omit")
 
 
 @pytest.mark.parametrize("target_type", ["auto", "classes", "continuous"])
-def test_a_sparse_multilabel_target_stays_sparse(target_type):
+def test_a_sparse_multilabel_target_equals_a_dense_one(target_type):
     binary = (ROWS[:, None] % [2, 3, 5] == 1).astype(int)
-    target, dense = read_y(sparse.csr_array(binary), target_type), read_y(binary, target_type)
-    assert sparse.issparse(target.table.values) and target.names == ["y0", "y1", "y2"]
-    assert_array_equal(target.table.values.toarray(), binary)
-    assert readings(target) == readings(dense)
+    pairs = screen(sparse.csr_array(binary), target_type=target_type).pairs_
+    assert set(pairs["feature_2"]) == {"y0", "y1", "y2"}
+    assert_equal(pairs, screen(binary, target_type=target_type).pairs_)
+
+
+def test_a_sparse_target_is_never_dense_as_a_whole(rng):
+    y = sparse.random(20_000, 1000, 0.002, "csr", random_state=rng, data_rvs=np.ones)
+    features = rng.normal(size=(20_000, 1))
+    screener = DependenceScreener(pairs="target", min_features=1).fit(features, y)  # May compile.
+    tracemalloc.start()
+    try:
+        screener.fit(features, y)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * np.prod(y.shape) / 2

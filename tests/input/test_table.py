@@ -10,20 +10,35 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
-from reading import NAN, keys, read
+from reading import NAN
 from scipy import sparse
 
 from sklearn_rankmax import DependenceScreener, pairwise_dependence
+from sklearn_rankmax._input.read_table import read_table
 
 
-def test_time_order():
-    days, frame = pd.date_range("2024", periods=6), pd.DataFrame({"x": np.arange(6.0)})
-    for index in days, days.to_period(), days - days[0], days.date:
-        assert read(frame.set_axis(index)).in_time_order
-    for column in days, days[::-1], days[[0, 0, 1, 1, 2, 2]], days.where(days != days[2]):
-        assert read(pl.from_pandas(frame.assign(day=column))).in_time_order
-    for column in 0, days[0], days[[1, 0, 2, 3, 4, 5]], days - days[0]:
-        assert not read(frame.assign(day=column)).in_time_order
+def read(X):
+    """Return what the later stages get, for the few facts that no result shows."""
+    return read_table(X, allow_missing=True, allow_vector=True)
+
+
+def keys(table):
+    return table.read(np.arange(table.shape[1]))
+
+
+@pytest.mark.filterwarnings("ignore:Cannot test")
+def test_series_get_a_warning_only_if_dates_show_their_time_order(rng):
+    days, rows = pd.date_range("2024", periods=120), np.arange(120)
+    frame = pd.DataFrame(rng.normal(size=(120, 3)).cumsum(axis=0)).add_prefix("x")
+    in_order = [frame.set_axis(one) for one in (days, days.to_period(), days - days[0], days.date)]
+    for column in days, days[::-1], days[rows // 2], days.where(rows != 2):
+        in_order.append(pl.from_pandas(frame.assign(day=column)))
+    screener = DependenceScreener(nan_policy="omit", min_features=1)
+    for X in in_order:
+        with pytest.warns(UserWarning, match="rows are in time order"):
+            screener.fit(X)
+    for column in 0, days[0], days[[1, 0, *rows[2:]]], days - days[0]:
+        screener.fit(frame.assign(day=column))
 
 
 @pytest.mark.parametrize(
