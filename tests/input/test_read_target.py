@@ -79,7 +79,7 @@ def test_several_targets():
         assert line in screener.summary()
     for name in "size", "stars", "kind":
         alone, own = screen(y[name], nan_policy="omit").pairs_, screener.pairs_["feature_2"] == name
-        assert_allclose(np.sort(screener.pairs_["pvalue"][own]), np.sort(alone["pvalue"]))
+        assert_allclose(np.sort(screener.pairs_["coefficient"][own]), np.sort(alone["coefficient"]))
     with pytest.raises(ValueError, match=r"NaN .* column 'kind' of y.*nan_policy"):
         screen(y)
     with pytest.raises(ValueError, match="column 'kind' of y: found text"):
