@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -13,36 +14,53 @@ from sklearn_rankmax import datasets
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
-    *(
-        "_utils",
-        "_input",
-        "_ranking",
-        "_counting",
-        "_null",
-        "_scores",
-        "_settings",
-    ),
+    *("_utils", "_input", "_ranking", "_counting", "_null", "_scores", "_settings"),
     *("_scan", "_selection", "_describe", "_estimators", "_display", "datasets", "__init__"),
 ]
 PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]
 
 
+def imported_names(path):
+    """Yield the full name of all that a file imports, in any form."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def test_imports_point_one_way():
     for path in PACKAGE.rglob("*.py"):
         layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sklearn_rankmax."):
-                assert LAYERS.index(node.module.split(".")[1]) <= layer, (path, node.module)
+        for name in imported_names(path):
+            package, part, *_ = *name.split("."), "__init__"
+            if package == PACKAGE.name:
+                assert part in LAYERS[: layer + 1], (path, name)
+
+
+def described_parameters(item):
+    """Return the names that have an entry, with a description, under a docstring's Parameters."""
+    section = re.search(
+        r"^Parameters\n-+\n(.*?)(?=^\w+\n-+$|\Z)", inspect.getdoc(item), re.M | re.S
+    )
+    entries = re.findall(r"^(\w[\w, ]*?)(?: :.*)?\n    \S", section[1], re.M)
+    return {name for entry in entries for name in entry.split(", ")}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_names_are_documented(name):
     item = getattr(sklearn_rankmax if name in sklearn_rankmax.__all__ else datasets, name)
     reference = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
-    assert "Examples\n" in item.__doc__ and ">>>" in item.__doc__ and item.__name__ in reference
+    code = " ".join(re.findall(r"`([^`]+)`", reference))
+    # A quoted word is the value of an option, and not a name.
+    in_reference = set(re.findall(r"\w+", re.sub(r'"[^"]*"', "", code)))
+    assert "Examples\n" in item.__doc__ and ">>>" in item.__doc__
+    assert name in in_reference or f"\n## {name}\n" in reference
     item = getattr(item, "from_estimator", item)
-    for parameter in inspect.signature(item).parameters:
-        assert parameter in item.__doc__ and parameter in reference
+    parameters = set(inspect.signature(item).parameters)
+    assert described_parameters(item) == parameters
+    assert parameters <= in_reference
 
 
 def test_test_files_have_unique_names():
