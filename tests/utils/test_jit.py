@@ -209,6 +209,17 @@ def test_a_full_disk(damaged, cache, monkeypatch):
     assert first_call_compiles() and first_call_compiles()
 
 
+def test_a_damaged_cache_that_cannot_be_changed_is_passed_over(cache, monkeypatch):
+    def refuse(*args, **options):
+        raise PermissionError  # Permissions would not stop root.
+
+    first_call_compiles()
+    [path] = cache.rglob("*.nbc")
+    path.write_bytes(bytes(path.stat().st_size))
+    monkeypatch.setattr(Path, "unlink", refuse)
+    assert first_call_compiles() and first_call_compiles()
+
+
 def test_an_error_in_the_function_is_not_hidden(cache):
     with pytest.raises(numba.TypingError):
         jit(add_one)(1.0)
