@@ -95,10 +95,14 @@ def cost(quick):
     mixed["e"] = rng.choice(["red", "green", "blue", "all others"], 100 * n)  # A possible total.
     large = {
         "Long": rng.normal(size=(1000 * n, 4)),
-        "Wide": rng.normal(size=(200, 20 * n)),
+        "Wide": pd.DataFrame(rng.normal(size=(200, 20 * n))).add_prefix("x"),
         "Signed integers": rng.integers(-999, 1000, size=(5 * n, n)),
         "Sparse": sparse.random(20 * n, 5 * n, 0.002, "csc", random_state=rng),
         "With text": mixed,
+        "Thousands of labels": pd.DataFrame(rng.integers(3 * n, size=(100 * n, 5))).map(
+            "town {}".format
+        ),
+        "A code in every column": rng.choice([1, 2, 3, 4, 99], (5 * n, n)),
     }
     print_header("Table", "Shape", "Seconds of a fit", "Share of the checks")
     for name, X in large.items():

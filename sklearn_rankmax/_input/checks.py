@@ -93,7 +93,7 @@ def refuse_misread(table: Table, *, from_frame: bool, guard_text: bool) -> None:
     if guard_text:
         found += _numbers_or_dates_as_text(table)
         # A fault of the whole file explains those of its columns, so it is told alone.
-        if table.names and all(isinstance(name, str) for name in table.names):
+        if table.names and all(issubclass(kind, str) for kind in set(map(type, table.names))):
             numbers = [index for index, remark, _ in found if remark is _NUMBERS]
             if fault := (
                 _wrong_separator(table, table.names)

@@ -31,12 +31,12 @@ def find_missing_codes(table: Table) -> dict[int, float]:
     is_other = (low < _MAX_OTHER_CODE) & (low == np.floor(low))
     # A code is alone in its half of the column's range, or alone below zero.
     middle = low / 2 + high / 2
-    has_low = _stands_alone(table.values, is_usual | is_other, low, np.minimum(middle, 0))
+    has_low = _stands_alone(table.values, is_usual | is_other, low, np.less, np.minimum(middle, 0))
     # An unusual code must show in two columns, since one may well have a floor, as a loss of 100 %.
     codes, n_columns = np.unique(low[has_low], return_counts=True)
     has_low &= is_usual | np.isin(low, codes[n_columns > 1])
     is_usual = _is_among(high, _HIGH_CODES) | (high >= _MIN_FILL_VALUE)
-    has_high = _stands_alone(table.values, is_usual, high, middle)
+    has_high = _stands_alone(table.values, is_usual, high, np.greater, middle)
     found = np.where(has_low, low, high)
     return {index: float(found[index]) for index in np.flatnonzero(has_low | has_high).tolist()}
 
@@ -63,28 +63,27 @@ def _is_among(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 def _stands_alone(
-    values: Any, candidates: np.ndarray, codes: np.ndarray, bounds: np.ndarray
+    values: Any, candidates: np.ndarray, codes: np.ndarray, beyond: np.ufunc, bounds: np.ndarray
 ) -> np.ndarray:
     """Tell which candidates repeat their code, have nothing else beyond the bound, and vary."""
 
-    def others(cells: np.ndarray, part: Any) -> np.ndarray:
+    def find_others(cells: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a mask of the values that are no codes, and whether all are within the bound."""
         # Codes come in families, as 97, 98 and 99 do for three reasons to give no answer.
-        return np.where(np.abs(cells / codes[part] - 1) < 0.05, np.nan, cells)
-
-    def is_clear(cells: np.ndarray, part: Any) -> np.ndarray:
-        return ~(np.sign(codes[part]) * (cells - bounds[part]) > 0).any(axis=0)
+        others = beyond(0.95 * codes[part], cells) | beyond(cells, 1.05 * codes[part])
+        return others, ~(others & beyond(cells, bounds[part])).any(axis=0)
 
     alone, columns = np.zeros(len(codes), bool), np.flatnonzero(candidates)
     if len(columns) == 0:
         return alone
-    head = values[:_N_FIRST_ROWS, columns]
-    with np.errstate(over="ignore", invalid="ignore"):
-        columns = columns[is_clear(others(_dense(head), columns), columns)]
+    with np.errstate(over="ignore"):
+        columns = columns[find_others(_dense(values[:_N_FIRST_ROWS, columns]), columns)[1]]
         for part in in_parts(columns, values.shape[0]):
             cells = _dense(values[:, part])
-            rest = others(cells, part)
-            varies = np.fmin.reduce(rest, axis=0) < np.fmax.reduce(rest, axis=0)
-            alone[part] = ((cells == codes[part]).sum(axis=0) > 1) & is_clear(rest, part) & varies
+            others, is_clear = find_others(cells, part)
+            first = cells[others.argmax(axis=0), np.arange(len(part))]
+            varies = (others & (cells != first)).any(axis=0)
+            alone[part] = ((cells == codes[part]).sum(axis=0) > 1) & is_clear & varies
     return alone
 
 
