@@ -137,7 +137,8 @@ def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any
             raise ValueError(
                 f"This estimator was fitted with {name}, so it needs those of these rows too. Pass "
                 f"{name}=...; in cross-validation, use "
-                "sklearn.set_config(enable_metadata_routing=True)."
+                "sklearn.set_config(enable_metadata_routing=True). Inside a Pipeline, that needs "
+                "scikit-learn 1.8 or later."
             )
         if given is not None and not state[f"_n_{name}"]:
             raise ValueError(

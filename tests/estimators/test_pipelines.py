@@ -8,14 +8,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import sklearn
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn import clone, config_context
 from sklearn.feature_selection import SelectKBest
 from sklearn.impute import SimpleImputer
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from sklearn_rankmax import DependenceScreener
+from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
 
 
 @pytest.fixture
@@ -171,3 +173,19 @@ def test_missing_names_warn_once(frame):
         with pytest.warns(UserWarning, match="feature names") as caught:
             DependenceScreener().fit(fitted).transform(later)
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize("name", ["strata", "covariates"])
+def test_cross_validating_a_pipeline_that_ends_in_a_test_needs_version_1_8(name, frame):
+    def scores(model):
+        params = {name: np.arange(60) % 2}
+        with config_context(enable_metadata_routing=True):
+            return cross_val_score(model, frame, params=params, cv=2, error_score="raise")
+
+    test = MaxRankIndependenceTest()
+    expected, pipeline = scores(test), make_pipeline(SimpleImputer(), test)
+    if tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8):
+        assert_array_equal(scores(pipeline), expected)
+    else:
+        with pytest.raises(ValueError, match=r"needs scikit-learn 1\.8"):
+            scores(pipeline)
