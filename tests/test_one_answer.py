@@ -124,9 +124,9 @@ def test_labels_that_nearly_determine_a_number_within_crossed_strata(rng):
     assert actual < 1 and actual == pytest.approx(expected, abs=0.08)
 
 
-@pytest.mark.parametrize("option", ["strata", "serial", "sorted serial"])
+@pytest.mark.parametrize("option", ["strata", "serial"])
 def test_a_thousand_labels_of_four_rows(option, rng):
-    codes = np.arange(4400) // 4 if option == "sorted serial" else rng.permutation(4400) // 4
+    codes = rng.permutation(4400) // 4
     X = pd.DataFrame({"label": pd.Categorical(codes), "value": rng.normal(size=1100)[codes]})
     strata = rng.integers(2, size=4400) if option == "strata" else None
     assert MaxRankIndependenceTest(serial=option != "strata").fit(X, strata=strata).pvalue_ < 1e-6

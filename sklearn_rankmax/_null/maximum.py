@@ -45,31 +45,26 @@ class MaxNullDistribution:
             # With ties or missing values, the statistic can fall between the values that a
             # tie-free simulation takes. It would get the tail of the next one up, which is too
             # small, so Sidak's p-value is a floor.
-            return simulated if family.regular else np.maximum(simulated, self._sidak_at(statistic))
+            return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
         if self.calibration == "gumbel":
             half = method.spectrum.multiplicity / 2
             log_rate = (
                 (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
             )
             return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, _MAX_LOG_RATE)))
-        return self._sidak_at(statistic)
+        return self._sidak(statistic)
 
     def adjust(self, log_pvalues: np.ndarray) -> np.ndarray:
         """Return the p-value that the maximum would get, if its pair had each of these."""
-        if self.calibration == "finite_sample":
-            return self._sidak(log_pvalues)
         return self.pvalue(self.family.standardize(self.family.one_pair.strength(log_pvalues)))
 
-    def _sidak_at(self, statistic: np.ndarray) -> np.ndarray:
-        return self._sidak(self.family.one_pair.log_pvalue(self.family.strength(statistic)))
-
-    def _sidak(self, log_pvalues: np.ndarray) -> np.ndarray:
+    def _sidak(self, statistic: np.ndarray) -> np.ndarray:
         """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
 
         It is exact for independent pairs. These are only pairwise independent, so it is an
         approximation, whose error rates are in docs/error-rates.md.
         """
-        one_pair = self.family.one_pair.pvalue(log_pvalues)
+        one_pair = np.exp(self.family.one_pair.log_pvalue(self.family.strength(statistic)))
         with np.errstate(divide="ignore"):
             return 0.0 - np.expm1(self.family.n_pairs * np.log1p(-one_pair))
 

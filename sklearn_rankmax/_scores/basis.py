@@ -50,7 +50,7 @@ class Basis:
     variances : ndarray of shape (n_functions, n_columns)
         Those that the functions had before they were scaled and adjusted.
     steps : ndarray of shape (n_functions, n_columns)
-        The largest between neighbouring values, for the continuity correction.
+        The typical one between neighbouring values, for the continuity correction.
     tie_shares : ndarray of shape (n_columns,)
         The share of the rows in the largest tie group.
     two_valued : ndarray of shape (n_columns,)
@@ -69,7 +69,7 @@ class Basis:
         aligned: bool = True,
         narrow_ties: bool = False,
     ) -> None:
-        self.adjustment, self._columns, self._size = adjustment, columns, int(np.max(n_functions))
+        self.adjustment, self.columns, self._size = adjustment, columns, int(np.max(n_functions))
         self._distinct = distinct = DistinctValues(columns, narrow_ties)
         self.n_observed, self.two_valued = columns.n_observed, columns.n_distinct == 2
         self.tie_shares = distinct.largest(distinct.sizes) / self.n_observed.clip(1)
@@ -97,13 +97,13 @@ class Basis:
     def observed(self) -> np.ndarray:
         """Which rows of the table each column has."""
         if not self.has_missing:
-            return np.broadcast_to(self.adjustment.complete, (len(self), self._columns.n_rows))
-        return self._columns.to_dense().observed() & self.adjustment.complete
+            return np.broadcast_to(self.adjustment.complete, (len(self), self.columns.n_rows))
+        return self.columns.to_dense().observed() & self.adjustment.complete
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """The values of dense columns on all rows of the table, by function, column and row."""
-        shape = self._size, len(self), self._columns.n_rows
+        shape = self._size, len(self), self.columns.n_rows
         if self.adjustment.only_centres and self.values.shape == shape:
             return self.values
         residuals = np.zeros(shape)
@@ -118,13 +118,13 @@ class Basis:
     @cached_property
     def tie_chances(self) -> np.ndarray:
         """The chance that two rows of a column are tied."""
-        sizes, n = self._distinct.sizes, self._columns.n_observed
+        sizes, n = self._distinct.sizes, self.columns.n_observed
         return self._distinct.totals(sizes * (sizes - 1)) / (n * (n - 1.0)).clip(1)
 
     @cached_property
     def log_arrangements(self) -> np.ndarray:
         """As `log_arrangements`, for each column."""
-        return log_arrangements(self._columns, self.adjustment)
+        return log_arrangements(self.columns, self.adjustment)
 
     def power_sums(self, function: int, power: int, other: "Basis | None") -> np.ndarray:
         """Add up a power of a function on the rows that each column of `other` has, or on all.
@@ -219,7 +219,7 @@ class Basis:
         return sparse.vstack(self.values, format="csr")[functions * len(self) + columns].toarray()
 
     def _adjust(self, counts: np.ndarray, for_test: bool, aligned: bool, narrow_ties: bool) -> None:
-        columns, regression = self._columns.to_dense(), self.adjustment.regression
+        columns, regression = self.columns.to_dense(), self.adjustment.regression
         shape = counts.max(), len(counts), len(regression.rows)
         self.values, (self.variances, self.steps) = np.zeros(shape), np.zeros((2, *shape[:2]))
         ranks = columns.dense_ranks.take(regression.rows, axis=1)

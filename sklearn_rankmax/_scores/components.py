@@ -139,7 +139,7 @@ class Components:
         return self._variances[order]
 
     def half_steps(self, order: Order) -> np.ndarray:
-        """Return half of the largest step by which each sum moves, for a continuity correction."""
+        """Return half of the step by which each sum moves, for a continuity correction."""
         return np.outer(compact(self.x.steps[order[0]] / 2), compact(self.y.steps[order[1]]))
 
     def shape_of_null(
@@ -209,6 +209,10 @@ class Components:
             x.tie_shares[first] * y.tie_shares[second],
             log_arrangements,
         )
+        if not (self._adjusted or self._has_missing):
+            # Ranks agree perfectly in one arrangement, or in its reverse.
+            is_copy = (listed.x_function + listed.y_function == 0) & (listed.z**2 > n - 1 - 1e-6)
+            log_p[is_copy] = np.minimum(log_arrangements[is_copy] + np.log(2), 0)
         if len(at := np.flatnonzero((x.two_valued[first] | y.two_valued[second]) & (z > 1))):
             sharp = self._two_valued_log_pvalues(listed.take(at), z[at], n[at])
             if self._adjusted:

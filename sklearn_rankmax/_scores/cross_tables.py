@@ -1,4 +1,4 @@
-"""Two columns of labels, from the filled cells of their cross table.
+"""A column of labels against another, or against a binary one, from their cross table.
 
 The components of their indicators are the cells of that table, and far too many to take one by one.
 Weighted Bonferroni joins two tests: of the deviance G = 2 sum(O log(O / E)), and of the cell that
@@ -11,9 +11,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._scores import tails
 from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._scores.dependent_rows import DependentRows
@@ -39,11 +40,11 @@ class CrossTables:
     """The tables of the wanted pairs of two sets of columns. Results are vectors over those."""
 
     def __init__(
-        self, x: RankedColumns, y: RankedColumns, wanted: np.ndarray, adjustment: Adjustment
+        self, x: RankedColumns, y: Columns, wanted: np.ndarray, adjustment: Adjustment
     ) -> None:
         self._x, self._y, self._columns = x, y, np.nonzero(wanted)
         self._n_pairs = n_pairs = len(self._columns[0])
-        cells = (indicator_matrix(x) @ indicator_matrix(y).T).tocoo()
+        cells = _count_cells(x, y)
         (x_owners, x_codes), (y_owners, y_codes) = list_categories(x), list_categories(y)
         numbers = np.where(wanted, wanted.cumsum().reshape(wanted.shape) - 1, -1)
         pairs = numbers[x_owners[cells.row], y_owners[cells.col]]
@@ -169,7 +170,7 @@ class CrossTables:
         """Return the codes of a pair's two columns, and the rows that both have."""
         sides = [
             (side.dense_ranks[columns[pair]].astype(np.intp), side.n_distinct[columns[pair]])
-            for side, columns in zip((self._x, self._y), self._columns, strict=True)
+            for side, columns in zip((self._x, self._y.to_dense()), self._columns, strict=True)
         ]
         return [codes for codes, _ in sides], np.logical_and(*(codes < end for codes, end in sides))
 
@@ -190,6 +191,18 @@ class CrossTables:
             self._expected[cells] = np.maximum(fitted, _LEAST_EXPECTED * self._expected[cells])
             free_shares[pair] = max(regression.dof, 1) / (len(regression.rows) - 1)
         return free_shares
+
+
+def _count_cells(x: RankedColumns, y: Columns) -> sparse.coo_array:
+    """Count the rows of each label of x with each label of y. A sparse y must be binary."""
+    labels = indicator_matrix(x)
+    if isinstance(y, RankedColumns):
+        return (labels @ indicator_matrix(y).T).tocoo()
+    layout = np.ones(len(y.rows)), y.rows, y.row_starts
+    others = sparse.csr_array(layout, (len(y.modes), y.n_rows))  # The rows without the mode.
+    counts = (labels @ others.T).toarray()
+    both = np.stack([counts, labels.sum(axis=1)[:, None] - counts], axis=-1)
+    return sparse.coo_array(both.reshape(len(counts), -1))
 
 
 def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

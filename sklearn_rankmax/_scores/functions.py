@@ -108,9 +108,13 @@ class DistinctValues:
         return np.maximum.reduceat(values, self._firsts, axis=-1)[..., self._lists]
 
     def steps(self, functions: np.ndarray) -> np.ndarray:
-        """Return each function's largest step between neighbouring values, by column."""
+        """Return each function's typical step between neighbouring values, by column.
+
+        The steps are weighted by their sizes, since a threshold falls more often in a wide gap.
+        """
         are_values = self.sizes * np.append(self.sizes[1:], 0) > 0
-        return self.largest(np.abs(np.diff(functions, append=0.0)) * are_values)
+        steps = np.abs(np.diff(functions, append=0.0)) * are_values
+        return self.totals(steps * steps) / self.totals(steps).clip(1e-150)
 
     def entries(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """List the entries of some columns' values, each with its column's place in `columns`."""

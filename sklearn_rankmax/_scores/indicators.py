@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._ranking.sparse_columns import Columns
 
 # Each indicator costs as much as a column. So a long column gets fewer, which its rows make up for.
 _MAX_CELLS, _FEWEST_KEPT, _MOST_KEPT = 2**23, 64, 2000
@@ -30,12 +31,11 @@ def pool_categories(
     return RankedColumns.from_dense_ranks(dense_ranks, n_distinct)
 
 
-def list_categories(columns: RankedColumns) -> tuple[np.ndarray, np.ndarray]:
+def list_categories(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """Return the column and the dense rank of every category."""
-    owners, categories = np.nonzero(
-        np.arange(columns.bounds.shape[1]) < columns.n_distinct[:, None]
-    )
-    return owners, categories
+    counts = columns.n_distinct
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
 
 
 def indicators(columns: RankedColumns, owners: np.ndarray, categories: np.ndarray) -> RankedColumns:

@@ -55,7 +55,8 @@ class LabelTests:
         self._explained = np.zeros((2, *shape))
         self._chance, self._tie_chance, self._log_one_label = np.zeros((3, *shape))
         self._dof, self._tie_shares = np.ones(shape), np.zeros(n_ordered)
-        self._statistics, self._uninflated, self._degrees, self._means = np.zeros((4, 2, *shape))
+        self._statistics, self._uninflated = np.zeros((2, 2, *shape))
+        self._degrees, self._means, self._variances = np.zeros((3, 2, *shape))
 
     def measure(self, labels: slice, components: Components) -> np.ndarray:
         """Take in some labels, for the coefficients. Return the weights of their cells."""
@@ -113,13 +114,18 @@ class LabelTests:
             deviations = np.sqrt(components.null_variances(order))
             own = counted * weights * np.isfinite(deviations)
             z = components.sums(order) / deviations
-            # The half step matters most with two labels, whose two cells are the same test.
+            # Two labels make one test, which needs its half step. A sum of more is smooth enough.
             half_steps = components.half_steps(order) / deviations
-            sizes = (np.abs(z) - half_steps / (self._n_counted[owners, None] - 1).clip(1)).clip(0)
+            sizes = (np.abs(z) - half_steps * (3 - self._n_counted[owners, None]).clip(0, 1)).clip(
+                0
+            )
             skewness, kurtosis = components.shape_of_null(order, *every)
             deviances, means = _deviances(np.copysign(sizes, z), skewness, kurtosis)
             self._add(self._degrees[function], labels, own)
             self._add(self._means[function], labels, own * means)
+            # A square has the variance 2 + kurtosis, so it varies less in a label of few rows.
+            light_tails = (kurtosis + 6 / (components.dof + 2)).clip(-1, 0)
+            self._add(self._variances[function], labels, own * (2 + light_tails))
             self._add(self._uninflated[function], labels, own * deviances)
             if rows:
                 deviances /= rows.inflation(components, order)
@@ -179,7 +185,9 @@ class LabelTests:
         dof = self._dof[at[1:]] / np.square(1 - self._tie_shares[at[2]]).clip(1e-9)
         unexplained = np.log1p(-np.minimum(statistics / dof, 1 - 1e-15))
         chi_squares = -(dof - (degrees + 2) / 2).clip(0) * unexplained
-        return tails.log_deviance_tail(chi_squares, degrees, means, 2 * degrees)
+        scales = np.where(degrees > 0, 2 * degrees / self._variances[at].clip(1e-12), 1)
+        degrees, means = degrees * scales, means * scales
+        return tails.log_deviance_tail(chi_squares * scales, degrees, means, 2 * degrees)
 
     def _shares_on_shared_rows(self, labels: slice, components: Components) -> np.ndarray:
         """Return the share of each pair's rows that have the label."""

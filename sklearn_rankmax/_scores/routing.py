@@ -174,21 +174,27 @@ class _Tile:
         for places, basis in [(y.places, y.basis)] if x.rows is None else y.on_rows(x.rows):
             at = _Places(x.places, places, self._same, swapped)
             wanted = at.read(self._wanted)
+            # Labels and a binary column make a cross table, whose tail is far sharper.
+            as_table = self._test.is_plain and bool((y.columns.n_distinct == 2).all())
             tests = LabelTests(x.sizes, x.owners, len(places))
             for labels, indicators in x.bases():
                 components = Components(indicators, basis)
                 weights = tests.measure(labels, components)
-                if self._with_pvalues:
+                if self._with_pvalues and not as_table:
                     tests.test(labels, components, weights, wanted, self._rows)
             ratios, ties = tests.correlation_ratios()
             self._put_coefficients(
                 at, scales.on_method_scale(self._method, ratios, ties, basis.tie_chances)
             )
-            if self._with_pvalues:
-                read_pair = partial(_read_pair, x, basis)
-                at.write(
-                    self._start_log_pvalues(), tests.log_pvalues(wanted, self._rows, read_pair)
-                )
+            if not (self._with_pvalues and wanted.any()):
+                continue
+            if as_table:
+                log_p = np.zeros(wanted.shape)
+                tables = CrossTables(x.columns, basis.columns, wanted, basis.adjustment)
+                log_p[wanted] = tables.log_pvalues(None)
+            else:
+                log_p = tests.log_pvalues(wanted, self._rows, partial(_read_pair, x, basis))
+            at.write(self._start_log_pvalues(), log_p)
 
     def _tables(self, left: Parts, right: Parts) -> None:
         (x_places, x), (y_places, y) = left.all_labels, right.all_labels

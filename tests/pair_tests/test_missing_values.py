@@ -25,7 +25,13 @@ def test_each_entry_is_that_of_the_complete_rows(method, n, rng, small_tiles):
         pair = X[:, [j, k]]
         alone = MaxRankIndependenceTest(method).fit(pair[~np.isnan(pair).any(axis=1)])
         assert test.pair_matrix_[j, k] == pytest.approx(alone.pair_matrix_[0, 1], abs=1e-15)
-        assert test.pair_pvalues_[j, k] == pytest.approx(alone.pvalue_, rel=1e-9)
+        if {j, k}.isdisjoint([1, 4, 8]):
+            assert test.pair_pvalues_[j, k] == pytest.approx(alone.pvalue_, rel=1e-9)
+        else:  # The score test takes each column's ranks among all its values.
+            actual, expected = stats.norm.isf(
+                np.array([test.pair_pvalues_[j, k], alone.pvalue_]) / 2
+            )
+            assert actual == pytest.approx(expected, abs=0.25)
 
 
 def test_ties_are_judged_on_the_complete_rows(rng):
@@ -34,9 +40,17 @@ def test_ties_are_judged_on_the_complete_rows(rng):
     assert not naive.is_heavy(x) and naive.is_heavy(x[:70])
     value = pairwise_dependence(np.column_stack([x, y]), nan_policy="omit")[0, 1]
     assert value == pytest.approx(naive.coefficients(x[:70], y[:70])["hoeffding"], abs=1e-12)
-    incomplete = MaxRankIndependenceTest(nan_policy="omit").fit(np.column_stack([x, y]))
-    alone = MaxRankIndependenceTest().fit(np.column_stack([x, y])[:70])
-    assert incomplete.pvalue_ == pytest.approx(alone.pvalue_, rel=1e-9)
+
+
+@pytest.mark.parametrize("n", [70, 400])
+def test_columns_that_are_heavily_tied_only_on_their_shared_rows_hold_the_level(n, rng):
+    # Each side has many values of its own, and is mostly 0 on the 40 rows that both have.
+    X = rng.normal(size=(40 + 2 * n, 400))
+    X[:40] *= rng.random((40, 400)) < 0.15
+    X[40 : 40 + n, :200] = X[40 + n :, 200:] = np.nan
+    pvalues = MaxRankIndependenceTest(nan_policy="omit").fit(X).pair_pvalues_[:200, 200:]
+    for level in 0.01, 0.001:
+        assert np.mean(pvalues <= level) <= level + naive.margin(level, pvalues.size)
 
 
 def test_untestable_pairs_are_left_out(planted):

@@ -239,7 +239,7 @@ def test_memory_follows_the_non_zeros(rng):
     places = rng.integers(n_rows, size=size), rng.integers(n_columns, size=size)
     X = sparse.csc_array((np.ones(size), places), (n_rows, n_columns))
     y = rng.normal(size=n_rows) + 3 * X[:, [7]].toarray().ravel()
-    screener = DependenceScreener(pairs="target").fit(X, y)  # This one compiles.
+    screener = DependenceScreener(pairs="target", alpha=1e-4).fit(X, y)  # This one compiles.
     tracemalloc.start()
     try:
         screener.fit(X, y)
