@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -12,12 +13,14 @@ from sklearn_rankmax._counting.methods import METHODS, Method
 from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
 from sklearn_rankmax._input.covariates import read_covariates
 from sklearn_rankmax._input.read_table import read_table
-from sklearn_rankmax._input.strata import read_strata
+from sklearn_rankmax._input.strata import read_groups, read_strata
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
 from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
+from sklearn_rankmax._scores.dependent_rows import DependentRows
+from sklearn_rankmax._scores.groups import Groups
 from sklearn_rankmax._scores.routing import PairTest
 from sklearn_rankmax._scores.serial import TimeOrder
 from sklearn_rankmax._utils.parallel import Runner
@@ -35,21 +38,47 @@ class Settings:
     runner: Runner
     serial: bool = False
     adjustment: Adjustment | None = None  # None without strata and covariates.
+    groups: np.ndarray | None = None  # Each row's, numbered from 0, or -1 if it has none.
+    censored: bool = False  # Whether the target is a censored time.
+    tests_missingness: bool = False
 
     @property
     def adjusts(self) -> bool:
-        """Whether the tests allow for strata, covariates or time order."""
-        return self.serial or self.adjustment is not None
+        """Whether the tests allow for strata, covariates, dependent rows or censoring."""
+        return self.serial or self.censored or self.leaves_out_rows
+
+    @property
+    def leaves_out_rows(self) -> bool:
+        """Whether a row needs a stratum, covariates or a group, and is left out without them."""
+        return self.adjustment is not None or self.groups is not None
+
+    def complete_rows(self, n_rows: int) -> np.ndarray:
+        """Tell which rows have all of those."""
+        complete = self.adjustment.complete if self.adjustment else np.ones(n_rows, bool)
+        return complete if self.groups is None else complete & (self.groups >= 0)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups that have rows, or 0 if none were given."""
+        return 0 if self.groups is None else int(np.count_nonzero(np.bincount(self.groups + 1)[1:]))
 
     @property
     def structure(self) -> str:
         """A phrase for what limits the arrangements of the rows, such as "the 4 strata"."""
-        return self.adjustment.description if self.adjustment else ""
+        parts = [self.adjustment.description] if self.adjustment else []
+        parts += [f"the {self.n_groups:,} groups"] * (self.groups is not None)
+        return " and ".join(parts + ["the censoring"] * self.censored)
 
     def pair_test(self, n_rows: int) -> PairTest:
         """Return how to measure and test the pairs of a table."""
         adjustment = self.adjustment_for(n_rows)
-        return PairTest(self.method, adjustment, TimeOrder(adjustment) if self.serial else None)
+        rows = TimeOrder(adjustment) if self.serial else self._grouped_rows
+        return PairTest(self.method, adjustment, rows, self.censored)
+
+    @cached_property
+    def _grouped_rows(self) -> DependentRows | None:
+        groups = self.groups
+        return None if groups is None else Groups(groups, self.adjustment_for(len(groups)))
 
     def adjustment_for(self, n_rows: int) -> Adjustment:
         """Return the strata and covariates; without any, the adjustment that only centres."""
@@ -102,27 +131,30 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
             "random_state must be None, an integer in [0, 2**32) or a numpy.random.RandomState; "
             f"got {random_state!r}."
         ) from None
-    nan_policy = check_choice("nan_policy", options["nan_policy"], ("raise", "omit"))
+    nan_policy = check_choice("nan_policy", options["nan_policy"], ("raise", "omit", "informative"))
     settings = Settings(
         method=check_method(options["method"]),
         ties=check_choice("ties", options["ties"], ("auto", "random", "raise")),
-        allow_missing=nan_policy == "omit",
+        allow_missing=nan_policy != "raise",
+        tests_missingness=nan_policy == "informative",
         seed=int(generator.randint(2**63 - 1, dtype=np.int64)),
         runner=Runner(None if n_jobs is None else int(n_jobs), bool(verbose)),
         serial=bool(check_choice("serial", options.get("serial", False), (False, True))),
     )
     if settings.serial:
         require_builtin(settings.method, "serial=True", "a built-in method")
+    if settings.tests_missingness:
+        require_builtin(settings.method, "nan_policy='informative'", "a built-in method")
     return settings
 
 
 def check_input(
-    X: Any, strata: Any, covariates: Any, settings: Settings, min_columns: int
+    X: Any, strata: Any, covariates: Any, groups: Any, settings: Settings, min_columns: int
 ) -> tuple[Table, Settings]:
-    """Read a table, and add its strata and covariates to the settings."""
+    """Read a table, and add its strata, covariates and groups to the settings."""
     table = read_table(X, allow_missing=settings.allow_missing)
     table.require_shape(settings.method.min_rows, min_columns)
-    return table, with_adjustment(settings, strata, covariates, table)
+    return table, with_groups(with_adjustment(settings, strata, covariates, table), groups, table)
 
 
 def check_target(
@@ -133,6 +165,9 @@ def check_target(
     To omit them pair by pair would not do, as forward selection fits all features together.
     """
     target = read_target(y, table, target_type, allow_missing=settings.allow_missing)
+    if target.survival:
+        require_builtin(settings.method, "A survival target", "a built-in method")
+        settings = replace(settings, censored=True)
     rows = target.observed_rows()
     if len(rows) == table.shape[0]:
         return target, table, settings
@@ -141,9 +176,10 @@ def check_target(
             f"y is missing in all but {len(rows)} of {table.shape[0]} rows, and the statistics "
             f"need at least {settings.method.min_rows}. Pass more rows that have a target."
         )
-    target, table = replace(target, table=target.table.take_rows(rows)), table.take_rows(rows)
     adjustment = settings.adjustment and settings.adjustment.take_rows(rows)
-    return target, table, replace(settings, adjustment=adjustment)
+    groups = None if settings.groups is None else settings.groups[rows]
+    settings = replace(settings, adjustment=adjustment, groups=groups)
+    return target.take_rows(rows), table.take_rows(rows), settings
 
 
 def with_adjustment(settings: Settings, strata: Any, covariates: Any, table: Table) -> Settings:
@@ -159,6 +195,21 @@ def with_adjustment(settings: Settings, strata: Any, covariates: Any, table: Tab
     return replace(settings, adjustment=Adjustment(table.shape[0], strata, covariates))
 
 
+def with_groups(settings: Settings, groups: Any, table: Table) -> Settings:
+    """Validate the groups of a table's rows, if there are any."""
+    if groups is None:
+        return settings
+    require_builtin(settings.method, "Allowing for groups", "a built-in method")
+    if settings.serial:
+        raise ValueError(
+            "groups already allows for time order within each group, so drop serial=True. If the "
+            "series are too few to be groups, keep serial=True and pass them as strata."
+        )
+    return replace(
+        settings, groups=read_groups(groups, table, allow_missing=settings.allow_missing)
+    )
+
+
 def check_error_control(
     options: Mapping[str, Any], settings: Settings, calibrations: Collection[str] = CALIBRATIONS
 ) -> ErrorControl:
@@ -171,8 +222,8 @@ def check_error_control(
     elif method.adaptive or settings.adjusts:
         raise ValueError(
             f"calibration={calibration!r} is the null distribution of one statistic on independent "
-            "rows, so it cannot serve method='adaptive', strata, covariates or serial=True. "
-            "Use calibration='finite_sample'."
+            "rows, so it cannot serve method='adaptive', strata, covariates, groups, a survival "
+            "target or serial=True. Use calibration='finite_sample'."
         )
     correction = check_choice("correction", options.get("correction", "fwer"), CORRECTIONS)
     if correction != "fwer":

@@ -41,6 +41,12 @@ def explain_pairs(
     first, second = pairs["index_1"], pairs["index_2"]
     if len(first) == 0:
         return np.empty(0, object)
+    if not (of_values := pairs["shape"] != "missing").all():
+        # Only relations between values are explained. The others count as direct.
+        explained = np.fromiter(((),) * len(first), object)
+        others = {key: values[of_values] for key, values in pairs.items()}
+        explained[of_values] = explain_pairs(features, targets, others, names)
+        return explained
     ends, runner = np.column_stack([first, second]).astype(np.int32), features.settings.runner
     if targets:
         ends[:, 1] = features.n_columns + 2 * (-1 - second)

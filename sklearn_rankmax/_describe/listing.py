@@ -90,7 +90,7 @@ def _describe_tile(
     if len(signed) == 0:
         return rho, shapes
     (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
-    spearman = replace(settings, method=METHODS["spearman"], serial=False)
+    spearman = replace(settings, method=METHODS["spearman"], serial=False, groups=None)
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
     ordered = ~x.unordered[first] & ~y.unordered[second] & (readings[signed] == Reading.VALUES)
     if ordered.any():

@@ -10,6 +10,7 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._scores.functions import series_length
 from sklearn_rankmax._scores.indicators import indicators, pool_categories
+from sklearn_rankmax._scores.survival import SurvivalBasis
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, cholesky
 from sklearn_rankmax._utils.memory import working_memory
 
@@ -103,7 +104,10 @@ def _read_column(
         basis = Basis(indicators(pooled, np.zeros_like(labels), labels), 1, adjustment)
         values = basis.residuals[0]
     else:
-        basis = Basis(column, series_length(features.n_rows), adjustment)
+        if survival := table.source.survival:
+            basis = SurvivalBasis(survival, adjustment)
+        else:
+            basis = Basis(column, series_length(features.n_rows), adjustment)
         values = basis.residuals[: basis.n_functions[0], 0]
     norms = np.sqrt(np.maximum(np.einsum("ki,ki->k", values, values), MIN_SQUARES))
     functions = (values / norms[:, None]).astype(np.float32)

@@ -61,6 +61,7 @@ class DependenceDisplay:
         columns: Iterable[Any] | None = None,
         strata: Any = None,
         covariates: Any = None,
+        groups: Any = None,
         ax: Any = None,
     ) -> "DependenceDisplay":
         """Draw the findings of a fitted estimator.
@@ -97,7 +98,7 @@ class DependenceDisplay:
         columns : list of names or indices, default=None
             The columns of the heat map, in this order. By default, up to 40 with the
             strongest pairs, with dependent groups together.
-        strata, covariates : array-like, default=None
+        strata, covariates, groups : array-like, default=None
             Those of these rows, if the fit had them. All numbers are then adjusted, and scatter
             plots show what the strata and covariates leave of each measurement.
         ax : matplotlib Axes, default=None
@@ -116,7 +117,7 @@ class DependenceDisplay:
                 "reaches it."
             )
         with each_warning_once(estimator._warnings):
-            fit = read_with_fit(estimator, X, strata, covariates)
+            fit = read_with_fit(estimator, X, strata, covariates, groups)
             kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
             view = _make_view(Analysis(estimator, fit, y), kind, pairs, columns)
         return cls(kind, view).plot(ax)

@@ -15,7 +15,7 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
 from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._settings import Settings, check_settings, with_adjustment
+from sklearn_rankmax._settings import Settings, check_settings, with_adjustment, with_groups
 from sklearn_rankmax._utils.messages import each_warning_once
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -64,6 +64,7 @@ class RankEstimator(BaseEstimator):
         adjustment = features.settings.adjustment
         self._n_strata, self._n_covariates = _count_adjusted(adjustment)
         self._adjusted_for = adjustment.description if adjustment else ""
+        self._n_groups = features.settings.n_groups
         self._determined = tuple(self._labels[features.facts.determined])
         tables = [features, targets] if targets else [features]
         self._rows_resemble, self._sorted_by = check_row_order(
@@ -100,11 +101,12 @@ class RankEstimator(BaseEstimator):
 
     def _upgrade_format_3(self) -> None:
         """Add what format 4 has and format 3 lacks."""
+        self._n_groups = 0
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self.nan_policy != "raise"
         return tags
 
 
@@ -121,18 +123,20 @@ class FitContext(NamedTuple):
     least_significant: float  # The strength at which a tie-free pair was significant, or NaN.
 
 
-def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any) -> FitContext:
+def read_with_fit(
+    estimator: RankEstimator, X: Any, strata: Any, covariates: Any, groups: Any
+) -> FitContext:
     """Read later data with the options of the fit, and break its ties as the fit did."""
     check_is_fitted(estimator)
     state = vars(estimator)
     current = {name: state[name] for name in _RUN_OPTIONS} | {"random_state": 0}
     # Later data may have missing values, even if the fit had none.
-    if state["nan_policy"] == "omit":
+    if state["nan_policy"] != "raise" and state["_options"]["nan_policy"] == "raise":
         current["nan_policy"] = "omit"
     settings = replace(check_settings(state["_options"] | current), seed=state["_seed"])
     table = read_like_fit(estimator, X, allow_missing=settings.allow_missing)
     table.require_shape(settings.method.min_rows, 1)
-    for name, given in ("strata", strata), ("covariates", covariates):
+    for name, given in ("strata", strata), ("covariates", covariates), ("groups", groups):
         if state[f"_n_{name}"] and given is None:
             raise ValueError(
                 f"This estimator was fitted with {name}, so it needs those of these rows too. Pass "
@@ -145,7 +149,7 @@ def read_with_fit(estimator: RankEstimator, X: Any, strata: Any, covariates: Any
                 f"This estimator was fitted without {name}, so its results would not compare. Drop "
                 f"{name}, or fit it with them."
             )
-    settings = with_adjustment(settings, strata, covariates, table)
+    settings = with_groups(with_adjustment(settings, strata, covariates, table), groups, table)
     if (n_covariates := _count_adjusted(settings.adjustment)[1]) != state["_n_covariates"]:
         raise ValueError(
             f"This estimator was fitted with {state['_n_covariates']} covariate(s), and now got "

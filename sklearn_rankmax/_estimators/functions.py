@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
+from sklearn_rankmax._input.survival import is_survival_array
 from sklearn_rankmax._input.table import labelled_matrix
 from sklearn_rankmax._null.pair_distribution import log_pvalues
 from sklearn_rankmax._ranking.columns import MIN_ROWS
@@ -64,8 +65,9 @@ RankKernel, default="hoeffding"
     ties : {"auto", "random", "raise"}, default="auto"
         ``"auto"`` averages over all ways of breaking ties, and scales the result so that a
         copy has 1, as tau-b does. ``"random"`` breaks them at random.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With ``"omit"``, each pair uses its complete rows.
+    nan_policy : {"raise", "omit", "informative"}, default="raise"
+        With ``"omit"``, each pair uses its complete rows. With ``"informative"``, a pair gets the
+        coefficient of whether a value is missing, where that is the more significant.
     random_state : int, RandomState instance or None, default=0
         Seeds ``ties="random"``.
     n_jobs : int or None, default=None
@@ -180,6 +182,7 @@ def dependence_regression(
     serial: bool = False,
     strata: ArrayLike | None = None,
     covariates: Any = None,
+    groups: ArrayLike | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on a continuous target, for `SelectKBest` and its kin.
 
@@ -188,10 +191,11 @@ def dependence_regression(
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         At least 6 rows. Columns may hold numbers, dates, durations, categories or text labels.
     y : array-like of shape (n_samples,)
-        The target. With ``nan_policy="omit"``, rows in which it is missing are left out.
+        The target, which may be scikit-survival's structured array of event indicators and times.
+        With ``nan_policy="omit"``, rows in which it is missing are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
-    serial, strata, covariates
+    serial, strata, covariates, groups
         As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
@@ -210,7 +214,7 @@ def dependence_regression(
     >>> SelectFwe(dependence_regression).fit(X, X[:, 4] ** 2).get_support(indices=True)
     array([4])
     """
-    return _score_features(X, y, "continuous", locals())
+    return _score_features(X, y, "survival" if is_survival_array(y) else "continuous", locals())
 
 
 def dependence_classif(
@@ -226,6 +230,7 @@ def dependence_classif(
     serial: bool = False,
     strata: ArrayLike | None = None,
     covariates: Any = None,
+    groups: ArrayLike | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Score each feature's dependence on class labels, for `SelectKBest` and its kin.
 
@@ -239,7 +244,7 @@ def dependence_classif(
         Labels of any type. With ``nan_policy="omit"``, rows without one are left out.
     method, ties, nan_policy, random_state, n_jobs, verbose
         As in `pairwise_dependence`, but not a `RankKernel`.
-    serial, strata, covariates
+    serial, strata, covariates, groups
         As in `DependenceScreener`. Without them, the rows must be independent.
 
     Returns
@@ -269,7 +274,7 @@ def _score_features(
     alternative = "DependenceScreener(pairs='target', calibration='monte_carlo')"
     require_builtin(settings.method, "A score function", alternative)
     table, settings = check_input(
-        X, options["strata"], options["covariates"], settings, min_columns=1
+        X, options["strata"], options["covariates"], options["groups"], settings, min_columns=1
     )
     target, table, settings = check_target(y, target_type, table, settings)
     if len(target.names) > 1:

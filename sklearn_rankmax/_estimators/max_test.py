@@ -24,8 +24,8 @@ class MaxRankIndependenceTest(GlobalTest):
     The null hypothesis is that all columns are mutually independent. The test is most
     powerful when a few pairs are strongly dependent.
 
-    Rows must be independent, unless you set ``serial=True``. To adjust for batches or for other
-    variables, pass `strata` or `covariates` to `fit`.
+    Rows must be independent, unless you pass `groups` or set ``serial=True``. To adjust for batches
+    or for other variables, pass `strata` or `covariates` to `fit`.
 
     Parameters
     ----------
@@ -38,14 +38,15 @@ RankKernel, default="hoeffding"
     calibration : {"finite_sample", "gumbel", "monte_carlo"}, default="finite_sample"
         The source of the p-value: the null distribution of one pair at this number of rows,
         the paper's limit (far off for short, wide tables), or `n_resamples` simulated tables.
-        ``"adaptive"``, `serial`, `strata` and `covariates` need ``"finite_sample"``.
+        ``"adaptive"``, `serial`, `strata`, `covariates` and `groups` need ``"finite_sample"``.
     n_resamples : int, default=4999
         The number of tables that ``"monte_carlo"`` simulates.
     ties : {"auto", "random", "raise"}, default="auto"
         ``"auto"`` averages over all ways of breaking ties, and gives heavily tied pairs tests
         of their own. ``"random"`` breaks ties at random, as the paper does.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With ``"omit"``, each pair uses its complete rows.
+    nan_policy : {"raise", "omit", "informative"}, default="raise"
+        With ``"omit"``, each pair uses its complete rows. With ``"informative"``, it is also
+        tested for a dependence on whether a value is missing.
     store_matrix : "auto" or bool, default="auto"
         Whether to keep `pair_matrix_` and `pair_pvalues_`. ``"auto"`` keeps them if both
         fit in scikit-learn's ``working_memory``.
@@ -105,8 +106,8 @@ RankKernel, default="hoeffding"
     serial = False  # For pickles of format 1.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
-    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
-    __metadata_request__score: ClassVar = {"strata": True, "covariates": True}
+    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True, "groups": True}
+    __metadata_request__score: ClassVar = {"strata": True, "covariates": True, "groups": True}
 
     def __init__(
         self,
@@ -136,7 +137,13 @@ RankKernel, default="hoeffding"
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        strata: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
     ) -> "MaxRankIndependenceTest":
         """Run the test.
 
@@ -152,6 +159,9 @@ RankKernel, default="hoeffding"
         covariates : array-like or data frame with n_samples rows, default=None
             Numbers, labels or dates to adjust for, such as age. Only dependence that they do
             not explain then counts. They must act smoothly, and mostly one or two at a time.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of subjects that have several rows, as for `GroupKFold`. The rows of a group may
+            resemble each other, and the groups are independent. Only the p-values change.
 
         Returns
         -------
@@ -159,7 +169,7 @@ RankKernel, default="hoeffding"
             The fitted test.
         """
         with self._fitting() as (options, settings):
-            table, settings = check_input(X, strata, covariates, settings, min_columns=2)
+            table, settings = check_input(X, strata, covariates, groups, settings, min_columns=2)
             control = check_error_control(options, settings)
             ranked, family, totals = self._measure(X, table, settings, control, with_squares=False)
             null = MaxNullDistribution.make(
@@ -174,7 +184,15 @@ RankKernel, default="hoeffding"
                 warn_if_powerless(family, least, control.alpha, simulated, settings.structure)
         return self
 
-    def score(self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        strata: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
+    ) -> float:
         """Return the standardised statistic of the fitted `max_pair_` on X.
 
         On the training data this is `statistic_`. On held-out rows it shows whether the
@@ -186,7 +204,7 @@ RankKernel, default="hoeffding"
             At least 6 rows.
         y : ignored
             Present for use in a Pipeline.
-        strata, covariates : array-like, default=None
+        strata, covariates, groups : array-like, default=None
             Those of these rows, if the fit had them.
 
         Returns
@@ -194,7 +212,7 @@ RankKernel, default="hoeffding"
         statistic : float
             NaN if the pair cannot be tested on these rows.
         """
-        later = read_with_fit(self, X, strata, covariates)
+        later = read_with_fit(self, X, strata, covariates, groups)
         ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
         family = Family(later.settings.method, ranked.n_rows, self._n_pairs)

@@ -33,8 +33,8 @@ class DependenceScreener(ColumnSelector, RankEstimator):
 
     By default it ignores y and keeps the features that occur in a significant pair.
 
-    Rows must be independent, unless you set ``serial=True``. To adjust for batches or for other
-    variables, pass `strata` or `covariates` to `fit`.
+    Rows must be independent, unless you pass `groups` or set ``serial=True``. To adjust for batches
+    or for other variables, pass `strata` or `covariates` to `fit`.
 
     Parameters
     ----------
@@ -49,10 +49,12 @@ RankKernel, default="hoeffding"
         The false discovery rate is over pairs, not over features.
     pairs : {"features", "target"}, default="features"
         Test all pairs of features, or each feature against y.
-    target_type : {"auto", "continuous", "classes"}, default="auto"
+    target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
         How to read y. ``"auto"`` takes labels as classes, and keeps the order of an ordered
         categorical. Numbers are a scale. Whole numbers are also tested as classes if they take at
         most 10 values, or at most 100 with four rows each on average.
+        ``"survival"`` takes two columns, an event indicator and a time, and ``"auto"`` chooses it
+        for scikit-survival's structured array. A positive sign then goes with a longer time.
     keep : {"dependent", "nonredundant"}, default="dependent"
         Keep the features that are in a significant pair, or drop repeats. Among features,
         ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
@@ -85,8 +87,9 @@ RankKernel, default="hoeffding"
     ties : {"auto", "random", "raise"}, default="auto"
         ``"auto"`` averages over all ways of breaking ties, and gives heavily tied pairs tests
         of their own. ``"random"`` breaks ties at random, except those of class labels.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With ``"omit"``, each pair uses its complete rows.
+    nan_policy : {"raise", "omit", "informative"}, default="raise"
+        With ``"omit"``, each pair uses its complete rows. With ``"informative"``, it is also
+        tested for a dependence on whether a value is missing.
     serial : bool, default=False
         Whether the rows are in time order. P-values then allow for each column's own
         autocorrelation. With `strata`, the rows of each stratum are one series.
@@ -112,7 +115,8 @@ RankKernel, default="hoeffding"
         ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
-        ``"ring"``, ``"wave"``, ``"categories"`` or ``"other"``. ``spearman`` is the signed rho,
+        ``"ring"``, ``"wave"``, ``"categories"``, ``"missing"`` or ``"other"``.
+        ``spearman`` is the signed rho,
         and NaN for over two unordered labels; of two, the one that sorts last is the higher.
         With `explain` there is also ``explained_by``: a tuple of up to three features that account
         for the pair, which is empty for a direct pair.
@@ -120,7 +124,7 @@ RankKernel, default="hoeffding"
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)
         The connected components of the significant pairs, numbered from 0 by their first
-        feature; -1 for a feature in none.
+        feature; -1 for a feature in none. They have nothing to do with the `groups` of `fit`.
     ranking_ : ndarray of shape (n_features,)
         Each feature's place in the order of selection, from 1. Those left out come after.
         The order is that of `scores_`, the highest first. With ``"nonredundant"`` it is the
@@ -164,7 +168,7 @@ RankKernel, default="hoeffding"
     _higher_labels: tuple[str, ...] = ()  # For pickles of formats 1 to 3.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
-    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True}
+    __metadata_request__fit: ClassVar = {"strata": True, "covariates": True, "groups": True}
 
     def __init__(
         self,
@@ -212,7 +216,13 @@ RankKernel, default="hoeffding"
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, *, strata: Any = None, covariates: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        strata: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
     ) -> "DependenceScreener":
         """Find the significant pairs, and select features.
 
@@ -228,6 +238,9 @@ RankKernel, default="hoeffding"
         covariates : array-like or data frame with n_samples rows, default=None
             Numbers, labels or dates to adjust for, such as age. Only dependence that they do
             not explain then counts. They must act smoothly, and mostly one or two at a time.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of subjects that have several rows, as for `GroupKFold`. The rows of a group may
+            resemble each other, and the groups are independent. Only the p-values change.
 
         Returns
         -------
@@ -238,7 +251,9 @@ RankKernel, default="hoeffding"
             self._check_selection_options()
             # An earlier step may leave one column, which repeats no other.
             needs_a_pair = self.pairs == "features" and self.keep == "dependent"
-            table, settings = check_input(X, strata, covariates, settings, 2 if needs_a_pair else 1)
+            table, settings = check_input(
+                X, strata, covariates, groups, settings, 2 if needs_a_pair else 1
+            )
             control = check_error_control(options, settings)
             always_kept = find_always_kept(self.always_keep, table, self.max_features)
             target = None
@@ -270,7 +285,7 @@ RankKernel, default="hoeffding"
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target"))
-        check_choice("target_type", self.target_type, ("auto", "continuous", "classes"))
+        check_choice("target_type", self.target_type, ("auto", "continuous", "classes", "survival"))
         check_choice("keep", self.keep, ("dependent", "nonredundant"))
         check_choice("explain", self.explain, (False, True))
         check_count("max_pairs", self.max_pairs, 0)

@@ -36,7 +36,7 @@ class ColumnSelector(SelectorMixin):
         X = match_columns(self, X, "csr")
         kept = self.get_support(indices=True)
         output = self._output or get_config()["transform_output"]
-        selected = keep_columns(X, kept, output, allow_missing=self.nan_policy == "omit")
+        selected = keep_columns(X, kept, output, allow_missing=self.nan_policy != "raise")
         if len(kept) == 0:
             warn(
                 "No features were selected: either the data is too noisy or the selection test "

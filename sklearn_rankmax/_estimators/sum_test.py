@@ -99,7 +99,7 @@ class SumRankIndependenceTest(GlobalTest):
     (True, False)
     """
 
-    _remedy_for_rows = "MaxRankIndependenceTest with serial=True or strata"
+    _remedy_for_rows = "MaxRankIndependenceTest with groups, serial=True or strata"
 
     def __init__(
         self,
@@ -146,7 +146,12 @@ class SumRankIndependenceTest(GlobalTest):
         two_sided = self.alternative == "two-sided"
         with self._fitting() as (options, settings):
             control = check_error_control(options, settings, SUM_CALIBRATIONS)
-            table, settings = check_input(X, None, None, settings, min_columns=2)
+            if settings.tests_missingness:
+                raise ValueError(
+                    "The sum test cannot use nan_policy='informative'. Use nan_policy='omit', or "
+                    "MaxRankIndependenceTest."
+                )
+            table, settings = check_input(X, None, None, None, settings, min_columns=2)
             _, _, totals = self._measure(X, table, settings, control, with_squares=True)
             family, self.statistic_ = _standardize(settings, totals)
             pvalue = sum_pvalue_function(
@@ -179,7 +184,7 @@ class SumRankIndependenceTest(GlobalTest):
         statistic : float
             NaN if no pair can be tested on these rows.
         """
-        later = read_with_fit(self, X, None, None)
+        later = read_with_fit(self, X, None, None, None)
         ranked = self._rank(later.table, later.settings)
         totals = compute_totals(ranked, with_squares=True, with_matrices=False)
         return _standardize(later.settings, totals)[1] if totals.n_pairs else math.nan

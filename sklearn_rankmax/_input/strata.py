@@ -1,4 +1,4 @@
-"""Read the labels of batches, sites or subjects."""
+"""Read strata and groups: the labels of batches, sites or subjects."""
 
 from typing import Any
 
@@ -11,25 +11,51 @@ from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.labels import number_by_first_appearance
 
+_MIN_GROUPS = 6  # As many as the statistics need rows.
+
 
 def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
-    """Number the strata as they first appear. Several columns of labels are crossed.
+    """Number the strata as `_read_codes` does."""
+    codes = _read_codes(strata, "strata", features, allow_missing)
+    if codes.max() + 1 == np.count_nonzero(codes >= 0):
+        raise ValueError(
+            "Every row is a stratum of its own, so no two rows can be compared. Pass labels that "
+            "rows share, such as the batch or the subject. To adjust for a measurement, such as "
+            "age, pass it as covariates instead."
+        )
+    return codes
+
+
+def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
+    """Number the groups as `_read_codes` does."""
+    codes = _read_codes(groups, "groups", features, allow_missing)
+    if codes.max() + 1 < _MIN_GROUPS:
+        raise ValueError(
+            f"groups has only {codes.max() + 1} distinct label(s). Each group counts as one "
+            f"independent unit, and nothing can be found with fewer than {_MIN_GROUPS}. Pass a few "
+            "batches or sites as strata instead."
+        )
+    return codes
+
+
+def _read_codes(given: Any, title: str, features: Table, allow_missing: bool) -> np.ndarray:
+    """Number the rows' labels as they first appear. Several columns of labels are crossed.
 
     With `allow_missing`, a row that lacks any of its labels gets the code -1.
     """
-    labels, _ = as_labels(strata, "strata")
+    labels, _ = as_labels(given, title)
     n_rows = labels.shape[0]
     remedy = (
-        "Pass one label for each row. In cross-validation, pass strata to the fit of a "
+        f"Pass one label for each row. In cross-validation, pass {title} to the fit of a "
         "DependenceScreener, so that it is split with the rows."
     )
-    require_same_rows(features, strata, n_rows, "strata", remedy)
+    require_same_rows(features, given, n_rows, title, remedy)
     if labels.shape[1] == 0:
-        raise ValueError("strata has no columns. Pass one label for each row, or strata=None.")
+        raise ValueError(f"{title} has no columns. Pass one label for each row, or {title}=None.")
     columns = [read_column(get_column(labels, index)) for index in range(labels.shape[1])]
     if any(column.coding.kind is Kind.NESTED for column in columns):
         raise ValueError(
-            "strata holds lists or other containers. Pass one label a row, or several columns "
+            f"{title} holds lists or other containers. Pass one label a row, or several columns "
             "of labels to cross."
         )
     keys = np.array([column.keys for column in columns])
@@ -37,20 +63,14 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
     n_complete = np.count_nonzero(complete)
     if n_complete < n_rows and not allow_missing:
         raise ValueError(
-            f"strata contains NaN (missing values) in {n_rows - n_complete} of {n_rows} rows. "
+            f"{title} contains NaN (missing values) in {n_rows - n_complete} of {n_rows} rows. "
             "Give them a label of their own, or pass nan_policy='omit' to leave them out."
         )
     if n_complete == 0:
-        raise ValueError("strata is missing in every row. Pass labels, or strata=None.")
+        raise ValueError(f"{title} is missing in every row. Pass labels, or {title}=None.")
     codes = np.full(n_rows, -1, np.intp)
     codes[complete] = _number_combinations(keys[:, complete])
-    if codes.max() + 1 == n_complete:
-        raise ValueError(
-            "Every row is a stratum of its own, so no two rows can be compared. Pass labels that "
-            "rows share, such as the batch or the subject. To adjust for a measurement, such as "
-            "age, pass it as covariates instead."
-        )
-    warn_if_reordered(features, row_index(labels), "strata")
+    warn_if_reordered(features, row_index(labels), title)
     return codes
 
 

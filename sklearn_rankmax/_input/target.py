@@ -1,6 +1,6 @@
 """Read y as a table, with one column for each way in which a target is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from sklearn_rankmax._input.containers import as_labels, get_column, row_index
 from sklearn_rankmax._input.read_column import read_column
 from sklearn_rankmax._input.read_table import convert_table
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
+from sklearn_rankmax._input.survival import Survival, is_survival_array, read_survival
 from sklearn_rankmax._input.table import Table, label_text
 from sklearn_rankmax._utils.messages import warn
 
@@ -48,6 +49,12 @@ class Target:
     labels: list[str]  # For each target, as in summaries and pictures: its own name, if it has one.
     read_as: list[str]  # For each target, a phrase such as "as a scale".
     keeps_ties: np.ndarray  # For each reading, whether to break its ties would erase its meaning.
+    survival: Survival | None = None  # If y is a censored time. The table then has the times.
+
+    def take_rows(self, rows: np.ndarray) -> "Target":
+        """Return some of the rows."""
+        survival = self.survival and self.survival.take_rows(rows)
+        return replace(self, table=self.table.take_rows(rows), survival=survival)
 
     def observed_rows(self) -> np.ndarray:
         """Return the rows in which at least one target is not missing."""
@@ -65,6 +72,8 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
         raise ValueError(
             "Screening against a target requires y to be passed, but the target y is None."
         )
+    if target_type == "survival" or is_survival_array(y):
+        return _read_censored(y, features, target_type, allow_missing)
     container, given_names = as_labels(y, "y")
     (n_rows, n_targets), index = container.shape, row_index(container)
     require_same_rows(features, y, n_rows, "y", "Pass one target for each row.")
@@ -102,6 +111,18 @@ def read_target(y: Any, features: Table, target_type: str, *, allow_missing: boo
     table = Table(values, "y", [shown[owner] for owner in owners], codings, index, n_targets == 1)
     labels = list(map(label_text, shown))
     return Target(table, np.array(owners, np.intp), names, labels, read_as, np.array(keeps_ties))
+
+
+def _read_censored(y: Any, features: Table, target_type: str, allow_missing: bool) -> Target:
+    if target_type not in ("auto", "survival"):
+        raise ValueError(
+            f"y holds event indicators and times, which cannot be read as {target_type!r}. Use "
+            "target_type='survival', or dependence_regression."
+        )
+    survival, times = read_survival(y, features, allow_missing=allow_missing)
+    read_as = f"as a censored time, with {np.count_nonzero(survival.events):,} events"
+    owners, keeps_ties = np.zeros(1, np.intp), np.ones(1, bool)
+    return Target(times, owners, ["y"], list(times.labels()), [read_as], keeps_ties, survival)
 
 
 def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:

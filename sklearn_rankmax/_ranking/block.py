@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._input.survival import Survival
 from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._ranking.storage import Stored
@@ -31,6 +32,7 @@ class Block:
     both_ways: np.ndarray  # Numbers that could be a scale or the codes of classes.
     unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
     missingness: "Block | None" = None  # Indicators of missing values, if those are tested.
+    survival: Survival | None = None  # If the one column is a censored time.
     # The `Parts` of the score test, by their number of functions and whether they are dense.
     parts: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False, compare=False)
 

@@ -29,7 +29,7 @@ def rank_target(target: Target, features: RankedTable) -> RankedTable:
     """Return one ranked column for each target. Two readings of it share their ranks."""
     settings, table, first_id = features.settings, target.table, features.table.shape[1]
     _, readings, counts = np.unique(target.owners, return_index=True, return_counts=True)
-    source = Source(table, first_id, target.keeps_ties, counts[target.owners] > 1)
+    source = Source(table, first_id, target.keeps_ties, counts[target.owners] > 1, target.survival)
     if not settings.method.builtin:
         if table.unordered[readings].any():
             alternative = "a built-in method, or target_type='continuous' with ties='random'"
@@ -83,7 +83,7 @@ def _check_ties(ranked: RankedTable) -> None:
 
 
 def _warn_of_left_out(ranked: RankedTable) -> None:
-    identifiers = ranked.table.identifiers[ranked.columns]
+    identifiers = ranked.table.identifiers[ranked.columns] & ~ranked.facts.testable
     if identifiers.any():
         warn(
             f"Cannot test {_describe(ranked, identifiers)}: most labels occur only once, as in "
@@ -98,7 +98,7 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
             f"Cannot test {_describe(ranked, determined)}: {cause}. Such columns are left out; "
             "drop them to avoid this warning."
         )
-    constant = ~ranked.facts.usable & ~identifiers & ~determined
+    constant = ~ranked.facts.testable & ~identifiers & ~determined
     if constant.any():
         warn(
             f"Cannot test {_describe(ranked, constant)}: constant, or with fewer than {MIN_ROWS} "

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory, sparse_block_width
 from sklearn_rankmax._counting.coefficients import cosine_variances
+from sklearn_rankmax._input.survival import Survival
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._ranking import ranks
 from sklearn_rankmax._ranking.block import Block
@@ -28,6 +30,7 @@ class ColumnFacts(NamedTuple):
     """What is known of each column. The last three hold before any ties are broken."""
 
     usable: np.ndarray
+    testable: np.ndarray  # Its values are usable, or it is tested for where they are missing.
     determined: np.ndarray  # The column varies, but the strata and covariates leave nothing of it.
     regular: np.ndarray  # The tests see neither ties nor missing values.
     n_distinct: np.ndarray
@@ -43,6 +46,7 @@ class Source:
     first_id: int = 0  # Columns of different tables must break their ties differently.
     keeps_ties: np.ndarray | None = None
     both_ways: np.ndarray | None = None
+    survival: Survival | None = None  # If the table's one column is a censored time.
 
     def has_breakable_ties(self, columns: np.ndarray, n_distinct: np.ndarray) -> np.ndarray:
         """Tell for which columns the option `ties` holds: not for categories or class labels."""
@@ -56,6 +60,11 @@ class Source:
         varies = (n_distinct > 1) & (n_observed >= MIN_ROWS)
         usable, tied = varies & ~determined, n_distinct < n_observed
         block = Block(0, stored, usable, self.table.unordered[columns], self._both_ways(columns))
+        block, testable = replace(block, survival=self.survival), usable
+        if settings.tests_missingness and (n_observed < stored.n_rows).any():
+            source, plain = self.missingness(columns, settings)
+            indicators, facts = source.rank(np.arange(len(columns)), plain)
+            block, testable = replace(block, missingness=indicators), usable | facts.usable
 
         broken = usable & tied & self.has_breakable_ties(columns, n_distinct)
         if broken.any() and (settings.ties == "random" or not settings.method.builtin):
@@ -64,12 +73,23 @@ class Source:
             block, tied = replace(block, stored=ranked, unbroken=unbroken), ranked.tied
         return block, ColumnFacts(
             usable,
+            testable,
             varies & determined,
             ~tied & (n_observed == stored.n_rows),
             n_distinct,
             n_observed,
             cosine_variances(stored),
         )
+
+    def missingness(self, columns: np.ndarray, settings: Settings) -> tuple["Source", Settings]:
+        """Return a table that tells where some columns are missing, and the settings for it."""
+        step = max(MAX_BLOCK_CELLS // self.table.shape[0], 1)
+        parts = [
+            sparse.csc_array(np.isnan(self.table.read(some)).T, dtype=np.float32)
+            for some in np.split(columns, range(step, len(columns), step))
+        ]
+        plain = replace(settings, ties="auto", tests_missingness=False)
+        return Source(Table(sparse.hstack(parts, format="csc"))), plain
 
     def may_be_sparse(self, columns: np.ndarray, settings: Settings) -> np.ndarray:
         """Tell which columns have tests that can do without the rows of one value."""
@@ -82,13 +102,15 @@ class Source:
 
     def _rank_columns(self, columns: np.ndarray, settings: Settings) -> tuple[Stored, np.ndarray]:
         """Return the ranked columns, and which of them the adjustment determines."""
-        if not settings.adjustment:
+        if not settings.leaves_out_rows:
             allowed = self.may_be_sparse(columns, settings)
             stored = sparse_storage.rank_columns(self.table, columns, allowed)
             return stored, np.zeros(len(columns), bool)
         keys = self.table.read(columns)
-        keys[:, ~settings.adjustment.complete] = np.nan
+        keys[:, ~settings.complete_rows(keys.shape[1])] = np.nan
         ranked, unordered = ranks.rank_keys(keys.copy()), self.table.unordered[columns]
+        if not settings.adjustment or self.survival:
+            return ranked, np.zeros(len(columns), bool)
         return ranked, find_determined(keys, ranked, unordered, settings.adjustment)
 
 
@@ -120,7 +142,7 @@ class RankedTable:
     @property
     def regular(self) -> bool:
         """Whether the tests see neither ties nor missing values."""
-        return bool(self.facts.regular[self.facts.usable].all())
+        return bool(self.facts.regular[self.facts.testable].all())
 
     @cached_property
     def categorical(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._utils.messages import warn
 
-REMEDY = "serial=True for a time series, or strata for rows that come in batches"
+REMEDY = "groups for repeated subjects, serial=True for a time series, or strata for batches"
 
 _MAX_COLUMNS, _MAX_ROWS = 64, 2048  # The guard looks at a sample, so that it costs next to nothing.
 _MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an eighth.
@@ -37,6 +37,8 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
     table, settings = tables[0].table, tables[0].settings
     adjustment = settings.adjustment
     has_strata = adjustment is not None and adjustment.strata is not None
+    if settings.groups is not None:
+        return RowOrder()
     if settings.serial:
         if table.out_of_time_order(adjustment.strata if adjustment else None):
             warn(
@@ -52,14 +54,15 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
     if table.in_time_order:
         warn(
             "The rows are in time order and neighbouring rows resemble each other, so unrelated "
-            f"columns will look dependent. Use {'serial=True' if adjustment else remedy}."
+            f"columns will look dependent. Use {'serial=True or groups' if adjustment else remedy}."
         )
         return RowOrder(True)
     sorted_by = next(filter(None, map(_find_sort_column, tables, serial_columns)), None)
     if has_strata and sorted_by is None:
         warn(
             "Neighbouring rows of a stratum resemble each other, so unrelated columns will look "
-            "dependent. If each stratum is a series in time order, add serial=True."
+            "dependent. If each stratum is a series in time order, add serial=True. If subjects "
+            "have several rows, add groups."
         )
     return RowOrder(True, sorted_by)
 

@@ -4,5 +4,6 @@
 
 `functions` and `indicators` stand for a column, and `basis` holds their residuals on what
 `adjustment` describes. `components` multiplies two bases and finds the null cumulants, and `tails`
-turns those into p-values. `routing` applies all this to a tile of pairs.
+turns those into p-values. `survival` has the function and the cumulants of a censored time, and
+`serial` and `groups` allow for dependent rows. `routing` applies all this to a tile of pairs.
 """

@@ -97,13 +97,15 @@ class Basis:
     def observed(self) -> np.ndarray:
         """Which rows of the table each column has."""
         if not self.has_missing:
-            return np.broadcast_to(self.adjustment.complete, (len(self), self.columns.n_rows))
+            return np.broadcast_to(
+                self.adjustment.complete, (len(self), len(self.adjustment.complete))
+            )
         return self.columns.to_dense().observed() & self.adjustment.complete
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """The values of dense columns on all rows of the table, by function, column and row."""
-        shape = self._size, len(self), self.columns.n_rows
+        shape = self._size, len(self), len(self.adjustment.complete)
         if self.adjustment.only_centres and self.values.shape == shape:
             return self.values
         residuals = np.zeros(shape)
@@ -141,7 +143,7 @@ class Basis:
         if not self.has_missing:
             return (other.n_observed if other.has_missing else other.n_observed[:1])[None] * 1.0
         totals = self.n_observed[:, None] * 1.0
-        return other.sum_on_own_rows(self._present * 1.0, totals) if other.has_missing else totals
+        return other.sum_on_own_rows(self.present * 1.0, totals) if other.has_missing else totals
 
     def sum_on_own_rows(self, values: Any, totals: np.ndarray) -> np.ndarray:
         """Add up values, whose sums over all rows are `totals`, on the rows of each column."""
@@ -162,7 +164,7 @@ class Basis:
             entries, owners = self._distinct.entries(columns)
             values, sizes = self._table[functions[owners], entries], self._distinct.sizes[entries]
         else:
-            owners, rows = np.nonzero(self._present[columns] & other._present[partners])
+            owners, rows = np.nonzero(self.present[columns] & other.present[partners])
             values, sizes = self._dense_rows(functions, columns)[owners, rows], np.ones(len(rows))
         starts = np.searchsorted(owners, np.arange(len(once)))
         lows, highs = (end.reduceat(values, starts) for end in (np.minimum, np.maximum))
@@ -183,7 +185,7 @@ class Basis:
         return np.repeat(self.moments / np.sqrt(sizes), sizes, axis=-1)
 
     @cached_property
-    def _present(self) -> np.ndarray:
+    def present(self) -> np.ndarray:
         """Which of the regression's rows each column has."""
         if not self.has_missing:
             return np.broadcast_to(True, self.values[0].shape)
@@ -192,9 +194,9 @@ class Basis:
     @cached_property
     def _mask(self) -> Any:
         """A sparse matrix of the missing rows if they are few, or a dense one of the others."""
-        if self._present.mean() > 1 - _MAX_SPARSE_MISSING:
-            return sparse.csr_array(~self._present, dtype=float)
-        return self._present.astype(float)
+        if self.present.mean() > 1 - _MAX_SPARSE_MISSING:
+            return sparse.csr_array(~self.present, dtype=float)
+        return self.present.astype(float)
 
     @cached_property
     def _power_sums(self) -> np.ndarray:

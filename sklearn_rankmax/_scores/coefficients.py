@@ -34,6 +34,15 @@ def on_method_scale(
     return exact_at_one(np.exp(log_ratios) * (values if method.signed else values * values))
 
 
+def estimated_coefficients(method: Method, limit: int, components: Components) -> np.ndarray:
+    """Estimate the coefficients of ordered columns from their components up to k l = `limit`."""
+    ties = components.x.tie_chances[:, None], components.y.tie_chances
+    if method.signed:
+        return on_method_scale(method, components.correlations(TREND), *ties)
+    roots = np.sqrt(_estimate_r(components, limit).clip(0))
+    return on_method_scale(method, roots, *ties, of_r=True)
+
+
 def adjusted_coefficients(
     method: Method, limit: int, plain: np.ndarray, before: Components, after: Components
 ) -> np.ndarray:
@@ -43,13 +52,7 @@ def adjusted_coefficients(
     estimate is rough, but the true value before is known. So the adjusted estimate is mapped
     through the straight lines that join (0, 0), (estimate before, true value before) and (1, 1).
     """
-    ties = before.x.tie_chances[:, None], before.y.tie_chances
-    was, now = (
-        on_method_scale(method, one.correlations(TREND), *ties)
-        if method.signed
-        else on_method_scale(method, np.sqrt(_estimate_r(one, limit).clip(0)), *ties, of_r=True)
-        for one in (before, after)
-    )
+    was, now = (estimated_coefficients(method, limit, one) for one in (before, after))
     direction = np.where(was < 0, -1, 1) if method.signed else 1
     old, new = np.maximum(was * direction, 0), np.maximum(now * direction, 0)
     falling, rising = (new + _NOISE) / (old + _NOISE), (1 - new) / np.maximum(1 - old, 1e-12)

@@ -138,6 +138,10 @@ class Components:
             self._variances[order] = np.where(variances > MIN_VARIANCE, variances, np.inf)
         return self._variances[order]
 
+    def most_label_weights(self) -> np.ndarray:
+        """Return a bound on the weights with which labels' squared components may be added up."""
+        return np.ones((1, 1))
+
     def half_steps(self, order: Order) -> np.ndarray:
         """Return half of the step by which each sum moves, for a continuity correction."""
         return np.outer(compact(self.x.steps[order[0]] / 2), compact(self.y.steps[order[1]]))
@@ -263,12 +267,8 @@ class Components:
     def _central_moments(
         self, side: int, function: int, first: np.ndarray, second: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        mean, squares, cubes, fourths = (
-            pick(self.mean(side, function, power), first, second) for power in range(1, 5)
-        )
-        third = cubes - mean * (3 * squares - 2 * mean * mean)
-        fourth = fourths - mean * (4 * cubes - mean * (6 * squares - 3 * mean * mean))
-        return squares - mean * mean, third, fourth
+        means = (pick(self.mean(side, function, power), first, second) for power in range(1, 5))
+        return cumulants.central_moments(*means)
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:

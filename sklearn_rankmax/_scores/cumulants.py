@@ -27,6 +27,15 @@ VARIANCE, THIRD, FOURTH, SQUARED_VARIANCE = range(4)
 _FLOOR = 1 / 20
 
 
+def central_moments(
+    mean: np.ndarray, squares: np.ndarray, cubes: np.ndarray, fourths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return m2, m3 and m4, given the means of the first four powers."""
+    third = cubes - mean * (3 * squares - 2 * mean * mean)
+    fourth = fourths - mean * (4 * cubes - mean * (6 * squares - 3 * mean * mean))
+    return squares - mean * mean, third, fourth
+
+
 def factors(central_moments: Iterable[np.ndarray], sizes: np.ndarray) -> np.ndarray:
     """Return the four factors of strata that have these m2, m3 and m4, and these sizes."""
     second, third, fourth = central_moments

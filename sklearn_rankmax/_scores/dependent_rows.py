@@ -31,6 +31,7 @@ class DependentRows(ABC):
     """A way in which rows may resemble each other."""
 
     log_second_test_below: float
+    widens_steps = False  # Whether the steps of a component grow with its inflation.
 
     def __init__(self, adjustment: Adjustment) -> None:
         self.adjustment = adjustment

@@ -90,6 +90,7 @@ class LabelTests:
     ) -> None:
         """Take in the same labels, for the p-values of the wanted pairs of columns."""
         owners, counted = self._owners[labels], self._counted[labels, None]
+        weights = np.minimum(weights, components.most_label_weights())
         orders = [(0, function) for function in range(min(len(components.y.values), 2))]
         self._dof[owners], self._tie_shares = components.dof, components.y.tie_shares
 

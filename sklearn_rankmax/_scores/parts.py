@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sklearn_rankmax._counting.coefficients import cosine_variances
+from sklearn_rankmax._input.survival import Survival
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.columns import RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns
@@ -14,6 +15,7 @@ from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._scores.basis import Basis, SparseIndicators
 from sklearn_rankmax._scores.functions import DistinctValues
 from sklearn_rankmax._scores.indicators import indicators, list_categories, pool_categories
+from sklearn_rankmax._scores.survival import SurvivalBasis
 from sklearn_rankmax._utils.labels import group_equal_masks
 
 # The look-up of a coefficient in the tie-free null distribution serves alone while ties take less
@@ -84,6 +86,14 @@ class OrderedPart:
         return np.minimum(room, self._most_functions)
 
 
+class SurvivalPart(OrderedPart):
+    """A censored time, whose `columns` hold the times alone."""
+
+    def __init__(self, columns: Columns, survival: Survival, adjustment: Adjustment) -> None:
+        super().__init__(np.zeros(1, np.intp), columns, np.ones(1), 1, adjustment)
+        self.basis = SurvivalBasis(survival, adjustment)
+
+
 class LabelPart:
     """Some columns of a block that have more than two labels.
 
@@ -127,12 +137,15 @@ class LabelPart:
 
 
 class Parts:
-    """The parts of a block. With strata, covariates or dependent rows they must be `dense`."""
+    """The parts of a block. They must be `dense` unless the test is plain."""
 
     def __init__(self, block: Block, n_functions: int, adjustment: Adjustment, dense: bool) -> None:
         stored, categorical = block.stored, block.categorical
         self.ordered: list[OrderedPart] = []
         self.labelled: list[LabelPart] = []
+        if block.survival:
+            self.ordered.append(SurvivalPart(block.columns, block.survival, adjustment))
+            return
         losses = np.ones(len(block)) if dense else 1 - cosine_variances(stored)
         weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
         # Columns that need little work are kept apart, so that the others do not slow them.

@@ -26,7 +26,8 @@ from sklearn_rankmax._scores.cross_tables import CrossTables
 from sklearn_rankmax._scores.dependent_rows import DependentRows
 from sklearn_rankmax._scores.functions import MAX_FUNCTIONS
 from sklearn_rankmax._scores.labels import LabelTests
-from sklearn_rankmax._scores.parts import LabelPart, OrderedPart, Parts
+from sklearn_rankmax._scores.parts import LabelPart, OrderedPart, Parts, SurvivalPart
+from sklearn_rankmax._scores.survival import components_of
 
 # The components with k l <= 4 carry 94 % of the weight in D, R and tau*.
 _LEADING_FUNCTIONS = 4
@@ -53,6 +54,7 @@ class PairTest:
     method: Method
     adjustment: Adjustment
     rows: DependentRows | None = None
+    censored: bool = False  # Whether the target is a censored time.
 
     @property
     def n_functions(self) -> int:
@@ -63,8 +65,8 @@ class PairTest:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the rows are independent, and there is nothing to adjust for."""
-        return self.adjustment.only_centres and self.rows is None
+        """Whether the null distribution is that of shuffling all rows."""
+        return self.adjustment.only_centres and self.rows is None and not self.censored
 
     @property
     def cached_bytes_per_value(self) -> int:
@@ -84,10 +86,6 @@ class _Tile:
     def __init__(self, test: PairTest, left: Block, right: Block, with_pvalues: bool) -> None:
         self._test, self._blocks, self._with_pvalues = test, (left, right), with_pvalues
         self._method, self._rows, self._same = test.method, test.rows, left is right
-        # Adjusted, rho comes from the residuals alone.
-        self._is_partial_rho = (
-            bool(test.method.weights[SPEARMAN]) and not test.adjustment.only_centres
-        )
         self._counted = counted = count_pairs(test.method, left, right)
         self._coefficients, self._wanted = counted.coefficients, ~np.isnan(counted.coefficients)
         self._log_p: np.ndarray | None = None
@@ -100,8 +98,10 @@ class _Tile:
                 for block in self._blocks
             )
             for (at, x), (other, y) in product(enumerate(left.ordered), enumerate(right.ordered)):
-                if not (self._same and other < at):
-                    self._ordered(x, y)
+                if isinstance(x, SurvivalPart):  # Components take it second.
+                    self._ordered(y, x, swapped=True)
+                elif not (self._same and other < at):
+                    self._ordered(x, y, swapped=False)
             for labels, ordered in product(left.labelled, right.ordered):
                 self._labels(labels, ordered, swapped=False)
             for labels, ordered in product(right.labelled, left.ordered) if not self._same else ():
@@ -112,31 +112,34 @@ class _Tile:
                 self._start_log_pvalues()
         return PairResults(self._coefficients, counted.n_samples, counted.strengths, self._log_p)
 
-    def _ordered(self, x: OrderedPart, y: OrderedPart) -> None:
-        test, adjusted = self._test, not self._test.adjustment.only_centres
+    def _ordered(self, x: OrderedPart, y: OrderedPart, swapped: bool) -> None:
+        is_counted = self._test.adjustment.only_centres and not isinstance(y, SurvivalPart)
         is_tied = x.score_weights.any() or y.score_weights.any()
         with_test = self._with_pvalues and (is_tied or self._method.adaptive)
-        if not (adjusted or with_test):
+        if is_counted and not with_test:
             return
-        at = _Places(x.places, y.places, self._same and x is not y)
-        wanted = at.read(self._wanted)
-        if self._is_partial_rho:
-            residuals = Components(x.rank_residuals, y.rank_residuals)
-            coefficients = exact_at_one(residuals.correlations(TREND))
-        components = Components(x.basis, y.basis)
-        if adjusted:
-            if not self._is_partial_rho:
-                before = Components(x.unadjusted, y.unadjusted)
-                plain = at.read(self._coefficients)
-                coefficients = scales.adjusted_coefficients(
-                    self._method, test.n_functions, plain, before, components
-                )
+        at = _Places(x.places, y.places, self._same and x is not y, swapped)
+        wanted, components = at.read(self._wanted), components_of(x.basis, y.basis)
+        if not is_counted:
+            coefficients = self._estimate(x, y, components, at.read(self._coefficients))
             # A pair cannot be tested if no stratum varies in both columns.
             wanted = wanted & np.isfinite(components.null_variances(TREND))
             at.write(self._coefficients, np.where(wanted, coefficients, np.nan))
         if with_test:
             log_p = self._start_log_pvalues()
             at.write(log_p, self._join(x, y, components, wanted, at.read(log_p)))
+
+    def _estimate(
+        self, x: OrderedPart, y: OrderedPart, components: Components, plain: np.ndarray
+    ) -> np.ndarray:
+        """Return the coefficients that counting cannot give."""
+        method, limit = self._method, self._test.n_functions
+        if isinstance(y, SurvivalPart):
+            return scales.estimated_coefficients(method, limit, components)
+        if method.weights[SPEARMAN]:
+            return exact_at_one(Components(x.rank_residuals, y.rank_residuals).correlations(TREND))
+        before = Components(x.unadjusted, y.unadjusted)
+        return scales.adjusted_coefficients(method, limit, plain, before, components)
 
     def _join(
         self,
@@ -178,7 +181,7 @@ class _Tile:
             as_table = self._test.is_plain and bool((y.columns.n_distinct == 2).all())
             tests = LabelTests(x.sizes, x.owners, len(places))
             for labels, indicators in x.bases():
-                components = Components(indicators, basis)
+                components = components_of(indicators, basis)
                 weights = tests.measure(labels, components)
                 if self._with_pvalues and not as_table:
                     tests.test(labels, components, weights, wanted, self._rows)

@@ -78,6 +78,8 @@ def smallest_log_pvalues(
         by_order[tuple(zip(*weights, strict=True))] = list(weights.values())
         log_weights = np.log(by_order)[listed.x_function, listed.y_function]
         log_weights -= log_totals[listed.first, listed.second]
+        if rows and rows.widens_steps:
+            listed = listed._replace(half_step=listed.half_step * np.concatenate(inflations))
         own = components.log_pvalues(listed)
         if rows:
             log_shares = log_weights + np.log(np.broadcast_to(share, log_p.shape).flat[places])

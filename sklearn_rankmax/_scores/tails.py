@@ -60,7 +60,7 @@ def log_component_tail(
     unexplained = np.log1p(-np.minimum(z * z / dof * share, 1 - 1e-15))
     # The normal quantile of t, by the approximation of Wallace (1959), which errs on the low side.
     z = np.sqrt(-(dof / share - 1.5).clip(0.5) * unexplained)
-    log_pvalues = _log_skewed_tail(z, skewness, kurtosis + 6 * share / (dof + 2))
+    log_pvalues = log_skewed_tail(z, skewness, kurtosis + 6 * share / (dof + 2))
     return np.minimum(np.logaddexp(log_pvalues, _LOG_2 + log_arrangement), 0)
 
 
@@ -209,7 +209,7 @@ def _weighted_moments(
     return total, mean, squares.clip(1e-150)
 
 
-def _log_skewed_tail(z: np.ndarray, skewness: np.ndarray, kurtosis: np.ndarray) -> np.ndarray:
+def log_skewed_tail(z: np.ndarray, skewness: np.ndarray, kurtosis: np.ndarray) -> np.ndarray:
     """Return log P(|Z| >= z) for a standardised sum, and never less than the normal tail.
 
     Z is modelled as h (N1 - N2), centred, for independent Poisson counts N1 and N2. That
@@ -227,7 +227,7 @@ def _log_skewed_tail(z: np.ndarray, skewness: np.ndarray, kurtosis: np.ndarray) 
 
 
 def _log_upper_tail(z: np.ndarray, jump: np.ndarray, drift: np.ndarray) -> np.ndarray:
-    """Return log P(Z >= z) in the model of `_log_skewed_tail`, with h = `jump` and b = `drift`.
+    """Return log P(Z >= z) in the model of `log_skewed_tail`, with h = `jump` and b = `drift`.
 
     With w = exp(h t), the saddlepoint equation K'(t) = z is the quadratic
     w (1 + b) / 2 - (1 - b) / (2 w) = h z + b. The tail is then 1 - Phi(r + log(v / r) / r),

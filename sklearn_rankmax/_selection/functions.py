@@ -14,6 +14,7 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._scores.functions import series_length
+from sklearn_rankmax._scores.survival import SurvivalBasis
 from sklearn_rankmax._utils.linalg import (
     MIN_SQUARES,
     gram_schmidt,
@@ -43,7 +44,9 @@ class Functions:
         self.adjustment, self.dependent_rows = pair_test.adjustment, pair_test.rows
         self.dof = self.adjustment.regression.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
-        self._has_missing = features.facts.n_observed < np.count_nonzero(self.adjustment.complete)
+        self._has_missing = features.facts.n_observed < np.count_nonzero(
+            features.settings.complete_rows(self.n_rows)
+        )
         # To be missing is one more category. An ordered feature has none.
         self.n_categories = (features.facts.n_distinct + self._has_missing) * features.categorical
         self.fitted = self.n_categories > _MAX_INDICATORS  # Whose functions are fitted to y.
@@ -182,6 +185,9 @@ class Response(NamedTuple):
 
 def make_response(targets: RankedTable, functions: Functions, leading: np.ndarray) -> Response:
     """Return the response. `leading` lists the features that are significant, strongest first."""
+    if survival := targets.source.survival:
+        scores = _unit(SurvivalBasis(survival, functions.adjustment).residuals[0])
+        return Response(scores, scores)
     parts = []
     for block in targets.blocks():
         for index in range(len(block)):

@@ -5,14 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._counting.normal_scale import on_normal_pair
-from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.pair_scan import scan_pairs
-from sklearn_rankmax._scan.ranked_table import RankedTable, Source
+from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._selection.forward import ForwardSelection
 from sklearn_rankmax._selection.priority import order_by_information
@@ -94,7 +92,7 @@ def keep_informative(
     features, targets = screening.features, screening.targets
     assert targets is not None
     alone, min_strength = keep_dependent(screening, always_kept), screening.threshold.min_strength
-    by_missingness = _find_informative_missingness(
+    by_missingness = find_informative_missingness(
         features, targets, _SPARE_SHARE * alpha, min_strength
     )
     significant = alone.order[alone.graph.groups[alone.order] >= 0]
@@ -131,7 +129,7 @@ def recover(
     return ranking, dropped_for
 
 
-def _find_informative_missingness(
+def find_informative_missingness(
     features: RankedTable, targets: RankedTable, alpha: float, min_strength: float | None
 ) -> np.ndarray:
     """Return the features for which it depends on a target whether they are missing.
@@ -140,18 +138,14 @@ def _find_informative_missingness(
     among these tests by Bonferroni's rule.
     """
     settings, n_observed = features.settings, features.facts.n_observed
-    n_rows = features.n_rows
-    n_complete = np.count_nonzero(settings.adjustment.complete) if settings.adjustment else n_rows
+    n_complete = np.count_nonzero(settings.complete_rows(features.n_rows))
     columns = np.flatnonzero((n_observed > 0) & (n_observed < n_complete))
     if len(columns) == 0:
         return columns
-    missing = [
-        sparse.csc_array(np.isnan(features.table.read(part)).T, dtype=np.float32)
-        for part in np.split(columns, range(features.width, len(columns), features.width))
-    ]
     method = settings.method if settings.method.builtin else METHODS["hoeffding"]
-    source = Source(Table(sparse.hstack(missing, format="csc")))
-    indicators = RankedTable(source, replace(settings, method=method, ties="auto"))
+    indicators = RankedTable(
+        *features.source.missingness(columns, replace(settings, method=method))
+    )
     n_tests = len(columns) * targets.n_columns
     threshold = Threshold(method, math.log(alpha / n_tests), min_strength)
     return columns[np.unique(scan_pairs(indicators, targets, threshold, n_tests, None).pairs.first)]
@@ -166,7 +160,7 @@ def _by_merit(
     dropped_for: np.ndarray,
 ) -> Choice:
     is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
-    usable = screening.features.facts.usable | is_always_kept
+    usable = screening.features.facts.testable | is_always_kept
     # Rounding errors must not decide between exact copies.
     order = _put_first(always_kept, np.lexsort((-merit.round(12), ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())

@@ -77,7 +77,7 @@ def find_significant(
     `null_sample` is an earlier simulation for the same table, to be used again.
     """
     method, n_rows = features.settings.method, features.n_rows
-    n_usable = int(features.facts.usable.sum())
+    n_usable = int(features.facts.testable.sum())
     n_pairs = n_usable * targets.n_columns if targets else math.comb(n_usable, 2)
     pvalue_counts = None
     if with_pvalue_counts or control.correction in FDR_FACTORS:
