@@ -93,11 +93,28 @@ def _describe_tile(
     spearman = replace(settings, method=METHODS["spearman"], serial=False, groups=None)
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
     ordered = ~x.unordered[first] & ~y.unordered[second] & (readings[signed] == Reading.VALUES)
-    if ordered.any():
+    if y.survival:
+        shapes[signed[ordered]] = _shapes_of_hazards(x, y, settings)[first[ordered]]
+    elif ordered.any():
         own_pairs, at = np.column_stack([first, second])[ordered], signed[ordered]
         for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
             shapes[at[places]] = name_shapes(counts)
     return rho, shapes
+
+
+def _shapes_of_hazards(features: Block, target: Block, settings: Settings) -> np.ndarray:
+    """Name the shapes of pairs with a censored time, which no table of the times would show.
+
+    A pair bends if its trend has under half of its evidence, on the scale of the log p-value.
+    """
+    whole, trend = (
+        measure_and_test(replace(settings, method=method), features, target, True)
+        for method in (settings.method, METHODS["spearman"])
+    )
+    assert whole.log_pvalues is not None and trend.log_pvalues is not None
+    bends, rises = trend.log_pvalues > whole.log_pvalues / 2, trend.coefficients > 0
+    rising, falling, bend = map(SHAPES.index, ("increasing", "decreasing", "bend"))
+    return np.select([bends, rises], [bend, rising], falling)[:, 0]
 
 
 def _as_scales(block: Block, listed: np.ndarray) -> tuple[Block, np.ndarray]:

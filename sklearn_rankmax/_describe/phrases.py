@@ -54,6 +54,8 @@ def describe_shown_pairs(
     adjustment = features.settings.adjustment_for(features.n_rows)
     phrases, higher = {}, dict[str, str]()
     for at in [*shown, *overview.strongest.tolist(), *overview.not_monotone.tolist()]:
+        if pairs["shape"][at] == "missing":
+            phrases[at] = "linked by missing values"
         if pairs["shape"][at] not in ("bend", "categories"):
             continue
         j, k = int(pairs["index_1"][at]), int(pairs["index_2"][at])
@@ -61,6 +63,8 @@ def describe_shown_pairs(
         y = _read_end(targets, -1 - k, names[k]) if targets else _read_end(features, k, names[k])
         if not np.isnan(pairs["spearman"][at]):
             higher |= {end.name: end.labels[-1] for end in (x, y) if end.labels}
+        if targets and targets.source.survival:
+            continue  # The times alone would mislead.
         complete = ~np.isnan(x.values) & ~np.isnan(y.values)
         [(_, regression)] = adjustment.regressions(complete[None])
         x, y = (end._replace(values=end.values[regression.rows]) for end in (x, y))

@@ -59,6 +59,8 @@ def selection_notes(
         for reading in dict.fromkeys(target.read_as):
             alike = labels[read_as == reading]
             notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {reading}.")
+        if target.survival:
+            notes.append("A positive rho, or 'increasing', means that higher values last longer.")
     if len(always_kept):
         notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
     if len(row_numbers):
@@ -67,6 +69,16 @@ def selection_notes(
         # A Pipeline passes y to every step, so this is no cause for a warning.
         notes.append("y was not used. To choose features for it, set pairs='target'.")
     return notes
+
+
+def missingness_notes(labels: np.ndarray) -> list[str]:
+    """Point out the features whose gaps tell much of y, though the fit passed over them."""
+    if len(labels) == 0:
+        return []
+    return [
+        f"Whether a value is missing strongly predicts y in {_few(labels)}. That may be a leak. "
+        "To test it, set nan_policy='informative'."
+    ]
 
 
 def _size(fit: Any) -> str:
@@ -95,6 +107,8 @@ def _notes_on_adjustment(fit: Any) -> list[str]:
         notes.append(f"Only dependence within {fit._adjusted_for} counts.")
     if fit._determined:
         notes.append(f"That leaves nothing to test in {list_columns(fit._determined)}.")
+    if fit._n_groups:
+        notes.append(f"The p-values count the {fit._n_groups:,} groups as the independent units.")
     if fit._options.get("serial"):
         scope = " in each stratum" if fit._n_strata else ""
         notes.append(f"The p-values allow for the time order of the rows{scope}.")
@@ -226,10 +240,14 @@ def _cautions(fit: Any) -> list[str]:
     if fit._sorted_by is not None:
         return [
             f"The rows seem sorted by {fit._sorted_by}. That is harmless, unless it stands "
-            "for time or for batches."
+            "for time, batches or repeated subjects."
         ]
     if fit._rows_resemble:
-        remedy = "serial=True for time series" if fit._adjusted_for else fit._remedy_for_rows
+        remedy = (
+            "groups for repeated subjects, or serial=True for time series"
+            if fit._adjusted_for
+            else fit._remedy_for_rows
+        )
         return [
             "Neighbouring rows resemble each other. Unless the table is merely sorted,",
             f"use {remedy}.",

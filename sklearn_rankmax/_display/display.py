@@ -87,6 +87,7 @@ class DependenceDisplay:
             if not significant: up to 2,000 dots, with the median and quartiles of all rows; the
             share of one value if a column has only two; or, if both have few values, a disc for
             each count, red where it exceeds chance and blue where it falls short.
+            A survival target gets Kaplan-Meier curves, not adjusted, for bands of the feature.
             None means ``"pairs"`` if you give `pairs` or screened against a target, and
             otherwise ``"matrix"``.
         pairs : {"strongest", "direct", "nonmonotone"} or list of pairs, default="strongest"

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy.stats import contingency, rankdata
 
 from sklearn_rankmax._describe.listing import Listing
 from sklearn_rankmax._describe.phrases import quantile_bins, shares_by_bin
 from sklearn_rankmax._describe.summary import FEW_ROWS
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import shorten
+from sklearn_rankmax._display.survival_curves import SurvivalCurve, survival_curves
 from sklearn_rankmax._input.columns import NUMBERS, Kind
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._scores.regression import Regression
@@ -68,6 +69,7 @@ class PairView:
     quartiles: np.ndarray | None = None  # For each step, if one side has them.
     curve: Curve | None = None  # If neither side has steps, and the rows are many.
     shares: Curve | None = None  # If y has two values.
+    survival: list[SurvivalCurve] | None = None  # If y is a censored time.
     title: str = ""
     significant: bool = True
 
@@ -82,6 +84,17 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
     views = []
     for at, ends in enumerate(zip(pairs["index_1"], pairs["index_2"], strict=True)):
         x, y = (_read_side(analysis, int(index)) for index in ends)
+        if pairs["shape"][at] == "missing":
+            x, y = _by_missingness(x, y)
+        if analysis.target and analysis.target.survival:
+            curves = survival_curves(x.values, x.labels, y.values, analysis.target.survival.events)
+            rows, title = (
+                np.flatnonzero(~np.isnan(x.values))[:_MAX_POINTS],
+                _title(pairs, at, n_rows),
+            )
+            x, y = _on_rows(x, rows), _on_rows(y, rows)
+            views.append(PairView(x, y, survival=curves, title=title, significant=significant[at]))
+            continue
         complete = ~np.isnan(x.values) & ~np.isnan(y.values)
         [(_, regression)] = adjustment.regressions(complete[None])
         x, y = (_find_steps(_on_rows(side, regression.rows)) for side in (x, y))
@@ -108,6 +121,23 @@ def _title(pairs: Listing, at: int, n_rows: int) -> str:
     title += f", only {n_shared:,} rows" if n_shared < FEW_ROWS * n_rows else ""
     pvalue = format_pvalue(pairs["adjusted_pvalue"][at])
     return f"{title}\ncoefficient {pairs['coefficient'][at]:.2g}, adjusted {pvalue}"
+
+
+def _by_missingness(x: Side, y: Side) -> tuple[Side, Side]:
+    """Replace one side or both by whether it is missing, whichever shows the clearest relation."""
+
+    def gaps(side: Side) -> Side:
+        return Side(side.name, np.isnan(side.values) * 1.0, ["present", "missing"], None, False)
+
+    def chi_square(sides: tuple[Side, Side]) -> float:
+        rows = ~np.isnan(sides[0].values) & ~np.isnan(sides[1].values)
+        if not rows.any():
+            return -np.inf
+        codes = (one.values[rows] if one.labels else _bins(one.values[rows]) for one in sides)
+        test = contingency.chi2_contingency(contingency.crosstab(*codes).count)
+        return float(test.statistic - test.dof) if test.dof else -np.inf
+
+    return max((gaps(x), y), (x, gaps(y)), (gaps(x), gaps(y)), key=chi_square)
 
 
 def _needs_curves(pairs: Listing, at: int) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from sklearn_rankmax._display.pair_views import Cells, Curve, PairView
 from sklearn_rankmax._display.panel_axes import label_axis, leave_out_extremes, n_labels
-from sklearn_rankmax._display.style import MUTED, SIGNIFICANT
+from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
+from sklearn_rankmax._display.survival_curves import SurvivalCurve
 
 _FEW_STEPS = 12
 _INCHES_PER_LABEL = 0.125  # For the smallest letters on an axis.
@@ -34,6 +35,9 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
     panels = np.array([ax.figure.add_subplot(grid[at]) for at in range(len(views))])
     for view, panel in zip(views, panels, strict=True):
         title = view.title
+        if view.survival is not None:
+            _draw_survival(view, view.survival, panel)
+            continue
         if view.shares is not None:
             _draw_shares(view, view.shares, panel)
         elif view.cells is not None:
@@ -70,6 +74,23 @@ def _draw_points(view: PairView, x: np.ndarray, y: np.ndarray, panel: Any) -> No
     alpha = 0.5 if len(x) < 500 else 0.3
     panel.scatter(x[rows], y[rows], s=areas, color=color, alpha=alpha, linewidths=0)
     panel.margins(0.07)
+
+
+def _draw_survival(view: PairView, curves: list[SurvivalCurve], panel: Any) -> None:
+    """Draw a Kaplan-Meier curve for each band of x, against the time y."""
+    for at, curve in enumerate(curves):
+        color = f"C{at}" if view.significant else str(0.7 * at / len(curves))
+        panel.step(curve.times, curve.shares, where="post", color=color, linewidth=1.3)
+    names = [shorten(curve.name, 22) for curve in curves]
+    legend = panel.legend(
+        panel.lines, names, fontsize=7, title=shorten(view.x.name), title_fontsize=7
+    )
+    for text in legend.get_title(), *legend.get_texts():
+        text.set(**PLAIN_TEXT)
+    panel.tick_params(labelsize=8)
+    panel.set_xlabel(" ".join([shorten(view.y.name), view.y.note]).strip(), **PLAIN_TEXT)
+    panel.set(ylabel="share without the event", ylim=(0, 1.03))
+    panel.set_title(view.title, fontsize=8.5)
 
 
 def _draw_quartiles(curve: Curve, panel: Any) -> None:

@@ -11,7 +11,7 @@ from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._describe.phrases import describe_shown_pairs
-from sklearn_rankmax._describe.summary import selection_notes, summarise_screener
+from sklearn_rankmax._describe.summary import missingness_notes, selection_notes, summarise_screener
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
@@ -338,6 +338,8 @@ RankKernel, default="hoeffding"
                 target, self._labels[always_kept], self._labels[chosen.row_numbers], y_given
             )
         )
+        overlooked = rules.find_overlooked_missingness(screening, self.alpha)
+        self._selection_notes += tuple(missingness_notes(self._labels[overlooked]))
         if self.n_significant_pairs_ == 0:
             simulated = screening.null_sample is not None
             least, structure = screening.least_pvalue, screening.features.settings.structure

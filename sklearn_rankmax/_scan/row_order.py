@@ -18,6 +18,8 @@ _MIN_COSINE_VARIANCE = 0.5  # Rare values are neighbours too often by chance.
 _MAX_CHANCE_AGREEMENT = 0.65  # The same limit for labels.
 # Of the steps between neighbours. A table may be sorted in many runs, as ggplot2's diamonds is.
 _MIN_SHARE_IN_ORDER = 0.9
+# Rows a twentieth of a sorted table apart are still alike, and a subject seldom has over 50 rows.
+_STRETCHES, _MAX_LAG = 20, 50
 
 
 class RowOrder(NamedTuple):
@@ -31,8 +33,7 @@ class RowOrder(NamedTuple):
 def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
     """Look for neighbouring rows that resemble each other, and warn if they seem to be time series.
 
-    One such column is harmless, so it takes two; of two tables, one in each. With `serial`, warn if
-    the rows are out of order.
+    With `serial`, warn if the rows are out of order.
     """
     table, settings = tables[0].table, tables[0].settings
     adjustment = settings.adjustment
@@ -48,8 +49,7 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
             )
         return RowOrder()
     serial_columns = [_find_serial_columns(ranked) for ranked in tables]
-    counts = [len(columns) for columns in serial_columns]
-    if sum(counts) < 2 or min(counts) < 1:
+    if not _can_mislead(list(map(len, serial_columns))):
         return RowOrder()
     if table.in_time_order:
         warn(
@@ -58,6 +58,8 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
         )
         return RowOrder(True)
     sorted_by = next(filter(None, map(_find_sort_column, tables, serial_columns)), None)
+    if not adjustment and _can_mislead(list(map(_count_fading, tables, serial_columns))):
+        sorted_by = None
     if has_strata and sorted_by is None:
         warn(
             "Neighbouring rows of a stratum resemble each other, so unrelated columns will look "
@@ -65,6 +67,25 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
             "have several rows, add groups."
         )
     return RowOrder(True, sorted_by)
+
+
+def _can_mislead(counts: list[int]) -> bool:
+    """One column with alike neighbours is harmless. It takes two; of two tables, one in each."""
+    return sum(counts) >= 2 and min(counts) >= 1
+
+
+def _count_fading(ranked: RankedTable, columns: np.ndarray) -> int:
+    """Count the columns that are alike in neighbouring rows, and not half as much further apart.
+
+    Sorting makes rows alike over long stretches, so it cannot account for those. Subjects can.
+    """
+    lag = int(np.clip(ranked.n_rows // _STRETCHES, 2, _MAX_LAG))
+    (near, sizes), (far, _) = (_autocorrelations(ranked, columns, one) for one in (1, lag))
+    return int(np.count_nonzero(near - far >= np.maximum(_least_correlation(sizes), near / 2)))
+
+
+def _least_correlation(sizes: np.ndarray) -> np.ndarray:
+    return np.maximum(_MIN_CORRELATION, _MIN_DEVIATIONS / np.sqrt(np.maximum(sizes, 1)))
 
 
 def _find_sort_column(ranked: RankedTable, columns: np.ndarray) -> str | None:
@@ -80,7 +101,10 @@ def _find_sort_column(ranked: RankedTable, columns: np.ndarray) -> str | None:
         keys = ranked.table.read(np.array([column]))[0]
         steps = np.diff(keys[~np.isnan(keys)])
         n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if min(n_rises, n_falls) == 0:
+        # Each value of a sorted column makes one run, whatever order its labels were sorted in.
+        if n_rises + n_falls == len(np.unique(keys[~np.isnan(keys)])) - 1 and (
+            min(n_rises, n_falls) == 0 or n_rises + n_falls < len(steps) / 2
+        ):
             return str(ranked.table.labels()[column])
         if in_runs is None and max(n_rises, n_falls) >= least * (n_rises + n_falls):
             in_runs = str(ranked.table.labels()[column])
@@ -100,9 +124,8 @@ def _find_serial_columns(ranked: RankedTable) -> np.ndarray:
     if adjustment:
         correlations, sizes = _residual_autocorrelations(ranked, chosen, adjustment)
     else:
-        correlations, sizes = _autocorrelations(ranked, chosen)
-    bar = np.maximum(_MIN_CORRELATION, _MIN_DEVIATIONS / np.sqrt(np.maximum(sizes, 1)))
-    return chosen[np.abs(correlations) >= bar]
+        correlations, sizes = _autocorrelations(ranked, chosen, 1)
+    return chosen[np.abs(correlations) >= _least_correlation(sizes)]
 
 
 def _residual_autocorrelations(
@@ -129,12 +152,14 @@ def _residual_autocorrelations(
     return correlations, sizes
 
 
-def _autocorrelations(ranked: RankedTable, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the correlation of neighbouring rows in each column, and how many were looked at."""
+def _autocorrelations(
+    ranked: RankedTable, chosen: np.ndarray, lag: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's correlation of rows `lag` apart, and how many were looked at."""
     facts, categorical = ranked.facts, ranked.categorical
     # Neighbours from all over the table: its start alone may be one class or one season.
-    firsts = np.arange(0, ranked.n_rows - 1, ranked.n_rows // _MAX_ROWS + 1)
-    rows = np.array([firsts, firsts + 1])
+    firsts = np.arange(0, ranked.n_rows - lag, ranked.n_rows // _MAX_ROWS + 1)
+    rows = np.array([firsts, firsts + lag])
     dense_ranks = np.concatenate(
         [part.dense_ranks[:, rows] for part in ranked.dense_columns(chosen)]
     )

@@ -202,9 +202,13 @@ class Basis:
     def _power_sums(self) -> np.ndarray:
         """The sums of the first four powers, by power, function and column."""
         if self._table is not None:
-            weighted, squares = self._table * self._distinct.sizes, np.square(self._table)
-            powers = weighted, weighted * self._table, weighted * squares
-            return self._distinct.totals(np.array([*powers, powers[1] * squares]))
+            # One power at a time, since a continuous column has an entry for each row.
+            weighted = self._table * self._distinct.sizes
+            totals = [self._distinct.totals(weighted)]
+            for _ in range(3):
+                weighted *= self._table
+                totals.append(self._distinct.totals(weighted))
+            return np.array(totals)
         sums = np.zeros((4, len(self.values), len(self)))
         for k, values in enumerate(self.values):
             squares = values * values

@@ -213,9 +213,10 @@ class Components:
             x.tie_shares[first] * y.tie_shares[second],
             log_arrangements,
         )
-        if not (self._adjusted or self._has_missing):
+        if not self._adjusted:
             # Ranks agree perfectly in one arrangement, or in its reverse.
             is_copy = (listed.x_function + listed.y_function == 0) & (listed.z**2 > n - 1 - 1e-6)
+            is_copy &= (x.n_observed[first] == n) & (y.n_observed[second] == n)
             log_p[is_copy] = np.minimum(log_arrangements[is_copy] + np.log(2), 0)
         if len(at := np.flatnonzero((x.two_valued[first] | y.two_valued[second]) & (z > 1))):
             sharp = self._two_valued_log_pvalues(listed.take(at), z[at], n[at])

@@ -19,6 +19,7 @@ from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 _WEAK_CORRELATION, _REPEAT_CORRELATION = 0.7, 0.9  # Of a normal pair.
+_STRONG_MISSINGNESS = 0.3  # As a correlation. Weaker ones are common, and seldom leaks.
 # Screening spends all of alpha on the chance of selecting anything for an unrelated y. The two
 # other ways in, by missing values and given the features that are always kept, each add this share.
 _SPARE_SHARE = 0.05
@@ -92,7 +93,7 @@ def keep_informative(
     features, targets = screening.features, screening.targets
     assert targets is not None
     alone, min_strength = keep_dependent(screening, always_kept), screening.threshold.min_strength
-    by_missingness = find_informative_missingness(
+    by_missingness = _find_informative_missingness(
         features, targets, _SPARE_SHARE * alpha, min_strength
     )
     significant = alone.order[alone.graph.groups[alone.order] >= 0]
@@ -129,7 +130,17 @@ def recover(
     return ranking, dropped_for
 
 
-def find_informative_missingness(
+@one_blas_thread
+def find_overlooked_missingness(screening: ScreeningResult, alpha: float) -> np.ndarray:
+    """Return the features whose gaps strongly predict a target, if the fit did not test those."""
+    features, method = screening.features, screening.family.method
+    if screening.targets is None or features.settings.tests_missingness or not method.builtin:
+        return np.empty(0, np.intp)
+    [strength] = on_normal_pair(method, np.array([_STRONG_MISSINGNESS]))
+    return _find_informative_missingness(features, screening.targets, alpha, strength)
+
+
+def _find_informative_missingness(
     features: RankedTable, targets: RankedTable, alpha: float, min_strength: float | None
 ) -> np.ndarray:
     """Return the features for which it depends on a target whether they are missing.
