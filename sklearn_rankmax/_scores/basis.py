@@ -19,6 +19,7 @@ from sklearn_rankmax._utils.linalg import MIN_SQUARES, products, sums_of_squares
 # Aligning would spread a larger tie group out by its covariates alone, which only adds noise.
 _MAX_ALIGNED_TIES = 0.1
 _N_BINS = 32  # Of a histogram. Even bins then lose a thousandth of a function's variance.
+_BINNED_AT_ONCE = 2**16  # Values, which then stay in the cache.
 _MAX_SPARSE_MISSING = 0.1  # Up to this share, sums over the missing rows are the faster way.
 
 
@@ -159,23 +160,36 @@ class Basis:
         """
         keys = (functions * len(self) + columns) * len(other) + partners * other.has_missing
         _, once, places = np.unique(keys, return_index=True, return_inverse=True)
-        functions, columns, partners = functions[once], columns[once], partners[once]
+        reads_rows = self._table is None or other.has_missing
+        lengths = np.where(reads_rows, self.columns.n_rows, self.columns.n_distinct[columns[once]])
+        parts = [
+            self._histograms(functions[some], columns[some], other, partners[some])
+            for some in np.split(
+                once, np.flatnonzero(np.diff(lengths.cumsum() // _BINNED_AT_ONCE)) + 1
+            )
+        ]
+        values, sizes = np.concatenate(parts, axis=1)[:, places]
+        return values, sizes
+
+    def _histograms(
+        self, functions: np.ndarray, columns: np.ndarray, other: "Basis", partners: np.ndarray
+    ) -> np.ndarray:
         if self._table is not None and not other.has_missing:
             entries, owners = self._distinct.entries(columns)
             values, sizes = self._table[functions[owners], entries], self._distinct.sizes[entries]
         else:
             owners, rows = np.nonzero(self.present[columns] & other.present[partners])
             values, sizes = self._dense_rows(functions, columns)[owners, rows], np.ones(len(rows))
-        starts = np.searchsorted(owners, np.arange(len(once)))
+        starts = np.searchsorted(owners, np.arange(len(columns)))
         lows, highs = (end.reduceat(values, starts) for end in (np.minimum, np.maximum))
         # The extremes are at the centres of bins. The odd offset keeps ranks off the edges.
         bins = (values - lows[owners]) * ((_N_BINS - 1) / (highs - lows).clip(1e-150))[owners]
         cells = owners * _N_BINS + (bins + 0.500123).astype(np.intp)
         counts, sums = (
-            np.bincount(cells, weights, len(once) * _N_BINS).reshape(-1, _N_BINS)
+            np.bincount(cells, weights, len(columns) * _N_BINS).reshape(-1, _N_BINS)
             for weights in (sizes, sizes * (values - lows[owners]))
         )
-        return (sums / counts.clip(1))[places], counts[places]
+        return np.array([sums / counts.clip(1), counts])
 
     def moments_like(self, other: "Basis") -> np.ndarray:
         """Return the moments by stratum if both bases have them so, and otherwise by row."""

@@ -14,7 +14,7 @@ from sklearn_rankmax._utils.linalg import MIN_SQUARES, paired_products, products
 Order = tuple[int, int]  # The function of x and that of y, numbered from 0.
 TREND = 0, 0
 MIN_VARIANCE = 1e-14  # A smaller variance is the rounding error of constant functions.
-_HISTOGRAM_CELLS = 2**21  # Rows that are read at once for histograms.
+_SAMPLES_AT_ONCE = 2**13  # Each has a histogram, which takes half a kilobyte.
 
 
 def list_orders(x: Basis, y: Basis, limit: int) -> list[Order]:
@@ -255,10 +255,8 @@ class Components:
                 sides[1 - own],
             )
             chosen = np.flatnonzero(two_valued[own] & ~two_valued[1 - own])
-            reads_rows = basis.has_missing
-            step = max(_HISTOGRAM_CELLS // (basis.values[0].shape[1] if reads_rows else 64), 1)
-            for start in range(0, len(chosen), step):
-                at = chosen[start : start + step]
+            for start in range(0, len(chosen), _SAMPLES_AT_ONCE):
+                at = chosen[start : start + _SAMPLES_AT_ONCE]
                 bins = other.histograms(functions[at], partners[at], basis, columns[at])
                 log_p[at] = tails.log_two_sample_tail(
                     z[at], listed.half_step[at], shares[at], *bins
