@@ -21,6 +21,7 @@ from sklearn_rankmax._null.maximum import CALIBRATIONS
 from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._scores.dependent_rows import DependentRows
 from sklearn_rankmax._scores.groups import Groups
+from sklearn_rankmax._scores.interactions import InteractionTest
 from sklearn_rankmax._scores.routing import PairTest
 from sklearn_rankmax._scores.serial import TimeOrder
 from sklearn_rankmax._utils.parallel import Runner
@@ -41,11 +42,12 @@ class Settings:
     groups: np.ndarray | None = None  # Each row's, numbered from 0, or -1 if it has none.
     censored: bool = False  # Whether the target is a censored time.
     tests_missingness: bool = False
+    interactions: InteractionTest | None = None  # If pairs are compared between groups of y.
 
     @property
     def adjusts(self) -> bool:
-        """Whether the tests allow for strata, covariates, dependent rows or censoring."""
-        return self.serial or self.censored or self.leaves_out_rows
+        """Whether the tests allow for strata, covariates, dependent rows, censoring or y."""
+        return self.serial or self.censored or self.leaves_out_rows or bool(self.interactions)
 
     @property
     def leaves_out_rows(self) -> bool:
@@ -69,8 +71,12 @@ class Settings:
         parts += [f"the {self.n_groups:,} groups"] * (self.groups is not None)
         return " and ".join(parts + ["the censoring"] * self.censored)
 
-    def pair_test(self, n_rows: int) -> PairTest:
+    def pair_test(self, n_rows: int) -> PairTest | InteractionTest:
         """Return how to measure and test the pairs of a table."""
+        return self.interactions or self.dependence_test(n_rows)
+
+    def dependence_test(self, n_rows: int) -> PairTest:
+        """Return how to test whether two columns are independent."""
         adjustment = self.adjustment_for(n_rows)
         rows = TimeOrder(adjustment) if self.serial else self._grouped_rows
         return PairTest(self.method, adjustment, rows, self.censored)

@@ -52,6 +52,9 @@ def needs(module):
         ("benchmarks/rows.py", r"Cochran.*AR\(1\).*100 x 10 \|"),
         ("benchmarks/covariates.py", r"given depth.*Bend.*200 x 50 \|"),
         ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
+        pytest.param(
+            "benchmarks/interactions.py", r"Rare.*XOR.*Ratio.*MiB", marks=needs("resource")
+        ),
         ("benchmarks/input_checks.py", r"Rows of totals.*With text.*Text \|"),
         ("benchmarks/size.py", r"30 x 10 \|"),
         pytest.param("benchmarks/sparse.py", r"real.*classes.*MiB", marks=needs("resource")),

@@ -1,7 +1,9 @@
 """A list of pairs as users get it, with each pair's rho and shape."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from sklearn_rankmax._describe.shapes import CATEGORIES, MISSING, SHAPES, name_s
 from sklearn_rankmax._ranking.block import Block, Reading
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.readings import find_readings, measure_and_test
+from sklearn_rankmax._scores.interactions import InteractionTest
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.parallel import one_blas_thread
@@ -23,8 +26,12 @@ Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
 
 def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> Listing:
     """Return the columns of ``pairs_``; `names` ends with those of the targets, last first."""
-    rho, shapes = _rho_and_shape(screening, pairs.first, pairs.second)
-    return {
+    settings, count = screening.features.settings, len(pairs.first)
+    rho, shapes = np.empty(count), np.empty(count, np.int8)
+    describe = partial(_describe_tile, settings, screening.threshold.log_pvalue)
+    for places, result in _by_tile(screening, pairs, describe, "Shapes"):
+        rho[places], shapes[places] = result
+    listing = {
         "index_1": pairs.first,
         "index_2": pairs.second,
         "feature_1": names[pairs.first],
@@ -34,8 +41,14 @@ def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> L
         "adjusted_pvalue": screening.adjust(pairs.log_pvalue),
         "n_samples": pairs.n_samples.astype(np.intp),
         "spearman": rho,
-        "shape": shapes,
+        "shape": np.array(SHAPES, dtype=object)[shapes],
     }
+    if settings.interactions:
+        listing["spearman_by_group"] = by_group = np.empty(count, object)
+        measure = partial(_rhos_by_group, settings.interactions)
+        for places, rhos in _by_tile(screening, pairs, measure, "Groups"):
+            by_group[places] = np.fromiter(map(tuple, rhos.T.tolist()), object, len(places))
+    return listing
 
 
 def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
@@ -45,37 +58,42 @@ def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
     return np.append(features, np.array(distinct[::-1], dtype=object))
 
 
-def _rho_and_shape(
-    screening: ScreeningResult, first: np.ndarray, second: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return Spearman's rho and the shape of some pairs."""
-    features, targets = screening.features, screening.targets
-    other, second = (targets, -1 - second) if targets else (features, second)
+def _by_tile(
+    screening: ScreeningResult, pairs: Pairs, function: Callable[..., Any], title: str
+) -> Iterator[tuple[np.ndarray, Any]]:
+    """Yield the places of each tile's pairs, and a function of its two blocks and those pairs."""
+    features, targets, first = screening.features, screening.targets, pairs.first
+    other, second = (targets, -1 - pairs.second) if targets else (features, pairs.second)
     tiles = first // features.width * other.n_blocks + second // other.width
     order = np.argsort(tiles, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else []
 
-    def tasks() -> Iterator[tuple[Block, Block, np.ndarray, Settings, float]]:
+    def tasks() -> Iterator[tuple[Block, Block, np.ndarray]]:
         left = None
         for group in groups:
             row, column = divmod(int(tiles[group[0]]), other.n_blocks)
             if left is None or left.start != row * features.width:
                 left = features.block(row)
             right = other.block(column)
-            pairs = np.column_stack([first[group] - left.start, second[group] - right.start])
-            yield left, right, pairs, features.settings, screening.threshold.log_pvalue
+            ends = np.column_stack([first[group] - left.start, second[group] - right.start])
+            yield left, right, ends
 
-    rho, shapes = np.empty(len(first)), np.empty(len(first), np.int8)
     run = features.settings.runner.map
-    results = run(_describe_tile, tasks(), len(groups), "Shapes", local=True) if groups else ()
-    for group, result in zip(groups, results, strict=True):
-        rho[group], shapes[group] = result
-    return rho, np.array(SHAPES, dtype=object)[shapes]
+    results = run(function, tasks(), len(groups), title, local=True) if groups else ()
+    return zip(groups, results, strict=True)
+
+
+@one_blas_thread
+def _rhos_by_group(
+    test: InteractionTest, left: Block, right: Block, pairs: np.ndarray
+) -> np.ndarray:
+    """Return the rho of each pair (j, k) of two blocks, by group and pair."""
+    return test.correlations(left, right)[0][:, pairs[:, 0], pairs[:, 1]]
 
 
 @one_blas_thread
 def _describe_tile(
-    left: Block, right: Block, pairs: np.ndarray, settings: Settings, log_threshold: float
+    settings: Settings, log_threshold: float, left: Block, right: Block, pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
@@ -90,7 +108,9 @@ def _describe_tile(
     if len(signed) == 0:
         return rho, shapes
     (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
-    spearman = replace(settings, method=METHODS["spearman"], serial=False, groups=None)
+    spearman = replace(
+        settings, method=METHODS["spearman"], serial=False, groups=None, interactions=None
+    )
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
     ordered = ~x.unordered[first] & ~y.unordered[second] & (readings[signed] == Reading.VALUES)
     if y.survival:

@@ -77,12 +77,14 @@ def find_near_copies(pairs: Listing, method: Method, n_rows: int) -> np.ndarray:
 
 
 def compare_features(table: Table, settings: Settings, pairs: Listing, count: int) -> np.ndarray:
-    """Find near-copies among the first features of pairs with targets, which list no such pairs.
+    """Find near-copies among the first features of a list that does not show them.
 
-    Return their indices, of shape (2, n_copies). With strata or covariates there are none, since
-    features may be alike only through those.
+    That is a list of pairs with targets, or of interactions. Return their indices, of shape
+    (2, n_copies). With strata or covariates there are none, since features may be alike only
+    through those.
     """
-    columns = np.array(list(dict.fromkeys(pairs["index_1"][:count].tolist())), np.intp)
+    ends = np.column_stack([pairs["index_1"][:count], pairs["index_2"][:count]])
+    columns = np.array(list(dict.fromkeys(ends[ends >= 0].tolist())), np.intp)
     if settings.adjustment or len(columns) < 2:
         return np.empty((2, 0), np.intp)
     step = -(-table.shape[0] // _MAX_COMPARED_ROWS)

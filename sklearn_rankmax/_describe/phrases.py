@@ -45,6 +45,8 @@ def describe_shown_pairs(
     list; and the higher label of each column of two that is shown.
     """
     features, targets = screening.features, screening.targets
+    if features.settings.interactions:  # Their summary shows the groups' rhos, and no shapes.
+        return compare_features(features.table, features.settings, pairs, _N_COMPARED), {}, ()
     n_compared = _N_COMPARED if targets else 0
     compared = compare_features(features.table, features.settings, pairs, n_compared)
     overview = make_overview(pairs, compared, screening.family.method, *features.table.shape)

@@ -2,13 +2,23 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._describe.listing import Listing, label_ends
-from sklearn_rankmax._describe.overview import N_SHOWN, is_direct, make_overview
+from sklearn_rankmax._describe.overview import (
+    N_SHOWN,
+    group_near_copies,
+    is_direct,
+    make_overview,
+    one_for_each_relation,
+)
 from sklearn_rankmax._input.target import Target
+from sklearn_rankmax._scan.row_order import THINNING
+from sklearn_rankmax._scores.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._settings import check_method
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_columns, list_names
 
@@ -36,12 +46,13 @@ def summarise_test(test: Any) -> str:
 
 def summarise_screener(screener: Any) -> str:
     """Tell what was tested, what was found, what was kept, and what to mind or do next."""
+    findings = _interactions if len(screener.target_groups_) else _findings
     lines = [
         *_heading(screener),
         *_notes_on_adjustment(screener),
         *screener._selection_notes,
         *_counts(screener.pairs_, screener.n_significant_pairs_),
-        *_findings(screener),
+        *findings(screener),
         *_selection_lines(screener),
         *_cautions(screener),
         *_next_step(screener),
@@ -86,6 +97,12 @@ def _size(fit: Any) -> str:
     return f"{fit._n_samples:,} rows, {columns}, {pairs}"
 
 
+def _method(screener: Any) -> Method:
+    if len(screener.target_groups_):
+        return RHO_DIFFERENCE
+    return check_method(screener._options["method"])
+
+
 def _heading(screener: Any) -> list[str]:
     options, targets = screener._options, screener._target_labels
     criteria = f"alpha = {options['alpha']:g}, correction={options['correction']!r}"
@@ -93,7 +110,7 @@ def _heading(screener: Any) -> list[str]:
         criteria += f", min_strength={options['min_strength']:g}"
     against = f" against {targets[0] if len(targets) == 1 else 'y'}" if targets else ""
     return [
-        f"{type(screener).__name__}: {check_method(options['method']).label}, {criteria}",
+        f"{type(screener).__name__}: {_method(screener).label}, {criteria}",
         f"{_size(screener)} tested{against}, {screener.n_significant_pairs_:,} significant",
     ]
 
@@ -121,7 +138,7 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
         lines.append(
             f"max_pairs cut the list short. What follows is of the {n_listed:,} listed pairs."
         )
-    if np.any(_has_shape(pairs)):
+    if np.any(_has_shape(pairs)) and "spearman_by_group" not in pairs:
         shapes = Counter(pairs["shape"].tolist()).most_common()
         lines.append(f"Shapes: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
     if "explained_by" in pairs and n_listed:
@@ -140,7 +157,7 @@ def _has_shape(pairs: Listing) -> np.ndarray:
 
 def _findings(screener: Any) -> list[str]:
     """Show the near-copies, the strongest other pairs, and those that are not monotone."""
-    pairs, method, lines = screener.pairs_, check_method(screener._options["method"]), []
+    pairs, method, lines = screener.pairs_, _method(screener), []
     labels = label_ends(screener._labels, screener._target_labels)
     shape = screener._n_samples, screener.n_features_in_
     overview = make_overview(pairs, screener._compared, method, *shape)
@@ -165,6 +182,32 @@ def _findings(screener: Any) -> list[str]:
     if screener._higher_labels:
         lines.append(f"The higher of two labels: {list_names(screener._higher_labels)}")
     return lines
+
+
+def _interactions(screener: Any) -> list[str]:
+    """Name the groups of y, and show each group's rho for the strongest pairs."""
+    pairs, labels, names = screener.pairs_, screener._labels, screener.target_groups_
+    sizes = [f"{name!r} ({n:,} rows)" for name, n in zip(names, screener._group_sizes, strict=True)]
+    lines = [f"Groups: {list_names(sizes, _MAX_NAMES)}"]
+    if len(pairs["shape"]):
+        lines.append("Strongest pairs:")
+    centres = group_near_copies(screener._compared[0], screener._compared[1], len(labels))
+    for at in one_for_each_relation(pairs, centres, np.arange(len(pairs["shape"])))[:N_SHOWN]:
+        facts = list(describe_groups(names, pairs["spearman_by_group"][at], N_SHOWN).values())
+        facts.append(f"adjusted {format_pvalue(pairs['adjusted_pvalue'][at])}")
+        if pairs["n_samples"][at] < FEW_ROWS * screener._n_samples:
+            facts.append(f"on only {pairs['n_samples'][at]:,} rows")
+        first, second = labels[[pairs["index_1"][at], pairs["index_2"][at]]]
+        lines.append(f"  {first} and {second}: {', '.join(facts)}")
+    return lines
+
+
+def describe_groups(names: Sequence[str], rhos: tuple[float, ...], limit: int) -> dict[int, str]:
+    """Give a phrase for each group that has a rho; of too many, for the lowest and the highest."""
+    shown = np.flatnonzero(~np.isnan(rhos))
+    if len(shown) > limit:
+        shown = np.unique([np.nanargmin(rhos), np.nanargmax(rhos)])
+    return {at: f"{format_rho(rhos[at])} in {names[at]!r}" for at in shown.tolist()}
 
 
 def _group_line(labels: list[str], coefficients: np.ndarray) -> str:
@@ -248,6 +291,8 @@ def _cautions(fit: Any) -> list[str]:
             if fit._adjusted_for
             else fit._remedy_for_rows
         )
+        if fit._options.get("pairs") == "interactions":
+            remedy = THINNING
         return [
             "Neighbouring rows resemble each other. Unless the table is merely sorted,",
             f"use {remedy}.",
@@ -260,15 +305,16 @@ def _next_step(screener: Any) -> list[str]:
     pairs, n_significant = screener.pairs_, screener.n_significant_pairs_
     if "explained_by" in pairs or n_significant <= max(screener._n_pairs / 2, _READABLE_PAIRS):
         return []
-    advice = "Most pairs are significant. Try explain=True"
-    strengths = check_method(screener._options["method"]).strength(pairs["coefficient"])
+    advice = "Most pairs are significant. "
+    advice += "Try" if len(screener.target_groups_) else "Try explain=True, or"
+    strengths = _method(screener).strength(pairs["coefficient"])
     most = max(0 if screener._target_labels else screener.n_features_in_, _READABLE_PAIRS)
     counts = ((least, int((strengths >= least).sum())) for least in _ROUND_STRENGTHS)
     fitting = next((one for one in counts if 0 < one[1] <= min(most, len(strengths) - 1)), None)
     if fitting is None:
-        return [f"{advice}, or set min_strength."]
+        return [f"{advice} min_strength."]
     about = "about " * (len(strengths) < n_significant)
-    return [f"{advice}, or min_strength={fitting[0]:g} to leave {about}{fitting[1]:,}."]
+    return [f"{advice} min_strength={fitting[0]:g} to leave {about}{fitting[1]:,}."]
 
 
 def _few(labels: np.ndarray) -> str:

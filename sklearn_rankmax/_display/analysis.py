@@ -15,6 +15,7 @@ from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.pairs import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.tile import Threshold, measure
+from sklearn_rankmax._selection.interactions import check_interactions
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._settings import check_error_control, check_target
 
@@ -28,6 +29,10 @@ class Analysis:
         if fit.options.get("pairs") == "target":
             self.target, self.table, self.settings = check_target(
                 y, fit.options["target_type"], self.table, self.settings
+            )
+        elif fit.options.get("pairs") == "interactions":
+            _, self.table, self.settings = check_interactions(
+                fit.options, y, self.table, self.settings
             )
         self.method, self.source = self.settings.method, Source(self.table)
         self.control = check_error_control(self.fit.options, self.settings)

@@ -9,6 +9,7 @@ from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._scores.interactions import MIN_GROUP_ROWS
 
 # How many significant pairs a new search lists. Bends are weak, so they come late in a list.
 _MAX_SEARCHED = {"strongest": 5000, "direct": 5000, "nonmonotone": 1_000_000}
@@ -66,10 +67,13 @@ def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
     chosen = _look_up(analysis, first, second)
     if chosen is None:
         pairs = analysis.measure(first, second)
+        need = f"vary on at least {MIN_ROWS} shared rows"
+        if analysis.settings.interactions:
+            need = f"have an order, and vary on {MIN_GROUP_ROWS} shared rows in two groups of y"
         for names in analysis.names[ends[np.isnan(pairs.coefficient)]]:
             raise ValueError(
-                f"The pair of {names[0]!r} and {names[1]!r} cannot be tested: both must vary on "
-                f"at least {MIN_ROWS} shared rows. Leave it out of pairs."
+                f"The pair of {names[0]!r} and {names[1]!r} cannot be tested: both must {need}. "
+                "Leave it out of pairs."
             )
         # An adjusted p-value depends on all the other pairs.
         chosen = list_pairs(analysis.search(1), pairs, analysis.names)
@@ -89,7 +93,7 @@ def _of_kind(pairs: Listing, which: str) -> np.ndarray:
 
 def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> Choice:
     pairs, (n_rows, n_columns) = take(listed, _of_kind(listed, which)), analysis.table.shape
-    if analysis.target:
+    if analysis.target or analysis.settings.interactions:
         first, second = overview.compare_features(
             analysis.table, analysis.settings, pairs, _MAX_COMPARED
         )

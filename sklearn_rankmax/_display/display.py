@@ -78,7 +78,7 @@ class DependenceDisplay:
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             The data of the fit, or other rows of the same columns.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            The target or targets, for a screener with ``pairs="target"``.
+            The target or targets, for a screener with ``pairs="target"`` or ``"interactions"``.
         kind : {"matrix", "pairs", "graph", "qq"} or None, default=None
             ``"matrix"`` is a heat map with a dot on each significant pair. ``"graph"`` joins the
             columns of the strongest significant pairs, or after ``explain=True`` of the direct
@@ -88,7 +88,8 @@ class DependenceDisplay:
             share of one value if a column has only two; or, if both have few values, a disc for
             each count, red where it exceeds chance and blue where it falls short.
             A survival target gets Kaplan-Meier curves, not adjusted, for bands of the feature.
-            None means ``"pairs"`` if you give `pairs` or screened against a target, and
+            For interactions the dots have a colour for each group of y.
+            None means ``"pairs"`` if you give `pairs` or the screener used y, and
             otherwise ``"matrix"``.
         pairs : {"strongest", "direct", "nonmonotone"} or list of pairs, default="strongest"
             Up to nine of the strongest pairs; of the significant ones that no other columns
@@ -119,7 +120,7 @@ class DependenceDisplay:
             )
         with each_warning_once(estimator._warnings):
             fit = read_with_fit(estimator, X, strata, covariates, groups)
-            kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs") == "target")
+            kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs", "features"))
             view = _make_view(Analysis(estimator, fit, y), kind, pairs, columns)
         return cls(kind, view).plot(ax)
 

@@ -19,6 +19,7 @@ _STYLES: dict[str, tuple[str, Any]] = {
     "other": ("#000000", (0, (3, 0.8, 1, 0.8, 1, 0.8))),
     "categories": ("#AAAAAA", "solid"),
     "missing": ("#AAAAAA", "dotted"),
+    "interaction": ("#0072B2", "solid"),
 }
 _LEGEND_INCHES, _TITLE_INCHES, _MARGIN = 1.7, 0.4, 0.15
 _SMALLEST = np.array([5.0, 3.0])  # Room for the title and the legend.

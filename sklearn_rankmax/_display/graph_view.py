@@ -33,6 +33,8 @@ def graph_view(analysis: Analysis, which: str) -> GraphView:
     """Take the strongest pairs of a kind, for as long as the picture stays readable."""
     choice = choose(analysis, which, _MAX_EDGES, weak=False)
     pairs = choice.pairs
+    if analysis.settings.interactions:  # The shape of all rows together is beside the point.
+        pairs["shape"] = np.full(len(pairs["shape"]), "interaction", object)
     ends = np.column_stack([pairs["index_1"], pairs["index_2"]])
     max_edges = _MAX_EDGES_AT_TARGET if analysis.target else _MAX_EDGES
     nodes: dict[int, int] = {}

@@ -8,12 +8,13 @@ from scipy.stats import contingency, rankdata
 
 from sklearn_rankmax._describe.listing import Listing
 from sklearn_rankmax._describe.phrases import quantile_bins, shares_by_bin
-from sklearn_rankmax._describe.summary import FEW_ROWS
+from sklearn_rankmax._describe.summary import FEW_ROWS, describe_groups
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._display.style import shorten
+from sklearn_rankmax._display.style import GROUP_COLORS, shorten
 from sklearn_rankmax._display.survival_curves import SurvivalCurve, survival_curves
 from sklearn_rankmax._input.columns import NUMBERS, Kind
 from sklearn_rankmax._scan.tile import Threshold
+from sklearn_rankmax._scores.interactions import Group
 from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho
 
@@ -59,6 +60,13 @@ class Curve(NamedTuple):
     high: np.ndarray
 
 
+class Colors(NamedTuple):
+    """The groups of y that a panel shows."""
+
+    codes: np.ndarray  # For each dot, its place in the legend.
+    legend: list[str]
+
+
 @dataclass(frozen=True)
 class PairView:
     """One panel. Its sides hold a sample of the rows; all else is of all rows."""
@@ -70,6 +78,7 @@ class PairView:
     curve: Curve | None = None  # If neither side has steps, and the rows are many.
     shares: Curve | None = None  # If y has two values.
     survival: list[SurvivalCurve] | None = None  # If y is a censored time.
+    colors: Colors | None = None  # For an interaction.
     title: str = ""
     significant: bool = True
 
@@ -105,19 +114,39 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
         x, y = _spread_out(x), _spread_out(y)
         if may_turn and not analysis.target and _is_better_turned(x, y, pairs["shape"][at]):
             x, y = y, x
-        if _is_binary(y) and (analysis.target or x.steps is None):
+        sample = np.random.default_rng(0).permutation(len(x.values))
+        if interactions := analysis.settings.interactions:
+            rhos = pairs["spearman_by_group"][at]
+            codes, legend = _color_rows(interactions.groups, rhos, regression.rows)
+            # The groups share the dots equally, so that a small one is seen.
+            quota = _MAX_POINTS // len(legend)
+            places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(legend))]
+            sample = sample[np.sort(np.concatenate(places))]
+            view = PairView(x, y, colors=Colors(codes[sample], legend))
+        elif _is_binary(y) and (analysis.target or x.steps is None):
             view = _share_view(x, replace(y, note="adjusted" if note else ""), regression)
         else:
             view = _view(x, y, regression, _needs_curves(pairs, at))
-        sample = np.random.default_rng(0).permutation(len(x.values))[:_MAX_POINTS]
-        x, y, title = _on_rows(view.x, sample), _on_rows(view.y, sample), _title(pairs, at, n_rows)
+        x, y = (_on_rows(side, sample[:_MAX_POINTS]) for side in (view.x, view.y))
+        title = _title(pairs, at, n_rows)
         views.append(replace(view, x=x, y=y, title=title, significant=significant[at]))
     return views
+
+
+def _color_rows(groups: tuple[Group, ...], rhos: tuple[float, ...], rows: np.ndarray) -> Colors:
+    """Give each of some rows the colour of its group, or -1 if that is not shown."""
+    shown = describe_groups([shorten(group.name, 24) for group in groups], rhos, len(GROUP_COLORS))
+    codes = np.full(len(rows), -1)
+    for code, at in enumerate(shown):
+        codes[np.isin(rows, groups[at].rows)] = code
+    return Colors(codes, list(shown.values()))
 
 
 def _title(pairs: Listing, at: int, n_rows: int) -> str:
     rho, n_shared, title = pairs["spearman"][at], pairs["n_samples"][at], pairs["shape"][at]
     title += "" if np.isnan(rho) else f", {format_rho(rho)}"
+    if "spearman_by_group" in pairs:
+        title = f"all rows together: {format_rho(rho)}"
     title += f", only {n_shared:,} rows" if n_shared < FEW_ROWS * n_rows else ""
     pvalue = format_pvalue(pairs["adjusted_pvalue"][at])
     return f"{title}\ncoefficient {pairs['coefficient'][at]:.2g}, adjusted {pvalue}"

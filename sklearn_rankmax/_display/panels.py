@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._display.pair_views import Cells, Curve, PairView
+from sklearn_rankmax._display.pair_views import Cells, Colors, Curve, PairView, Side
 from sklearn_rankmax._display.panel_axes import label_axis, leave_out_extremes, n_labels
-from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
+from sklearn_rankmax._display.style import GROUP_COLORS, MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
 from sklearn_rankmax._display.survival_curves import SurvivalCurve
 
 _FEW_STEPS = 12
 _INCHES_PER_LABEL = 0.125  # For the smallest letters on an axis.
 _MAX_WRITTEN_STEPS = 5  # Up to so many on each side, the cells show their counts.
+_LEGEND_POINTS = 8
 _PANEL_POINTS = 110  # About the height of a panel.
 
 
@@ -23,6 +24,9 @@ def grid_size(views: list[PairView]) -> tuple[float, float]:
     extra = 0.4 * any(side.labels or side.note for side in sides)
     width = max(3.2 + extra, 1.3 + _INCHES_PER_LABEL * max(n_labels(view.x) for view in views))
     height = max(2.7 + extra, 1.5 + _INCHES_PER_LABEL * max(n_labels(view.y) for view in views))
+    height += _INCHES_PER_LABEL * max(
+        len(view.colors.legend) if view.colors else 0 for view in views
+    )
     return width * n_columns, height * n_rows
 
 
@@ -38,7 +42,10 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
         if view.survival is not None:
             _draw_survival(view, view.survival, panel)
             continue
-        if view.shares is not None:
+        if view.colors is not None:
+            _draw_groups(view, view.colors, panel)
+            title += "" if view.significant else "\nnot significant"
+        elif view.shares is not None:
             _draw_shares(view, view.shares, panel)
         elif view.cells is not None:
             _draw_table(view, view.cells, panel)
@@ -56,7 +63,9 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
         if view.curve is not None or view.quartiles is not None:
             leave_out_extremes(view.x, panel.xaxis)
             leave_out_extremes(view.y, panel.yaxis)
-        panel.set_title(title, fontsize=8.5)
+        # A line of a legend takes half as much again as its letters.
+        n_lines = len(view.colors.legend) if view.colors else 0
+        panel.set_title(title, fontsize=8.5, pad=6 + 1.5 * _LEGEND_POINTS * n_lines)
     return panels
 
 
@@ -93,6 +102,35 @@ def _draw_survival(view: PairView, curves: list[SurvivalCurve], panel: Any) -> N
     panel.set_title(view.title, fontsize=8.5)
 
 
+def _draw_groups(view: PairView, colors: Colors, panel: Any) -> None:
+    """Give each group's dots a colour, and its rho a line in a legend above them."""
+    from matplotlib.lines import Line2D
+
+    x, y = _jitter(view.x, 0), _jitter(view.y, 1)
+    area, alpha = (14, 0.7) if len(x) < 500 else (6, 0.5)
+    panel.scatter(x, y, area, np.take(GROUP_COLORS, colors.codes), alpha=alpha, linewidths=0)
+    panel.margins(0.07)
+    handles = [Line2D([], [], color=color, marker="o", linestyle="") for color in GROUP_COLORS]
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    legend = panel.legend(
+        handles[: len(colors.legend)],
+        colors.legend,
+        fontsize=_LEGEND_POINTS,
+        frameon=False,
+        **place,
+    )
+    for text in legend.get_texts():
+        text.set(**PLAIN_TEXT)
+
+
+def _jitter(side: Side, seed: int) -> np.ndarray:
+    """Spread each step's rows sideways, if the side has steps."""
+    if side.steps is None:
+        return side.values
+    width = np.diff(side.steps).min() if len(side.steps) > 1 else 1.0
+    return side.values + width * np.random.default_rng(seed).uniform(-0.3, 0.3, len(side.values))
+
+
 def _draw_quartiles(curve: Curve, panel: Any) -> None:
     panel.plot(curve.x, curve.middle, color="black", linewidth=1.6)
     for quartile in curve.low, curve.high:
@@ -113,10 +151,8 @@ def _draw_strips(view: PairView, quartiles: np.ndarray, panel: Any) -> None:
     upright = view.x.steps is not None
     side, other = (view.x, view.y) if upright else (view.y, view.x)
     steps = np.asarray(side.steps)
-    width = np.diff(steps).min() if len(steps) > 1 else 1.0
-    spread = side.values + width * np.random.default_rng(0).uniform(-0.3, 0.3, len(side.values))
     turn = slice(None, None, 1 if upright else -1)
-    x, y = (spread, other.values)[turn]
+    x, y = (_jitter(side, 0), other.values)[turn]
     _draw_points(view, x, y, panel)
     lines = panel.vlines if upright else panel.hlines
     lines(steps, quartiles[:, 0], quartiles[:, 2], color="black", linewidth=1.2)

@@ -22,12 +22,17 @@ class _Default(str):
 STRONGEST: str = _Default("strongest")
 
 
-def choose_kind(kind: str | None, pairs: Any, columns: Any, against_target: bool) -> str:
-    """Return the kind of picture that the options ask for, if they agree on one."""
+def choose_kind(kind: str | None, pairs: Any, columns: Any, screened: str) -> str:
+    """Return the kind of picture that the options ask for. `screened` is the fit's `pairs`."""
     if isinstance(pairs, str):
         check_choice("pairs", pairs, ("strongest", "direct", "nonmonotone"), ", or a list of pairs")
+        if screened == "interactions" and pairs != "strongest":
+            raise ValueError(
+                f"pairs={pairs!r} does not go with a screen for interactions. Use "
+                "pairs='strongest', or a list of pairs."
+            )
     if kind is None:
-        wants_pairs = pairs is not STRONGEST or against_target
+        wants_pairs = pairs is not STRONGEST or screened != "features"
         kind = "pairs" if wants_pairs and columns is None else "matrix"
     check_choice("kind", kind, ("matrix", "pairs", "qq", "graph"))
     allowed = ("strongest", "direct", "nonmonotone") if kind == "graph" else ("strongest",)
@@ -41,7 +46,7 @@ def choose_kind(kind: str | None, pairs: Any, columns: Any, against_target: bool
             f"columns chooses the columns of the heat map, so it does not go with kind={kind!r}. "
             "Leave one of them out; to choose scatter plots, pass pairs=[(first, second), ...]."
         )
-    if kind == "matrix" and against_target:
+    if kind == "matrix" and screened == "target":
         raise ValueError(
             "With pairs='target' there is no matrix. Use kind='pairs', 'graph' or 'qq', without "
             "columns; for a heat map of the features, fit a screener with pairs='features'."

@@ -63,12 +63,11 @@ def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
     else:
         order, chosen_from = np.searchsorted(columns, chosen), len(chosen)
     label = method.label + (", adjusted" if analysis.settings.adjustment else "")
-    if method.signed and shown.categorical.any():
+    signed = method.signed and not analysis.settings.interactions
+    if signed and shown.categorical.any():
         label += " (no sign for categories)"
     names, cells = list(analysis.names[columns[order]]), np.ix_(order, order)
-    return MatrixView(
-        label, method.signed, names, coefficients[cells], significant[cells], chosen_from
-    )
+    return MatrixView(label, signed, names, coefficients[cells], significant[cells], chosen_from)
 
 
 def qq_view(analysis: Analysis) -> QQView:

@@ -57,7 +57,11 @@ class RankEstimator(BaseEstimator):
         return {name: getattr(self, name) for name in _FIT_OPTIONS if hasattr(self, name)}
 
     def _record_input(
-        self, X: Any, features: RankedTable, targets: RankedTable | None = None
+        self,
+        X: Any,
+        features: RankedTable,
+        targets: RankedTable | None = None,
+        sorted_by: str | None = None,
     ) -> None:
         record_columns(self, X, features.table)
         self._labels, self._n_samples = features.table.labels(), features.n_rows
@@ -68,7 +72,7 @@ class RankEstimator(BaseEstimator):
         self._determined = tuple(self._labels[features.facts.determined])
         tables = [features, targets] if targets else [features]
         self._rows_resemble, self._sorted_by = check_row_order(
-            *tables, remedy=self._remedy_for_rows
+            *tables, remedy=self._remedy_for_rows, sorted_by=sorted_by
         )
 
     def _feature_names(self) -> np.ndarray:

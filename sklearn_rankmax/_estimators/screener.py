@@ -20,6 +20,7 @@ from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
+from sklearn_rankmax._selection.interactions import check_interactions, warn_of_labels
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
 from sklearn_rankmax._utils.messages import warn
@@ -47,8 +48,9 @@ RankKernel, default="hoeffding"
     correction : {"fwer", "fdr_bh", "fdr_by"} or None, default="fwer"
         Control the chance of any false pair, or the false discovery rate, or nothing.
         The false discovery rate is over pairs, not over features.
-    pairs : {"features", "target"}, default="features"
-        Test all pairs of features, or each feature against y.
+    pairs : {"features", "target", "interactions"}, default="features"
+        Test all pairs of features; each feature against y; or all pairs of features for a
+        Spearman's rho that differs between the classes of y, or between the thirds of its scale.
     target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
         How to read y. ``"auto"`` takes labels as classes, and keeps the order of an ordered
         categorical. Numbers are a scale. Whole numbers are also tested as classes if they take at
@@ -115,11 +117,16 @@ RankKernel, default="hoeffding"
         ``adjusted_pvalue``, ``n_samples``, ``spearman`` and ``shape``. A single
         target has the index -1 and the name ``"y"``; several have -1, -2, ... and their own
         names. A shape is ``"increasing"``, ``"decreasing"``, ``"bend"``, ``"cross"``,
-        ``"ring"``, ``"wave"``, ``"categories"``, ``"missing"`` or ``"other"``.
-        ``spearman`` is the signed rho,
-        and NaN for over two unordered labels; of two, the one that sorts last is the higher.
+        ``"ring"``, ``"wave"``, ``"categories"``, ``"missing"`` or ``"other"``. ``spearman`` is the
+        signed rho, and NaN for over two unordered labels; of two, the last in order is the higher.
         With `explain` there is also ``explained_by``: a tuple of up to three features that account
-        for the pair, which is empty for a direct pair.
+        for the pair, which is empty for a direct pair. For interactions there is also
+        ``spearman_by_group``: a tuple of the rho in each of `target_groups_`, with NaN where a
+        feature is constant or under 10 rows are complete. ``coefficient`` is then the largest of
+        them less the smallest, while ``spearman`` and ``shape`` are of all rows together.
+    target_groups_ : ndarray of shape (n_groups,)
+        For interactions, the names of the classes of y or of the parts of its scale, as text;
+        otherwise empty.
     n_significant_pairs_ : int
         Their number, even when `pairs_` is cut short.
     groups_ : ndarray of shape (n_features,)
@@ -232,7 +239,7 @@ RankKernel, default="hoeffding"
             At least 6 rows.
             Columns may hold numbers, dates, durations, categories or text labels.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            The target or targets; ignored unless ``pairs="target"``.
+            The target or targets; ignored if ``pairs="features"``.
         strata : array-like of shape (n_samples,), default=None
             Labels of batches, sites or subjects. Only dependence within them then counts.
         covariates : array-like or data frame with n_samples rows, default=None
@@ -250,13 +257,16 @@ RankKernel, default="hoeffding"
         with self._fitting() as (options, settings):
             self._check_selection_options()
             # An earlier step may leave one column, which repeats no other.
-            needs_a_pair = self.pairs == "features" and self.keep == "dependent"
+            needs_a_pair = self.pairs != "target" and self.keep == "dependent"
             table, settings = check_input(
                 X, strata, covariates, groups, settings, 2 if needs_a_pair else 1
             )
+            target = grouped_by = None
+            if self.pairs == "interactions":
+                given = options | {"keep": self.keep, "explain": self.explain}
+                grouped_by, table, settings = check_interactions(given, y, table, settings)
             control = check_error_control(options, settings)
             always_kept = find_always_kept(self.always_keep, table, self.max_features)
-            target = None
             if self.pairs == "target":
                 target, table, settings = check_target(y, self.target_type, table, settings)
             n_rows, n_columns = table.shape
@@ -264,11 +274,15 @@ RankKernel, default="hoeffding"
             check_enumerable(settings.method, n_rows, n_pairs * control.n_tables)
             features = rank_and_check(Source(table), settings)
             targets = rank_target(target, features) if target else None
-            self._record_input(X, features, targets)
+            sorted_by = None
+            if grouped_by and settings.interactions:
+                warn_of_labels(features)
+                sorted_by = grouped_by.labels[0] if settings.interactions.is_sorted else None
+            self._record_input(X, features, targets, sorted_by)
             capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
             screening = find_significant(features, targets, control, capacity)
             self._store_pairs(screening, target.names if target else [])
-            self._select(screening, target, always_kept, y_given=y is not None)
+            self._select(screening, target or grouped_by, always_kept, y_given=y is not None)
         return self
 
     def summary(self) -> str:
@@ -284,7 +298,7 @@ RankKernel, default="hoeffding"
         return summarise_screener(self)
 
     def _check_selection_options(self) -> None:
-        check_choice("pairs", self.pairs, ("features", "target"))
+        check_choice("pairs", self.pairs, ("features", "target", "interactions"))
         check_choice("target_type", self.target_type, ("auto", "continuous", "classes", "survival"))
         check_choice("keep", self.keep, ("dependent", "nonredundant"))
         check_choice("explain", self.explain, (False, True))
@@ -314,6 +328,10 @@ RankKernel, default="hoeffding"
         self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         self._least_significant = screening.least_score
+        interactions = screening.features.settings.interactions
+        groups = interactions.groups if interactions else ()
+        self.target_groups_ = np.array([group.name for group in groups], dtype=object)
+        self._group_sizes = tuple(len(group.rows) for group in groups)
 
     def _select(
         self,
@@ -332,7 +350,7 @@ RankKernel, default="hoeffding"
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_, self.partners_ = chosen.gains, self._list_partners(chosen.partners)
-        self._target_labels = tuple(target.labels) if target else ()
+        self._target_labels = tuple(target.labels) if target and screening.targets else ()
         self._selection_notes = tuple(
             selection_notes(
                 target, self._labels[always_kept], self._labels[chosen.row_numbers], y_given
@@ -340,7 +358,8 @@ RankKernel, default="hoeffding"
         )
         overlooked = rules.find_overlooked_missingness(screening, self.alpha)
         self._selection_notes += tuple(missingness_notes(self._labels[overlooked]))
-        if self.n_significant_pairs_ == 0:
+        # The best case for dependence is a copy, which says nothing of interactions.
+        if self.n_significant_pairs_ == 0 and self.pairs != "interactions":
             simulated = screening.null_sample is not None
             least, structure = screening.least_pvalue, screening.features.settings.structure
             warn_if_powerless(screening.family, least, self.alpha, simulated, structure)
@@ -383,7 +402,8 @@ RankKernel, default="hoeffding"
 
     def _upgrade_format_3(self) -> None:
         super()._upgrade_format_3()
-        self.partners_ = self._list_partners({})
+        self.partners_, self.target_groups_ = self._list_partners({}), np.empty(0, object)
+        self._group_sizes = ()
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
@@ -391,6 +411,6 @@ RankKernel, default="hoeffding"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = self.pairs == "target"
+        tags.target_tags.required = self.pairs != "features"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

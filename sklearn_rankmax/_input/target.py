@@ -25,7 +25,7 @@ from sklearn_rankmax._input.table import Table, label_text
 from sklearn_rankmax._utils.messages import warn
 
 # So few distinct whole numbers may well be codes of classes, so they are also read as classes.
-_MAX_AUTO_CLASSES = 10
+MAX_AUTO_CLASSES = 10
 # More may be codes too, if they repeat enough for classes to be compared.
 _MIN_ROWS_PER_CODE = 4
 _MAX_CODES = 100  # Beyond this they are far more often prices or counts than codes.
@@ -136,7 +136,7 @@ def _readings(target: Column, target_type: str) -> list[tuple[Column, bool]]:
         return [(_as_classes(target), True)]
     present = target.keys[~np.isnan(target.keys)]
     distinct = np.unique(present)
-    are_few = len(distinct) <= _MAX_AUTO_CLASSES
+    are_few = len(distinct) <= MAX_AUTO_CLASSES
     # Codes are whole numbers, as in scikit-learn's `type_of_target`.
     if kind is not Kind.NUMBERS or len(distinct) <= 2 or (distinct != np.floor(distinct)).any():
         return [(target, are_few or kind is Kind.ORDERED_CATEGORIES)]

@@ -33,8 +33,11 @@ class Block:
     unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
     missingness: "Block | None" = None  # Indicators of missing values, if those are tested.
     survival: Survival | None = None  # If the one column is a censored time.
-    # The `Parts` of the score test, by their number of functions and whether they are dense.
-    parts: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False, compare=False)
+    # The `Parts` of the score test, by their number of functions and whether they are dense;
+    # or what another test keeps, by its name.
+    parts: dict[tuple[int, bool] | str, Any] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def __len__(self) -> int:
         return len(self.unordered)

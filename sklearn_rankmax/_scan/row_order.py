@@ -10,6 +10,8 @@ from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._utils.messages import warn
 
 REMEDY = "groups for repeated subjects, serial=True for a time series, or strata for batches"
+# The screen for interactions takes neither groups nor serial=True.
+THINNING = "one row for each subject, or rows that are far apart in time"
 
 _MAX_COLUMNS, _MAX_ROWS = 64, 2048  # The guard looks at a sample, so that it costs next to nothing.
 _MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an eighth.
@@ -30,10 +32,13 @@ class RowOrder(NamedTuple):
     sorted_by: str | None = None  # The label of a column by which such rows are sorted.
 
 
-def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
+def check_row_order(
+    *tables: RankedTable, remedy: str = REMEDY, sorted_by: str | None = None
+) -> RowOrder:
     """Look for neighbouring rows that resemble each other, and warn if they seem to be time series.
 
-    With `serial`, warn if the rows are out of order.
+    With `serial`, warn if the rows are out of order. `sorted_by` names a column outside the tables
+    by which the rows are known to be sorted.
     """
     table, settings = tables[0].table, tables[0].settings
     adjustment = settings.adjustment
@@ -52,12 +57,13 @@ def check_row_order(*tables: RankedTable, remedy: str = REMEDY) -> RowOrder:
     if not _can_mislead(list(map(len, serial_columns))):
         return RowOrder()
     if table.in_time_order:
+        remedy = "serial=True or groups" if adjustment else remedy
         warn(
             "The rows are in time order and neighbouring rows resemble each other, so unrelated "
-            f"columns will look dependent. Use {'serial=True or groups' if adjustment else remedy}."
+            f"columns will look dependent. Use {THINNING if settings.interactions else remedy}."
         )
         return RowOrder(True)
-    sorted_by = next(filter(None, map(_find_sort_column, tables, serial_columns)), None)
+    sorted_by = next(filter(None, map(_find_sort_column, tables, serial_columns)), sorted_by)
     if not adjustment and _can_mislead(list(map(_count_fading, tables, serial_columns))):
         sorted_by = None
     if has_strata and sorted_by is None:

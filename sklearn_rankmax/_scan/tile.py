@@ -105,7 +105,7 @@ def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = 
     if log_p is not None:
         scores = null.strength(log_p)
         past = scores > null.table_end
-        strengths = settings.method.strength(coefficients[past])
+        strengths = settings.method.strength(coefficients[past]) / settings.method.max_strength
         least = null.table_end * (1 + _TIE_BREAK * np.maximum(strengths, 0))
         scores[past] = np.minimum(np.maximum(strengths, least), 1)
     untested = np.isnan(coefficients)

@@ -40,7 +40,7 @@ class Functions:
 
     def __init__(self, features: RankedTable, memory: int) -> None:
         self.features, self.n_rows = features, features.n_rows
-        pair_test = features.settings.pair_test(self.n_rows)
+        pair_test = features.settings.dependence_test(self.n_rows)
         self.adjustment, self.dependent_rows = pair_test.adjustment, pair_test.rows
         self.dof = self.adjustment.regression.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS

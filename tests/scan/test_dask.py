@@ -38,9 +38,16 @@ def wide(rng):
     return X
 
 
-def on_cluster(estimator, X):
+def on_cluster(estimator, X, y=None):
     with joblib.parallel_config(backend="dask", n_jobs=-1):
-        return vars(clone(estimator).fit(X))
+        return vars(clone(estimator).fit(X, y))
+
+
+def test_interactions(client, wide):
+    X, y = wide[:, :1000], wide[:, 2] * wide[:, 903]
+    screener = DependenceScreener(pairs="interactions", correction="fdr_bh")
+    assert_equal(on_cluster(screener, X, y), vars(screener.fit(X, y)))
+    assert screener.get_support()[[2, 903]].all()
 
 
 def test_both_workers_do_tiles(client, wide):
