@@ -6,6 +6,9 @@ from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import measure
 
+# With so many more rows than strata, after allowing for ties, a column has arrangements enough.
+_AMPLE_ROWS = 200
+
 
 def least_log_pvalue(family: Family, features: RankedTable, targets: RankedTable | None) -> float:
     """Return the log p-value of the best pair that columns like these could make.
@@ -23,7 +26,11 @@ def least_log_pvalue(family: Family, features: RankedTable, targets: RankedTable
 
 def _with_its_copy(ranked: RankedTable, place: int) -> float:
     """Test the finest column, or the next finest, against its copy."""
-    facts = ranked.facts
+    facts, settings = ranked.facts, ranked.settings
     finest = np.lexsort((-facts.n_distinct, ranked.categorical, ~facts.usable))[: place + 1]
+    n_strata = len(settings.adjustment_for(ranked.n_rows).regression.sizes)
+    effective_rows = (facts.cosine_variance * facts.n_observed)[finest[-1]]
+    if effective_rows >= n_strata + _AMPLE_ROWS and settings.groups is None and not settings.censored:
+        return -np.inf
     [(block, at)] = ranked.holding(finest[-1:])
-    return measure(ranked.settings, block.take(at), block.take(at)).log_pvalues().item()
+    return measure(settings, block.take(at), block.take(at)).log_pvalues().item()

@@ -22,7 +22,7 @@ from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.memory import working_memory
 
 # A block that holds basis functions is narrower, so that a tile's components stay in the cache,
-_MAX_BASIS_WIDTH = 128
+_MAX_BASIS_WIDTH = 256
 _MAX_BASIS_BYTES = 2**27  # and so that one of long columns does not fill the memory.
 
 

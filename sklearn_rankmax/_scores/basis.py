@@ -50,8 +50,6 @@ class Basis:
         The share of the degrees of freedom within strata that the covariates leave.
     variances : ndarray of shape (n_functions, n_columns)
         Those that the functions had before they were scaled and adjusted.
-    steps : ndarray of shape (n_functions, n_columns)
-        The typical one between neighbouring values, for the continuity correction.
     tie_shares : ndarray of shape (n_columns,)
         The share of the rows in the largest tie group.
     two_valued : ndarray of shape (n_columns,)
@@ -81,13 +79,18 @@ class Basis:
         if adjustment.only_centres:
             functions, self.variances = distinct.functions(counts)
             self.values, self._table = distinct.as_matrices(functions)
-            self.steps = distinct.steps(functions)
         else:
             self._adjust(counts, for_test, aligned, narrow_ties)
         self.n_functions = counts
 
     def __len__(self) -> int:
         return len(self.n_observed)
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """Each function's typical step between neighbouring values, by function and column."""
+        assert self._table is not None  # Otherwise they were found while adjusting.
+        return self._distinct.steps(self._table)
 
     @cached_property
     def has_missing(self) -> bool:
@@ -268,13 +271,13 @@ class Basis:
             residuals[sums_of_squares(residuals) < MIN_SQUARES] = 0
             place = slice(len(functions)), some
             self.values[place], self.variances[place] = residuals, variances
-            self.steps[place] = distinct.steps(functions)
             self.n_parameters[some] = self.n_observed[some] - fit.dof
             n_strata = np.count_nonzero(fit.regressions.sizes, axis=1)
             within_strata = (self.n_observed[some] - n_strata).clip(1)
             self.left_by_covariates[some] = fit.dof.clip(1) / within_strata
             self.two_valued[some] &= ~fit.follows_anything
             if for_test:
+                self.steps[place] = distinct.steps(functions)
                 self.moments[:, place[0], some] = cumulants.adjusted_moments(residuals, fit, by_row)
 
 

@@ -68,6 +68,7 @@ class Components:
         self._sums: dict[Order, np.ndarray] = {}
         self._variances: dict[Order, np.ndarray] = {}
         self._means: dict[tuple[int, int, int], np.ndarray] = {}
+        self._whole_factors: dict[tuple[int, int], np.ndarray] = {}
         self._shared_ratios: dict[tuple[int, int], np.ndarray] = {}
 
     @cached_property
@@ -98,6 +99,7 @@ class Components:
                 return self.mean(0, function, power).T
             own, other = (self.y, self.x) if side else (self.x, self.y)
             sums = own.power_sums(function, power, other)
+            sums = sums if other.has_missing else compact(sums)
             self._means[key] = (sums.T if side else sums) / self.n_shared
         return self._means[key]
 
@@ -164,11 +166,7 @@ class Components:
             left = pick(self._left_by_covariates, first, second)
             scale = pick(self._shared_scale(order), first, second) / left**2
             return third * scale / variances**1.5, (fourth - squared) * scale / left / variances**2
-        n = pick(self.n_shared, first, second)
-        x, y = (
-            cumulants.factors(self._central_moments(side, order[side], first, second), n)
-            for side in (0, 1)
-        )
+        x, y = (self._factors(side, order[side], first, second) for side in (0, 1))
         fourth = x[FOURTH] * y[FOURTH] - x[SQUARED_VARIANCE] * y[SQUARED_VARIANCE]
         return x[THIRD] * y[THIRD] / variances**1.5, fourth / variances**2
 
@@ -263,6 +261,19 @@ class Components:
                 )
         return log_p
 
+    def _factors(
+        self, side: int, function: int, first: np.ndarray, second: np.ndarray
+    ) -> np.ndarray:
+        """Return a function's part in the cumulants of some pairs, without adjustment."""
+        if self._has_missing:
+            moments = self._central_moments(side, function, first, second)
+            return cumulants.factors(moments, pick(self.n_shared, first, second))
+        if (side, function) not in self._whole_factors:
+            means = (self.mean(side, function, power) for power in range(1, 5))
+            moments = cumulants.central_moments(*np.broadcast_arrays(*means))
+            self._whole_factors[side, function] = cumulants.factors(moments, self.n_shared)
+        return pick(self._whole_factors[side, function], first, second)
+
     def _central_moments(
         self, side: int, function: int, first: np.ndarray, second: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -301,10 +312,14 @@ class Components:
 
 
 def pick(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the entries of some pairs, from an array that broadcasts to all pairs."""
+    """Return the entries of some pairs, from an array whose last axes broadcast to all pairs."""
     if first.ndim == 2:  # An open mesh of all pairs.
         return values
-    return values[first % values.shape[0], second % values.shape[1]]
+    if values.shape[-2] == 1:
+        return values[..., 0, :].take(second, axis=-1, mode="clip")
+    if values.shape[-1] == 1:
+        return values[..., 0].take(first, axis=-1)
+    return values[..., first, second]
 
 
 def compact(values: np.ndarray) -> np.ndarray:

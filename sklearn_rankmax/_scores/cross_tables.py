@@ -14,14 +14,15 @@ import numpy as np
 from scipy import sparse, special
 
 from sklearn_rankmax._ranking.columns import RankedColumns
-from sklearn_rankmax._ranking.sparse_columns import Columns
+from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._scores import tails
 from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._scores.dependent_rows import DependentRows
 from sklearn_rankmax._scores.indicators import indicator_matrix, list_categories
-from sklearn_rankmax._utils.linalg import paired_products
+from sklearn_rankmax._utils.linalg import paired_products, products
 
 _CELL_SHARE = 0.2  # Of alpha. G gets the rest, to stay near the classical test in power.
+_DEVIANCE_SLACK = 1.0  # For the error of approximating a cell's tail by its deviance.
 _EXACT_UP_TO = 15  # Expected rows in a cell. Beyond this, the series is within 0.1 %.
 _TAIL_REACH = 7  # A count is summed to this many standard deviations, and as many rows more.
 _LEAST_EXPECTED = 0.1  # Of the unadjusted count. A regression can fit a negative one.
@@ -112,10 +113,12 @@ class CrossTables:
         rows, columns = self._margins
         n_tests = math.prod(self._total(side, side.sizes > 1).clip(1) for side in self._margins)
         log_p, counts, expected = np.zeros(self._n_pairs), self._counts, self._expected
-        # A cell's p-value is at least the normal one, but for the few that the margins bound.
-        bar = 2 * np.log(n_tests / _CELL_SHARE)[self._pairs]
-        at = np.flatnonzero((counts > 1) & (counts - expected > np.sqrt(expected * bar / 4)))
-        first, second = rows.of_cells[at], columns.of_cells[at]
+        at = np.flatnonzero(counts > np.maximum(expected, 1))
+        first, second, n = rows.of_cells[at], columns.of_cells[at], self._n[self._pairs[at]]
+        # Only a cell with so large a deviance can take its pair's p-value below about 0.1.
+        bar = np.log(n_tests / _CELL_SHARE)[self._pairs[at]] * (1 - first / n) * (1 - second / n)
+        large = special.kl_div(counts[at], expected[at]) > bar - _DEVIANCE_SLACK
+        at, first, second = at[large], first[large], second[large]
         # Labels that meet in the same strata overlap as they would among fewer rows.
         n = np.maximum(first * second / expected[at], np.maximum(first, second) + 1)
         own = tails.log_hypergeometric_tail(counts[at], first, second, n, one_sided=True)
@@ -196,13 +199,15 @@ class CrossTables:
 def _count_cells(x: RankedColumns, y: Columns) -> sparse.coo_array:
     """Count the rows of each label of x with each label of y. A sparse y must be binary."""
     labels = indicator_matrix(x)
-    if isinstance(y, RankedColumns):
+    if isinstance(y, SparseColumns):
+        layout = np.ones(len(y.rows)), y.rows, y.row_starts
+        listed = products(labels, sparse.csr_array(layout, (len(y.modes), y.n_rows)))
+        both = [listed, labels.sum(axis=1)[:, None] - listed]
+    elif (y.n_distinct == 2).all():
+        both = [products(labels, 1.0 * (y.dense_ranks == rank)) for rank in (0, 1)]
+    else:
         return (labels @ indicator_matrix(y).T).tocoo()
-    layout = np.ones(len(y.rows)), y.rows, y.row_starts
-    others = sparse.csr_array(layout, (len(y.modes), y.n_rows))  # The rows without the mode.
-    counts = (labels @ others.T).toarray()
-    both = np.stack([counts, labels.sum(axis=1)[:, None] - counts], axis=-1)
-    return sparse.coo_array(both.reshape(len(counts), -1))
+    return sparse.coo_array(np.stack(both, axis=-1).reshape(labels.shape[0], -1))
 
 
 def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

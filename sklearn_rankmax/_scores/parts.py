@@ -54,6 +54,11 @@ class OrderedPart:
         return Basis(self.columns, self._n_functions, self._adjustment, for_test=True)
 
     @cached_property
+    def location_and_spread(self) -> Basis:
+        """The functions that are tested against labels, if there is nothing to adjust for."""
+        return Basis(self.columns, np.minimum(self._n_functions, 2), self._adjustment)
+
+    @cached_property
     def unadjusted(self) -> Basis:
         """The same functions without the adjustment, for comparison."""
         return Basis(self.columns, self._n_functions, no_adjustment(self.columns.n_rows))

@@ -174,11 +174,17 @@ class _Tile:
 
     def _labels(self, x: LabelPart, y: OrderedPart, swapped: bool) -> None:
         # Ranks are taken among the rows that have a label, as they would be for those rows alone.
-        for places, basis in [(y.places, y.basis)] if x.rows is None else y.on_rows(x.rows):
+        is_plain = self._test.is_plain
+        bases = (
+            y.on_rows(x.rows)
+            if x.rows is not None
+            else [(y.places, y.location_and_spread if is_plain else y.basis)]
+        )
+        for places, basis in bases:
             at = _Places(x.places, places, self._same, swapped)
             wanted = at.read(self._wanted)
             # Labels and a binary column make a cross table, whose tail is far sharper.
-            as_table = self._test.is_plain and bool((y.columns.n_distinct == 2).all())
+            as_table = is_plain and bool((y.columns.n_distinct == 2).all())
             tests = LabelTests(x.sizes, x.owners, len(places))
             for labels, indicators in x.bases():
                 components = components_of(indicators, basis)

@@ -1,5 +1,6 @@
 """The linear algebra that all stages share. The last axis of a function runs over the rows."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,12 @@ def products(left: Any, right: Any) -> np.ndarray:
     """Return the sum over the rows of each left function times each right one; dense or sparse."""
     if sparse.issparse(right) and not sparse.issparse(left):
         return products(right, left).T
+    if (
+        sparse.issparse(left)
+        and not sparse.issparse(right)
+        and _GATHER_COST * left.nnz > math.prod(left.shape)
+    ):
+        left = left.toarray()
     result = left @ right.T
     return result.toarray() if sparse.issparse(result) else result
 

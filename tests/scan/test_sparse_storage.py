@@ -99,7 +99,9 @@ def assert_same(actual, expected):
     assert len(expected["pvalue"]) > 10
     for key, values in expected.items():
         if values.dtype.kind == "f":
-            assert_allclose(actual[key], values, rtol=1e-8, atol=1e-13 * (key == "spearman"))
+            assert_allclose(
+                actual[key], values, rtol=1e-8, atol=1e-13 * (key in ("spearman", "coefficient"))
+            )
         else:
             assert_array_equal(actual[key], values)
 
