@@ -206,14 +206,10 @@ def with_groups(settings: Settings, groups: Any, table: Table) -> Settings:
     if groups is None:
         return settings
     require_builtin(settings.method, "Allowing for groups", "a built-in method")
-    if settings.serial:
-        raise ValueError(
-            "groups already allows for time order within each group, so drop serial=True. If the "
-            "series are too few to be groups, keep serial=True and pass them as strata."
-        )
-    return replace(
-        settings, groups=read_groups(groups, table, allow_missing=settings.allow_missing)
-    )
+    groups = read_groups(groups, table, allow_missing=settings.allow_missing)
+    adjustment = settings.adjustment and settings.adjustment.with_groups(groups)
+    # The groups are independent, and the test allows for any time order within them.
+    return replace(settings, adjustment=adjustment, groups=groups, serial=False)
 
 
 def check_error_control(

@@ -28,11 +28,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:serial=True takes the rows to be
 OPTIONS = {
     "method": [*naive.ALL_METHODS[1:], "kernel"],
     "column": ["light ties", "binary", "scale", "categories", "dates"],
-    "missing values": ["missing values"],
+    "missing values": ["missing values", "informative"],
     "strata": ["strata"],
     "covariates": ["covariates"],
+    "groups": ["groups"],
     "serial": ["serial"],
-    "mode": ["test", "nonredundant", "target", "classes", "two targets", "forward"],
+    "mode": ["test", "nonredundant", "target", "classes", "two targets", "forward", "survival"],
     "correction": ["fdr_bh", "fdr_by", "uncorrected"],
     "calibration": ["gumbel", "monte_carlo"],
     "ties": ["random"],
@@ -60,6 +61,8 @@ REFUSED = {
     ("covariates", "monte_carlo"): FINITE,
     ("strata", "gumbel"): FINITE,
     ("strata", "monte_carlo"): FINITE,
+    **{("kernel", one): BUILT_IN for one in ("groups", "survival", "informative")},
+    **{(one, other): FINITE for one in ("groups", "survival") for other in OPTIONS["calibration"]},
     ("serial", "gumbel"): FINITE,
     ("serial", "monte_carlo"): FINITE,
 }
@@ -98,14 +101,16 @@ def make_table(chosen):
     z, *noise = np.random.default_rng(0).normal(size=(5, n))
     column = COLUMNS.get(option["column"], lambda z: z)(z + 0.05 * noise[0])
     X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
-    if "missing values" in chosen:
+    if option["missing values"]:
         X["a"] = X["a"].mask(np.arange(n) % 9 == 0)
     if "sparse" in chosen:
         X = X.astype(dict.fromkeys(X.select_dtypes("float"), pd.SparseDtype(float, 0)))
     y = {"classes": labels(cut_evenly(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
-    adjust_for = {"strata": np.arange(n) % 3, "covariates": noise[3]}
+    if "survival" in chosen:
+        y = np.rec.fromarrays([np.arange(n) % 5 > 0, np.exp(z)])
+    adjust_for = {"strata": np.arange(n) % 3, "covariates": noise[3], "groups": np.arange(n) // 2}
     return X, y, {name: values for name, values in adjust_for.items() if name in chosen}
 
 
@@ -113,7 +118,9 @@ def measuring_options(chosen):
     option = by_option(chosen)
     return {
         "method": kernel() if "kernel" in chosen else option["method"] or "hoeffding",
-        "nan_policy": "omit" if "missing values" in chosen else "raise",
+        "nan_policy": {None: "raise", "informative": "informative"}.get(
+            option["missing values"], "omit"
+        ),
         "ties": option["ties"] or "auto",
     }
 
@@ -132,7 +139,7 @@ def fit(chosen):
     else:
         estimator = DependenceScreener(
             pairs="target"
-            if chosen & {"target", "classes", "two targets", "forward"}
+            if chosen & {"target", "classes", "two targets", "forward", "survival"}
             else "features",
             keep="nonredundant" if chosen & {"nonredundant", "forward"} else "dependent",
             correction=None if "uncorrected" in chosen else option["correction"] or "fwer",

@@ -126,7 +126,7 @@ def _notes_on_adjustment(fit: Any) -> list[str]:
         notes.append(f"That leaves nothing to test in {list_columns(fit._determined)}.")
     if fit._n_groups:
         notes.append(f"The p-values count the {fit._n_groups:,} groups as the independent units.")
-    if fit._options.get("serial"):
+    elif fit._options.get("serial"):
         scope = " in each stratum" if fit._n_strata else ""
         notes.append(f"The p-values allow for the time order of the rows{scope}.")
     return notes
@@ -275,7 +275,7 @@ def _with_gain(screener: Any, column: int) -> str:
 
 def _cautions(fit: Any) -> list[str]:
     """Return the lines of a summary that warn of how its p-values may mislead."""
-    if fit._options.get("serial"):
+    if fit._options.get("serial") and not fit._n_groups:
         return [
             "A series that drifts slowly is seldom significant. Test its changes too, if you "
             "have not already."

@@ -265,10 +265,10 @@ RankKernel, default="hoeffding"
             if self.pairs == "interactions":
                 given = options | {"keep": self.keep, "explain": self.explain}
                 grouped_by, table, settings = check_interactions(given, y, table, settings)
-            control = check_error_control(options, settings)
             always_kept = find_always_kept(self.always_keep, table, self.max_features)
             if self.pairs == "target":
                 target, table, settings = check_target(y, self.target_type, table, settings)
+            control = check_error_control(options, settings)
             n_rows, n_columns = table.shape
             n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
             check_enumerable(settings.method, n_rows, n_pairs * control.n_tables)

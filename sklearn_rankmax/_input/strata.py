@@ -10,6 +10,7 @@ from sklearn_rankmax._input.read_column import read_column
 from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.labels import number_by_first_appearance
+from sklearn_rankmax._utils.messages import warn
 
 _MIN_GROUPS = 6  # As many as the statistics need rows.
 
@@ -30,10 +31,11 @@ def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) ->
     """Number the groups as `_read_codes` does."""
     codes = _read_codes(groups, "groups", features, allow_missing)
     if codes.max() + 1 < _MIN_GROUPS:
-        raise ValueError(
+        warn(
             f"groups has only {codes.max() + 1} distinct label(s). Each group counts as one "
             f"independent unit, and nothing can be found with fewer than {_MIN_GROUPS}. Pass a few "
-            "batches or sites as strata instead."
+            "batches or sites as strata instead. If they are meant for cross-validation alone, "
+            "call set_fit_request(groups=False) on this estimator."
         )
     return codes
 

@@ -30,7 +30,11 @@ def _with_its_copy(ranked: RankedTable, place: int) -> float:
     finest = np.lexsort((-facts.n_distinct, ranked.categorical, ~facts.usable))[: place + 1]
     n_strata = len(settings.adjustment_for(ranked.n_rows).regression.sizes)
     effective_rows = (facts.cosine_variance * facts.n_observed)[finest[-1]]
-    if effective_rows >= n_strata + _AMPLE_ROWS and settings.groups is None and not settings.censored:
+    if (
+        effective_rows >= n_strata + _AMPLE_ROWS
+        and settings.groups is None
+        and not settings.censored
+    ):
         return -np.inf
     [(block, at)] = ranked.holding(finest[-1:])
     return measure(settings, block.take(at), block.take(at)).log_pvalues().item()

@@ -36,10 +36,14 @@ class Adjustment:
     """
 
     def __init__(
-        self, n_rows: int, strata: np.ndarray | None = None, covariates: Covariates | None = None
+        self,
+        n_rows: int,
+        strata: np.ndarray | None = None,
+        covariates: Covariates | None = None,
+        groups: np.ndarray | None = None,
     ) -> None:
         self.strata, self.description = strata, _describe(strata, covariates)
-        self.given_covariates = covariates
+        self.given_covariates, self._groups = covariates, groups
         # The sets of rows within which a regression centres.
         self._cells = np.zeros(n_rows, np.intp) if strata is None else strata
         self.complete = self._cells >= 0
@@ -72,7 +76,19 @@ class Adjustment:
             strata = number_by_first_appearance(np.append(-1, strata[rows]))[1:] - 1
         if covariates is not None:
             covariates = covariates._replace(values=covariates.values[:, rows])
-        return Adjustment(len(rows), strata, covariates)
+        groups = None if self._groups is None else self._groups[rows]
+        return Adjustment(len(rows), strata, covariates, groups)
+
+    def with_groups(self, groups: np.ndarray) -> "Adjustment":
+        """Return the adjustment for rows that come in these groups."""
+        return Adjustment(len(groups), self.strata, self.given_covariates, groups)
+
+    def without_repeats(self, rows: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """Of the rows of one group that have the same covariates, keep one: they are one case."""
+        if self._groups is None or len(covariates) == 0:
+            return rows
+        keys = np.vstack([self._groups[rows], covariates[:, rows]])
+        return rows[np.sort(np.unique(keys, axis=1, return_index=True)[1])]
 
     @cached_property
     def regression(self) -> Regression:
@@ -127,7 +143,9 @@ class Adjustment:
         return [slice(start, start + step) for start in range(0, n_columns, step)]
 
     def _regression_on(self, rows: np.ndarray) -> Regression:
-        return Regression(np.flatnonzero(rows), self._cells, self.covariates, self.unordered)
+        rows = np.flatnonzero(rows)
+        n_cases = len(self.without_repeats(rows, self.covariates))
+        return Regression(rows, self._cells, self.covariates, self.unordered, n_cases)
 
     def _choose_covariates(self, covariates: Covariates) -> None:
         ranked = rank_keys(covariates.values[:, self.complete])

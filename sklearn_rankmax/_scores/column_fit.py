@@ -14,6 +14,8 @@ _SHARE_FOR_BASIC_DESIGN = 1 / 15
 _PRIOR_ROWS = 4  # The weight of the pooled variance in that of a stratum.
 _F_TEST_ALPHA = 0.01
 _MIN_DOF_FOR_SPLINE = 40  # Ten for each of its functions.
+# With fewer, the cube alone follows an S-curve. Below this, the misfit is too small to show.
+_MIN_DOF_FOR_CUBE = 25
 _KNOTS = (-1.0, 1.0)  # Of the spline in a column's fitted values, in standard deviations.
 _MAX_DEVIATIONS = 4.0  # Larger fitted values are clipped, or their cubes would each fit one row.
 _MIN_SQUARES = 1e-8  # Of normal scores. Less is rounding error.
@@ -76,10 +78,11 @@ class ColumnFit:
         self._n_functions = np.where(self.follows_covariates, full, basic)
         self.dof = regressions.dof(self._n_functions)
 
-        self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_SPLINE))
+        self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_CUBE))
         if len(self._curved):
-            fitted = self._scores - regressions.residuals(self._scores, full)
-            left = regressions.residuals(self._spline(fitted), full)
+            spline = self._spline(self._scores - regressions.residuals(self._scores, full))
+            spline[1:] *= (self.dof >= _MIN_DOF_FOR_SPLINE)[:, None]
+            left = regressions.residuals(spline, full)
             self._splines, exists = orthonormalise(left[:, self._curved].swapaxes(0, 1))
             self.dof[self._curved] -= np.count_nonzero(exists, axis=1)
 
@@ -148,11 +151,14 @@ class ColumnFit:
         return regressions.regression.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
 
     def _spline(self, fitted: np.ndarray) -> np.ndarray:
-        """Return the truncated-power basis of a cubic spline, without its linear part."""
+        """Return the truncated-power basis of a cubic spline, without its linear part.
+
+        The cube comes first.
+        """
         deviations = np.sqrt(sums_of_squares(fitted) / self._n_observed.clip(1)).clip(1e-12)
         scaled = (fitted / deviations[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
         bases = [scaled, *(np.maximum(np.sign(knot) * (scaled - knot), 0) for knot in _KNOTS)]
-        return np.array([scaled * scaled, *(base * base * base for base in bases)])
+        return np.array([*(base * base * base for base in bases), scaled * scaled])
 
 
 def _first(counts: np.ndarray, n_functions: int) -> np.ndarray:

@@ -49,7 +49,9 @@ class _Factor(NamedTuple):
         return np.cos(np.pi * self.frequency * self.scores) if self.frequency else self.scores
 
 
-def make_design(covariates: np.ndarray, unordered: np.ndarray, strata: np.ndarray) -> Design:
+def make_design(
+    covariates: np.ndarray, unordered: np.ndarray, strata: np.ndarray, n_cases: int
+) -> Design:
     """Choose the functions.
 
     Parameters
@@ -61,9 +63,11 @@ def make_design(covariates: np.ndarray, unordered: np.ndarray, strata: np.ndarra
     strata : ndarray of shape (n_rows,)
         Numbered from 0. Their main effects are no part of the design, but if they are few, a
         covariate may follow another curve in each.
+    n_cases : int
+        The number of rows, less those that repeat the covariates of their group.
     """
     n_rows = len(strata)
-    n_free = n_rows - int(strata.max()) - 1
+    n_free = min(n_rows - int(strata.max()), n_cases) - 1
     room = min(int(MAX_SHARE_OF_ROWS * n_free), _MAX_CELLS // n_rows)
     ranked = rank_keys(covariates.copy())
     as_labels = (unordered | (ranked.n_distinct <= 2)) & (ranked.n_distinct > 1)
@@ -71,7 +75,7 @@ def make_design(covariates: np.ndarray, unordered: np.ndarray, strata: np.ndarra
     labelled = [_indicators(codes) for codes in ranked.dense_ranks[as_labels]]
     n_indicators, scores = sum(map(len, labelled)), normal_scores(ranked.take(numeric))
 
-    wanted = round(_SPLINE_FACTOR * n_rows ** (1 / 3) / math.sqrt(max(len(numeric), 1)))
+    wanted = round(_SPLINE_FACTOR * n_cases ** (1 / 3) / math.sqrt(max(len(numeric), 1)))
     size = min(max(wanted, _MIN_SPLINE), _MAX_SPLINE) + 1
     size = min(size, max(int(_SHARE_FOR_DETAIL * n_free), 3))
     size = max(min(size, (room - n_indicators) // max(len(numeric), 1)), 1)

@@ -30,13 +30,13 @@ def find_determined(
     determined = np.empty(len(keys), bool)
     for columns in adjustment.chunks(len(keys)):
         determined[columns] = _fits_exactly(ranked.take(columns), adjustment.regression)
-    numbers = adjustment.covariates[~adjustment.unordered][:, rows]
-    observed = ranked.observed()[:, rows]
+    numbers = adjustment.covariates[~adjustment.unordered]
     for covariate in numbers:
-        order = np.argsort(covariate)
-        determined |= _is_function_of(ranked, unordered, rows[order], covariate[order])
+        cases = adjustment.without_repeats(rows, covariate[None])
+        order = cases[np.argsort(covariate[cases])]
+        determined |= _is_function_of(ranked, unordered, order, covariate[order])
     if len(numbers) > 1:
-        determined |= _is_linear_in(keys[:, rows], observed, numbers)
+        determined |= _is_linear_in(keys[:, rows], ranked.observed()[:, rows], numbers[:, rows])
     return determined
 
 
@@ -63,7 +63,7 @@ def _is_function_of(
     found = ~signs[:, np.diff(covariate) == 0].any(axis=1)
     sharp_turns = np.count_nonzero(signs[:, 1:] * signs[:, :-1] < 0, axis=1)
     found &= unordered | (sharp_turns <= columns.n_distinct // _VALUES_PER_TURN)
-    found &= columns.n_observed >= _MIN_ROWS_FOR_TURNS
+    found &= np.count_nonzero(observed, axis=1) >= _MIN_ROWS_FOR_TURNS
     for column in np.flatnonzero(found):
         steps, n_distinct = np.diff(ranks[column, observed[column]]), columns.n_distinct[column]
         moves = np.diff(covariate[observed[column]]) > 0

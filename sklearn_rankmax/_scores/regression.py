@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._scores.design import MAX_SHARE_OF_ROWS, make_design
+from sklearn_rankmax._scores.design import MAX_SHARE_OF_ROWS, Design, make_design
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, whitening, without
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -36,7 +36,12 @@ class Regression:
 
     @one_blas_thread
     def __init__(
-        self, rows: np.ndarray, strata: np.ndarray, covariates: np.ndarray, unordered: np.ndarray
+        self,
+        rows: np.ndarray,
+        strata: np.ndarray,
+        covariates: np.ndarray,
+        unordered: np.ndarray,
+        n_cases: int,
     ) -> None:
         keys = strata[rows].astype(np.min_scalar_type(strata.max()))  # Narrow ones sort faster.
         self.rows = rows[np.argsort(keys, kind="stable")]
@@ -44,7 +49,9 @@ class Regression:
         self.sizes = np.diff(self._starts, append=len(rows))
         self.design, self.levels, self.n_main = np.empty((0, len(rows))), np.zeros(1, np.intp), 0
         if len(covariates):
-            self._store_design(covariates[:, self.rows], unordered)
+            self._store_design(
+                make_design(covariates[:, self.rows], unordered, self.strata, n_cases)
+            )
         self.dof = len(rows) - len(self.sizes) - len(self.design)
 
     @cached_property
@@ -79,8 +86,8 @@ class Regression:
         with_design = [np.bincount(codes, function, n_labels) for function in self.design]
         return np.column_stack([counts.reshape(n_labels, -1) / np.sqrt(self.sizes), *with_design])
 
-    def _store_design(self, covariates: np.ndarray, unordered: np.ndarray) -> None:
-        functions, levels, n_main_levels = make_design(covariates, unordered, self.strata)
+    def _store_design(self, design: Design) -> None:
+        functions, levels, n_main_levels = design
         for function in functions:
             # The scale is taken first, so that a function which the strata explain ends up as 0.
             function -= function.mean()

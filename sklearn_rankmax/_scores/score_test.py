@@ -11,7 +11,7 @@ from sklearn_rankmax._scores.dependent_rows import DependentRows
 
 # A component gets its cumulants and its full tail if its p-value over its share may be below 0.05.
 # The others get the normal tail, which is close enough so near the centre.
-_FULL_TAIL_ABOVE = 1.96**2
+_FULL_TAIL_BELOW = 0.05
 
 
 def log_pvalues_of_trend(
@@ -51,7 +51,8 @@ def smallest_log_pvalues(
     to a result, and so tells which components are too small to need their full tail.
     """
     log_totals = np.broadcast_to(np.log(totals), components.shape)
-    bar = np.where(wanted, _FULL_TAIL_ABOVE + 2 * (np.log(totals) - np.log(share)), np.inf)
+    least_z = tails.normal_quantile(np.log(_FULL_TAIL_BELOW * share))
+    bar = np.where(wanted, least_z**2 + 2 * np.log(totals), np.inf)
     largest, parts, inflations = np.zeros(components.shape), [], []
     for order, weight in weights.items():
         # A normal tail at z, over a weight w, is at most the tail at sqrt(z**2 + 2 log w).

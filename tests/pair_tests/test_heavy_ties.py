@@ -62,7 +62,7 @@ def test_null_pvalues_are_not_too_small_even_with_sorted_rows(method, n, rng):
         (("mostly zero", "continuous"), 0.45, 0.81),
     ],
 )
-def test_power_of_the_cuts(kinds, correlation, power, rng):
+def test_power(kinds, correlation, power, rng):
     z, noise = rng.normal(size=(2, 400, 300))
     other = correlation * z + math.sqrt(1 - correlation**2) * noise
     X = np.hstack([KINDS[kinds[0]](z), KINDS[kinds[1]](other)])
@@ -70,12 +70,12 @@ def test_power_of_the_cuts(kinds, correlation, power, rng):
     assert np.mean(pvalues <= 5e-5) >= power - naive.margin(power, 300)
 
 
-def test_dependence_between_the_cuts_is_not_lost(rng):
-    z = rng.normal(size=600)
-    x = np.maximum(z, 0)
-    y = np.where(x > 0, rng.permutation(x)[np.argsort(np.argsort(x))] > 0, rng.random(600) < 0.5)
-    y = y * (1 + x)
-    assert pair_pvalue(x, y) < 1e-6
+def test_a_dependence_that_no_component_sees_is_found(rng):
+    # Each is tied in half of the rows. One wave in the rest of each is the component (4, 4).
+    u, v = rng.random((2, 800_000))
+    kept = rng.random(len(u)) < (1 + np.cos(4 * np.pi * u) * np.cos(4 * np.pi * v)) / 2
+    x, y = (np.maximum(side[kept], 0.5) for side in (u, v))
+    assert pair_pvalue(x, y) < 1e-4 < stats.spearmanr(x, y).pvalue
 
 
 @pytest.mark.parametrize("method", METHODS)
