@@ -110,12 +110,12 @@ def any_finding(n_groups, seed, sizes, make, kind, adjust=no_adjustment):
 
 def errors(chosen):
     """The share of tables of 30 unrelated columns in which anything is found."""
-    counts = (15,) if chosen.quick else (15, 50, 200, 2000)
+    counts = (15,) if chosen.quick else (15, 100, 2000)
     print_header("Design", *(f"{count} groups" for count in counts))
     for design in DESIGNS[: 1 if chosen.quick else None]:
         rates = []
         for count in counts:
-            seeds = range(2 if chosen.quick else 400 if count < 2000 else 100)
+            seeds = range(2 if chosen.quick else 300 if count < 2000 else 40)
             tasks = (delayed(any_finding)(count, seed, *design) for seed in seeds)
             rates.append(f"{np.mean(Parallel(chosen.jobs)(tasks)):.3f}")
         print_row(", ".join(getattr(part, "__name__", part) for part in design), *rates)

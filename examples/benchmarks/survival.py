@@ -62,7 +62,7 @@ def any_finding(n, design, seed):
 
 
 def errors(chosen):
-    sizes, seeds = ((40,), range(2)) if chosen.quick else ((40, 200, 1000), range(500))
+    sizes, seeds = ((40,), range(2)) if chosen.quick else ((40, 500), range(400))
     print_header("Design", *(f"{n} rows" for n in sizes))
     for design in DESIGNS:
         found = (

@@ -59,7 +59,7 @@ def test_copies_of_each_row_give_about_the_pvalues_of_the_rows(n_groups, rng):
     theirs = np.array([stats.spearmanr(x, y).pvalue for x in X.T])
     z, expected = stats.norm.isf([ours / 2, theirs / 2])
     # The continuity correction makes ours a little larger.
-    assert (z <= expected + 0.05).all() and (z >= expected - 0.35).all()
+    assert (z <= expected + 0.01)[z > 2].all() and (z >= expected - 0.35).all()
 
 
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "kendall"])
