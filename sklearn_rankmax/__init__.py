@@ -14,7 +14,7 @@ from sklearn_rankmax._estimators.max_test import MaxRankIndependenceTest
 from sklearn_rankmax._estimators.screener import DependenceScreener
 from sklearn_rankmax._estimators.sum_test import SumRankIndependenceTest
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Pickles of formats 1 and 2 look for these classes in modules that have since moved.
 for _old_name, _stored_class in {

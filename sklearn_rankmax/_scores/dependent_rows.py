@@ -157,6 +157,14 @@ class DependentRows(ABC):
 _SUMMARIES: WeakKeyDictionary[Basis, Summary] = WeakKeyDictionary()
 
 
+def share_of_evidence(inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return the share of a correlation's squared z that is left on n / inflation rows.
+
+    On n rows that square is -(n - 2.5) log(1 - r**2). So two series that only rise have none left.
+    """
+    return (n / inflation - 2.5).clip(0) / (n - 2.5).clip(1)
+
+
 def _by_pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.einsum("ji,ji->j", x, y)
 

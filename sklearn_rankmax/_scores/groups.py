@@ -11,7 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.dependent_rows import DependentRows, Multiply, Summary
+from sklearn_rankmax._scores.dependent_rows import (
+    DependentRows,
+    Multiply,
+    Summary,
+    share_of_evidence,
+)
 from sklearn_rankmax._scores.tails import log_normal_tail, normal_quantile
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, sums_of_squares
 
@@ -142,6 +147,5 @@ def _centred(values: np.ndarray, shared: np.ndarray, n: np.ndarray) -> np.ndarra
 
 
 def _on_fewer_rows(log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Return z on n / inflation rows. On n rows, its square is -(n - 2.5) log(1 - r**2)."""
-    shares = (n / inflation - 2.5).clip(0) / (n - 2.5).clip(1)
-    return normal_quantile(np.minimum(log_pvalues, 0)) * np.sqrt(shares)
+    """Return the normal quantile that the same correlation has on n / inflation rows."""
+    return normal_quantile(np.minimum(log_pvalues, 0)) * np.sqrt(share_of_evidence(inflation, n))

@@ -10,7 +10,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from sklearn_rankmax._scores.dependent_rows import DependentRows, Multiply, Summary
+from sklearn_rankmax._scores.dependent_rows import (
+    DependentRows,
+    Multiply,
+    Summary,
+    share_of_evidence,
+)
 from sklearn_rankmax._scores.tails import log_chi_square_tail, normal_quantile
 from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
@@ -66,11 +71,11 @@ class TimeOrder(DependentRows):
         return np.maximum(ratios, _LEAST_INFLATION, out=ratios)
 
     def widen(self, log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
-        """Divide by the inflation.
+        """Scale the log p-values to n / inflation rows.
 
         That errs on the large side for a normal tail, and counts a burst of rare events once.
         """
-        return log_pvalues / inflation
+        return log_pvalues * share_of_evidence(inflation, n)
 
     def second_test(
         self,
@@ -83,7 +88,7 @@ class TimeOrder(DependentRows):
         """Take the inflation and the skewness from the two series themselves."""
         rows = self.adjustment.time_order
         ratios, skewness = _describe_series(x[:, rows], y[:, rows], shared[:, rows])
-        widened = log_pvalues / np.maximum(inflation, ratios)
+        widened = self.widen(log_pvalues, np.maximum(inflation, ratios), shared.sum(axis=1))
         return np.maximum(widened, _log_gamma_tail(widened, skewness)), ratios
 
 
