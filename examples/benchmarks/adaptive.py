@@ -95,14 +95,8 @@ def errors(chosen):
     tied = [
         KINDS[name] for name in ("5-point scales", "Poisson(0.3)", "90 % zeros", "rounded normals")
     ]
-    cases = [
-        *((8, 5, 4000), (12, 200, 1000), (20, 2, 4000), (20, 800, 400), (30, 50, 4000)),
-        *((50, 2000, 100), (100, 50, 4000), (100, 800, 2000), (1000, 10, 4000)),
-    ]
-    cases = [(*case, [np.asarray]) for case in cases] + [
-        (50, 400, 500, tied),
-        (400, 400, 300, tied),
-    ]
+    cases = [(8, 5, 1000), (20, 2, 1000), (30, 50, 1000), (100, 200, 400), (1000, 10, 1000)]
+    cases = [(*case, [np.asarray]) for case in cases] + [(50, 100, 400, tied)]
     print_header("n, p", "columns", "replicates", "family-wise error", "largest tail over nominal")
     for n, p, replicates, kinds in [(30, 8, 8, tied)] if chosen.quick else cases:
         test, make = MaxRankIndependenceTest("adaptive"), partial(null_table, n, p, kinds)

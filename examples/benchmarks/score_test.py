@@ -102,12 +102,10 @@ def even_columns(n):
 
 def tails(chosen):
     print_header("Rows", "Largest tail ratio", "Second", "Third")
-    cases = [(n, {}) for n in (12, 20, 30, 50, 100)]
-    cases += [(40, {"missing": 0.2}), (30, {"method": "spearman"}), (30, {"method": "adaptive"})]
-    for n, parameters in cases[:1] if chosen.quick else cases:
-        sizes = (20, 1) if chosen.quick else (150, 200)
-        ratios, errors, _ = tail_ratios(even_columns(n), *sizes, chosen.jobs, **parameters)
-        print_worst(f"{n} {parameters or ''}", list(KINDS), ratios, errors)
+    for n in (12,) if chosen.quick else (12, 20, 30, 100):
+        sizes = (20, 1) if chosen.quick else (150, 200 if n < 100 else 100)
+        ratios, errors, _ = tail_ratios(even_columns(n), *sizes, chosen.jobs)
+        print_worst(n, list(KINDS), ratios, errors)
 
 
 def real_tails(chosen):
@@ -134,7 +132,7 @@ def real_tails(chosen):
                 (pd.factorize(rows[one], sort=True)[0], rows[one].dtype.kind not in "if")
                 for one in names
             ]
-            ratios, errors, _ = tail_ratios(columns, 150, 200, chosen.jobs)
+            ratios, errors, _ = tail_ratios(columns, 150, 100, chosen.jobs)
             print_worst(f"{name[1]}, {n} rows", names, ratios, errors)
 
 

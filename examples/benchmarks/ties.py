@@ -47,19 +47,7 @@ KINDS = {
     "20 % missing": missing_at_random,
     "blocks missing": missing_in_blocks,
 }
-# At 50 and at 400 rows. Most go where the error rate is closest to alpha.
-REPLICATES = {
-    "2 % binary": (500, 500),
-    "balanced binary": (500, 500),
-    "5-point scales": (1000, 300),
-    "Poisson(0.3)": (300, 300),
-    "90 % zeros": (300, 300),
-    "rounded normals": (2000, 750),
-    "20 % missing": (1000, 500),
-    "blocks missing": (1000, 500),
-    "mixed": (300, 250),
-    "mixed, sorted": (300, 250),
-}
+REPLICATES = 400, 200  # At 50 and at 400 rows.
 
 
 def null_table(kind, n, rng):
@@ -69,12 +57,12 @@ def null_table(kind, n, rng):
     return X[np.argsort(X[:, 50], kind="stable")] if kind == "mixed, sorted" else X
 
 
-def null_counts(kind, n, method, start):
+def null_counts(kind, n, start):
     """Count the rejections, the pairs, and the pairs at or below each alpha."""
     rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(ALPHAS))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot test")  # A rare event may never occur.
-        test = MaxRankIndependenceTest(method, nan_policy="omit")
+        test = MaxRankIndependenceTest(nan_policy="omit")
         for _ in range(CHUNK):
             pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_
             pvalues = pvalues[np.triu(pvalues >= 0)]
@@ -83,18 +71,13 @@ def null_counts(kind, n, method, start):
 
 
 def errors(chosen):
-    print_header("Columns", "n", "replicates", *METHODS, "largest tail over nominal")
-    for kind, counts in ({"mixed, sorted": [CHUNK]} if chosen.quick else REPLICATES).items():
-        for n, replicates in zip((50, 400), counts, strict=False):
-            rates, tails = [], []
-            for method in METHODS:
-                tasks = (
-                    delayed(null_counts)(kind, n, method, at) for at in range(0, replicates, CHUNK)
-                )
-                rejections, n_pairs, *below = sum(Parallel(chosen.jobs)(tasks))
-                rates.append(f"{rejections / replicates:.3f}")
-                tails.extend(below / (n_pairs * ALPHAS))
-            print_row(kind, n, f"{replicates:,}", *rates, f"{max(tails):.2f}")
+    print_header("Columns", "n", "replicates", "family-wise error", "largest tail over nominal")
+    for kind in ["mixed, sorted"] if chosen.quick else [*KINDS, "mixed, sorted"]:
+        for n, replicates in zip((50, 400), [CHUNK] if chosen.quick else REPLICATES, strict=False):
+            tasks = (delayed(null_counts)(kind, n, at) for at in range(0, replicates, CHUNK))
+            rejections, n_pairs, *below = sum(Parallel(chosen.jobs)(tasks))
+            tail = max(below / (n_pairs * ALPHAS))
+            print_row(kind, n, replicates, f"{rejections / replicates:.3f}", f"{tail:.2f}")
 
 
 POWER_CASES = {
@@ -132,7 +115,7 @@ def false_selections(y, start):
 
 
 def target(chosen):
-    replicates = CHUNK if chosen.quick else 4000
+    replicates = CHUNK if chosen.quick else 1000
     print_header("Target, 200 x 100", "family-wise error")
     for label, y in {
         "continuous": np.arange(200.0),
