@@ -56,6 +56,7 @@ def cycles(groups, rng):
 
 def autocorrelated(groups, rng):
     noise = rng.normal(size=(len(groups), WIDTH))
+    noise[np.diff(groups, prepend=-1) > 0] /= 0.6  # So that the first row varies as the others do.
     series = np.split(noise, np.flatnonzero(np.diff(groups)) + 1)
     return np.vstack([signal.lfilter([0.6], [1, -0.8], one, axis=0) for one in series])
 

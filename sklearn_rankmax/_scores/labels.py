@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_rankmax._scores import tails
+from sklearn_rankmax._scores.basis import SparseIndicators
 from sklearn_rankmax._scores.components import Components
 from sklearn_rankmax._scores.dependent_rows import DependentRows
 from sklearn_rankmax._scores.score_test import smallest_log_pvalues
@@ -26,6 +27,7 @@ _SPREAD_SHARE, _ONE_LABEL_SHARE = 0.1, 0.25
 _FULL_SIZE = 5
 # A Poisson count has a kurtosis of its squared skewness. One well above it shows two long tails.
 _TWO_TAILS = 2.0
+_ROUNDING = 1e-12
 _SMALL_JUMP = 0.02  # Below this a deviance is the squared z, within rounding.
 
 
@@ -63,13 +65,12 @@ class LabelTests:
         # An indicator's function has two values that are 1 apart. So its sum of squares over its
         # size is the share of the rows that lack the label, among rows like the label's own.
         x, n = components.x, components.n_shared
-        if x.adjustment.only_centres:
-            shares = self._shares_on_shared_rows(labels, components)
-            weights = (1 - shares) * (shares > 0)
-        else:
-            shares = (self._sizes[labels] / x.n_observed)[:, None]
-            weights = x.power_sums(0, 2, None) / self._sizes[labels, None]
-            weights = weights * (components.variance(0, 0) > 0)
+        overall = (self._sizes[labels] / x.n_observed)[:, None]
+        shares = _shares_on_shared_rows(components, overall)
+        weights = (1 - shares) * (shares > 0)
+        if not x.adjustment.only_centres:
+            left = x.power_sums(0, 2, None) / (self._sizes[labels, None] * (1 - overall)).clip(1e-9)
+            weights = weights * left * (components.variance(0, 0) > 0)
         # Any regression takes a share by chance, which is put back.
         by_chance = (x.free_shares * x.n_observed / (x.n_observed - 1))[:, None]
         restored = np.minimum(weights / by_chance.clip(1e-9), 1 - shares)
@@ -141,7 +142,9 @@ class LabelTests:
         """
         left = 1 - self._chance
         shares = (self._explained - self._chance) / np.where(left > 1e-9, left, np.inf)
-        return np.sqrt(np.maximum(shares[0], shares[1] / 2).clip(0, 1)), self._tie_chance
+        largest = np.maximum(shares[0], shares[1] / 2).clip(0, 1)
+        # The root would turn a rounding error into a coefficient.
+        return np.sqrt(largest * (largest > _ROUNDING)), self._tie_chance
 
     def log_pvalues(
         self,
@@ -190,19 +193,22 @@ class LabelTests:
         degrees, means = degrees * scales, means * scales
         return tails.log_deviance_tail(chi_squares * scales, degrees, means, 2 * degrees)
 
-    def _shares_on_shared_rows(self, labels: slice, components: Components) -> np.ndarray:
-        """Return the share of each pair's rows that have the label."""
-        if not isinstance(components.x.values, np.ndarray):
-            return components.mean(0, 0, 1)
-        overall = (self._sizes[labels] / components.x.n_observed)[:, None]
-        shares = np.abs(overall + components.mean(0, 0, 1))  # Dense indicators are centred.
-        return shares * (shares > 1e-12)
-
     def _add(self, totals: np.ndarray, labels: slice, values: np.ndarray) -> None:
         owners = self._owners[labels]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
         values = np.broadcast_to(values, (len(owners), values.shape[1]))
         totals[owners[starts]] += np.add.reduceat(values, starts)
+
+
+def _shares_on_shared_rows(components: Components, overall: np.ndarray) -> np.ndarray:
+    """Return the share of each pair's rows that have the label, given its share of all rows."""
+    x, y = components.x, components.y
+    if not y.has_missing:
+        return overall
+    if isinstance(x, SparseIndicators):
+        return components.mean(0, 0, 1)
+    has_label = 1.0 * (x.columns.to_dense().dense_ranks[:, x.adjustment.regression.rows] == 1)
+    return y.sum_on_own_rows(has_label, has_label.sum(axis=1, keepdims=True)) / components.n_shared
 
 
 def _deviances(

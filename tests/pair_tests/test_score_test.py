@@ -14,6 +14,7 @@ from tables import labels, normal_pair
 from sklearn_rankmax import (
     DependenceScreener,
     MaxRankIndependenceTest,
+    dependence_classif,
     dependence_regression,
     pairwise_dependence,
 )
@@ -147,6 +148,18 @@ def test_adjusted_spearman_is_the_correlation_of_the_residuals(rng):
     assert_allclose(pairwise_dependence(X, method="spearman", strata=strata), expected, atol=1e-12)
     pairs = DependenceScreener(correction=None).fit(X, strata=strata).pairs_
     assert_allclose(pairs["spearman"], expected[pairs["index_1"], pairs["index_2"]], atol=1e-12)
+
+
+@pytest.mark.parametrize("given", ["strata", "covariates"])
+def test_labels_of_which_few_occur_on_a_pairs_rows(given, rng):
+    codes, needless = rng.integers(20, size=4000), {given: rng.integers(3, size=4000)}
+    X = np.where(codes[:, None] < 2, rng.normal(size=(4000, 500)), np.nan)
+    X[:, 0] += 2 * codes
+    frame = pd.DataFrame({"x": X[:, 0], "label": labels(codes)})
+    plain, adjusted = (pairwise_dependence(frame, nan_policy="omit", **kw) for kw in ({}, needless))
+    assert adjusted[0, 1] == pytest.approx(plain[0, 1], abs=0.05)
+    pvalues = dependence_classif(X[:, 1:], codes, nan_policy="omit", **needless)[1]
+    assert np.mean(pvalues <= 0.05) <= 0.05 + naive.margin(0.05, 499)
 
 
 def test_one_stray_label_changes_little(rng):

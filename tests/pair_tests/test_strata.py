@@ -136,11 +136,14 @@ def test_pipelines_and_cross_validation(routing, batches):
             assert_array_equal(fitted[1].get_support(indices=True), [0])
 
 
-def test_routing_reaches_score_and_leaves_groups_to_the_splitter(batches):
+def test_routing_reaches_score_and_can_leave_groups_to_the_splitter(batches):
     X, strata = np.column_stack(batches[:2]), batches[2]
     params = {"strata": strata, "groups": np.arange(240) % 6}
     with config_context(enable_metadata_routing=True):
-        result = cross_validate(MaxRankIndependenceTest(), X, params=params, cv=GroupKFold(2))
+        test = MaxRankIndependenceTest().set_fit_request(groups=False)
+        result = cross_validate(
+            test.set_score_request(groups=False), X, params=params, cv=GroupKFold(2)
+        )
     assert (result["test_score"] > 20).all()
 
 

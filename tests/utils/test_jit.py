@@ -257,9 +257,13 @@ class OnCompiling(event.Listener):
         pass
 
 
-def test_ctrl_c_ends_the_wait_for_the_compiler(cache):
+def test_ctrl_c_ends_the_wait_for_the_compiler(cache, request):
     """The compiler here swallows all errors, as its callbacks and finalisers do."""
     function, values, interrupted = jit(add_one), np.zeros(1), threading.Event()
+
+    # A job in the background inherits a handler that ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     def press_ctrl_c():
         with suppress(BaseException):
