@@ -227,7 +227,8 @@ FIT = """
 import resource, time, numpy as np, sklearn_rankmax
 X = np.random.default_rng(0).normal(size=(200, {}))
 y, start = X[:, 0] * X[:, 1], time.process_time()
-sklearn_rankmax.DependenceScreener(pairs="interactions", correction={!r}).fit(X, {})
+screener = sklearn_rankmax.DependenceScreener(pairs="interactions", correction={!r}, min_features=1)
+screener.fit(X, {})
 seconds = round(time.process_time() - start)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024, seconds)
 """
