@@ -134,6 +134,7 @@ def fit(chosen):
         "n_resamples": 199,
         "serial": "serial" in chosen,
     }
+    least_strength = 0.03 if "survival" in chosen else 0.1  # Censoring weakens even a copy.
     if "test" in chosen:
         estimator = MaxRankIndependenceTest(**options)
     else:
@@ -145,7 +146,7 @@ def fit(chosen):
             correction=None if "uncorrected" in chosen else option["correction"] or "fwer",
             explain="explain" in chosen,
             always_keep=["b"] if "always_keep" in chosen else None,
-            min_strength=0.1 if "min_strength" in chosen else None,
+            min_strength=least_strength if "min_strength" in chosen else None,
             **options,
         )
     return estimator.fit(X, y, **adjust_for)

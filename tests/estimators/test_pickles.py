@@ -5,7 +5,7 @@ To add the file of a new format version, run this module as a script. Never rewr
 
 import pickle
 import re
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from sklearn_rankmax import (
 from sklearn_rankmax._estimators.base import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-VERSIONS = [*range(1, FORMAT_VERSION), "fresh"]
+VERSIONS = [*range(1, FORMAT_VERSION + 1), "fresh"]
 each_version = pytest.mark.parametrize("version", VERSIONS)
 
 
@@ -60,7 +60,7 @@ def test_a_stored_screener_can_be_drawn(version):
 
 @pytest.mark.parametrize("version", VERSIONS[1:])
 def test_stored_estimators_with_labels_strata_and_time_order(version):
-    X, *_, later = load(version)
+    X, _, _, _, later, *_ = load(version)
     frame = with_labels(X)
     for estimator, fit_options, summary in later:
         assert estimator.summary().splitlines()[:2] == summary.splitlines()[:2]
@@ -75,6 +75,17 @@ def test_stored_estimators_with_labels_strata_and_time_order(version):
             refitted.max_pair_ = estimator.max_pair_  # A corrected test may prefer another pair.
             expected = refitted.score(frame, **fit_options)
             assert estimator.score(frame, **fit_options) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("version", VERSIONS[3:])
+def test_stored_screeners_with_groups_survival_gaps_and_interactions(version):
+    screeners, summaries = zip(*load(version)[5], strict=True)
+    for screener, summary in zip(screeners, summaries, strict=True):
+        assert figures(summary) <= figures(screener.summary()) and screener.get_support()[0]
+    grouped, survival, gaps, interactions = screeners
+    assert grouped.partners_[1] == (0,) and "the 100 groups" in grouped.summary()
+    assert "censored" in survival.summary() and gaps.nan_policy == "informative"
+    assert len(interactions.target_groups_) == len(interactions.pairs_["spearman_by_group"][0]) == 2
 
 
 def test_the_summary_of_a_first_release_screener_claims_no_shapes():
@@ -100,6 +111,16 @@ def tau_star(x, y):
     return 1.0 if left.max() == 1 or left.min() == 2 else -0.5
 
 
+def screeners_of_format_4():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 4))
+    y, screener = X[:, 0] * (1 + X[:, 1]), partial(DependenceScreener, pairs="target")
+    yield screener(keep="nonredundant").fit(X, y, groups=np.arange(200) // 2)
+    yield screener().fit(X, np.rec.fromarrays([X[:, 3] < 1, np.exp(X[:, 0])]))
+    yield screener(nan_policy="informative").fit(np.where(X > 1, np.nan, X), y)
+    yield screener(pairs="interactions").fit(X, X[:, 0] * X[:, 1] > 0)
+
+
 @cache
 def fresh_pickle():
     X = np.random.default_rng(0).normal(size=(30, 4))
@@ -119,7 +140,8 @@ def fresh_pickle():
         (DependenceScreener(explain=True), {}),
     ]
     later = [(e, kw, e.fit(with_labels(X), X[:, :2], **kw).summary()) for e, kw in later]
-    stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later
+    newest = [(one, one.summary()) for one in screeners_of_format_4()]
+    stored = X, tests, [t.summary() for t in tests], DependenceScreener().fit(X), later, newest
     return pickle.dumps(stored)
 
 
