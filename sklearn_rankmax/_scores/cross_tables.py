@@ -23,6 +23,7 @@ from sklearn_rankmax._utils.linalg import paired_products, products
 
 _CELL_SHARE = 0.2  # Of alpha. G gets the rest, to stay near the classical test in power.
 _DEVIANCE_SLACK = 1.0  # For the error of approximating a cell's tail by its deviance.
+_LOG_SMALL = math.log(0.05)
 _EXACT_UP_TO = 15  # Expected rows in a cell. Beyond this, the series is within 0.1 %.
 _TAIL_REACH = 7  # A count is summed to this many standard deviations, and as many rows more.
 _LEAST_EXPECTED = 0.1  # Of the unadjusted count. A regression can fit a negative one.
@@ -97,12 +98,27 @@ class CrossTables:
     def log_pvalues(self, rows: DependentRows | None) -> np.ndarray:
         """Return the log p-values. With dependent rows, G is tested alone."""
         log_p = tails.log_deviance_tail(self._deviance, self._degrees, self._mean, self._variance)
+        log_p = self._at_least_own_chance(log_p)
         if rows is None:
             cells = self._log_one_cell() - math.log(_CELL_SHARE)
             return np.minimum(np.minimum(log_p - math.log(1 - _CELL_SHARE), cells), 0)
         for pair in np.flatnonzero(log_p < rows.log_second_test_below).tolist():
             log_p[pair] = rows.joint_log_pvalue(partial(self._log_tail, pair), *self._read(pair))
         return log_p
+
+    def _at_least_own_chance(self, log_pvalues: np.ndarray) -> np.ndarray:
+        """Raise small log p-values to the chance of the table itself, and of those like it.
+
+        A table of few rows has few arrangements, which a smooth tail overlooks. Swapping labels of
+        equal size gives about as many tables like it as there are degrees of freedom.
+        """
+        is_small = log_pvalues < _LOG_SMALL
+        at = np.flatnonzero(is_small[self._pairs])
+        cells = np.bincount(self._pairs[at], special.gammaln(self._counts[at] + 1), self._n_pairs)
+        margins = sum(self._total(side, special.gammaln(side.sizes + 1)) for side in self._margins)
+        n_alike = self._degrees.clip(2) * (1 - _CELL_SHARE)
+        own = np.log(n_alike) + margins - cells - special.gammaln(self._n + 1)
+        return np.where(is_small, np.maximum(log_pvalues, own), log_pvalues).clip(max=0)
 
     def _log_tail(self, pair: int, inflation: float) -> float:
         moments = (one[[pair]] for one in (self._degrees, self._mean, self._variance))
@@ -162,12 +178,18 @@ class CrossTables:
         kinds, places = _distinct(x_numbers[first] * len(y_kinds) + y_numbers[second])
         n, x_sizes = np.divmod(x_kinds[kinds // len(y_kinds)], base)
         y_sizes = y_kinds[kinds % len(y_kinds)] % base
-        moments = _cell_moments(x_sizes * 1.0, y_sizes * 1.0, n * 1.0)
+        *moments, slopes = _cell_moments(x_sizes * 1.0, y_sizes * 1.0, n * 1.0)
         weights = x_counts[first] * y_counts[second]
         mean, variance = (
             np.bincount(pairs[first], weights * one[places], self._n_pairs) for one in moments
         )
-        return mean, variance
+        # The margins are fixed, so of the linear parts only what is not a sum of an effect of each
+        # label varies (Hoeffding, 1951). That is much where one label has nearly all rows.
+        masses, slopes = weights * (1.0 * x_sizes * y_sizes)[places], slopes[places]
+        for kind in first, second:
+            slopes -= (np.bincount(kind, masses * slopes) / np.bincount(kind, masses))[kind]
+        linear = np.bincount(pairs[first], masses * slopes * slopes, self._n_pairs) / (self._n - 1)
+        return mean, variance + linear
 
     def _read(self, pair: int) -> tuple[list[np.ndarray], np.ndarray]:
         """Return the codes of a pair's two columns, and the rows that both have."""
@@ -220,23 +242,23 @@ def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _cell_moments(
     first: np.ndarray, second: np.ndarray, n: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return what cells with these margins add to the null mean and variance of G.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what cells with these margins add to the null mean and variance of G, and a slope.
 
     A count O is hypergeometric with the mean E. For small E the mean of 2 O log(O / E) is summed
     directly. Otherwise Taylor's series about E gives m2 / E - m3 / (3 E**2) + m4 / (6 E**3) in the
     central moments, with m4 taken as 3 m2**2. The sum over the cells is 2 n times the expected
     mutual information of Vinh, Epps and Bailey (2010).
 
-    The margins are fixed, so what is linear in O cancels between the cells, and only the rest
-    varies. Dividing by w = (1 - first / n) (1 - second / n) allows for the correlation between the
+    The slope is that of a cell's summand on O, and the variance is that of the rest.
+    Dividing by w = (1 - first / n) (1 - second / n) allows for the correlation between the
     cells: where all are large, each varies by 2 w**2, and G by 2 sum(w).
     """
     expected, free = first * second / n, (1 - first / n) * (1 - second / n)
     spread = expected * free * n / (n - 1)
     third = spread * (n - 2 * first) * (n - 2 * second) / (n * (n - 2).clip(1))
     mean = (spread - third / (3 * expected) + spread**2 / (2 * expected**2)) / expected
-    variance = 2 * mean
+    variance, slopes = 2 * mean, 2 + third / (spread * expected).clip(1e-12)
     sizes = np.ceil(np.log2(expected.clip(0.25))).astype(np.intp)  # Like sizes take as many terms.
     for size in np.unique(sizes[expected <= _EXACT_UP_TO]):
         at = np.flatnonzero((sizes == size) & (expected <= _EXACT_UP_TO))
@@ -248,7 +270,9 @@ def _cell_moments(
         masses /= masses.sum(axis=0)
         summands = 2 * counts * (np.log(counts.clip(1)) - np.log(expected[at]))
         mean[at] = (masses * summands).sum(axis=0)
-        slopes = (masses * summands * (counts - expected[at])).sum(axis=0) / spread[at].clip(1e-12)
-        left = summands - mean[at] - slopes * (counts - expected[at])
+        slopes[at] = (masses * summands * (counts - expected[at])).sum(axis=0) / spread[at].clip(
+            1e-12
+        )
+        left = summands - mean[at] - slopes[at] * (counts - expected[at])
         variance[at] = (masses * left * left).sum(axis=0) / free[at].clip(1e-12)
-    return mean, variance
+    return mean, variance, slopes

@@ -172,9 +172,10 @@ def log_deviance_tail(
     """Return the log p-value of a deviance whose null mean and variance are known.
 
     It is taken for a shifted chi-square with that variance. If its mean exceeds the degrees of
-    freedom, it is first divided by their ratio, as in Bartlett's correction.
+    freedom, it is first divided by their ratio, as in Bartlett's correction. If it moves in rare,
+    large jumps, as where rare labels meet, it is scaled to the variance of twice its mean.
     """
-    scale = np.maximum(mean / degrees.clip(1e-9), 1)
+    scale = np.maximum(np.maximum(mean / degrees.clip(1e-9), variance / (2 * mean.clip(1e-9))), 1)
     matched = np.minimum(mean, variance / 2) / scale
     matched = np.where(degrees > 0, matched.clip(1), 0)
     return log_chi_square_tail((deviance - mean) / scale + matched, matched)

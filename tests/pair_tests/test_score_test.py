@@ -189,6 +189,16 @@ def test_a_binary_target_has_one_sign(names, rng):
     assert names == (0, 1) or "'yes' in y" in screener.summary()
 
 
+@pytest.mark.parametrize("sizes", [[27, 2, 1], [24, 3, 3], [90, 5, 3, 1, 1], [195, 2, 2, 1]])
+@pytest.mark.filterwarnings("ignore:No sample")
+def test_one_label_with_nearly_all_rows_holds_the_level(sizes, rng):
+    codes = np.repeat(np.arange(len(sizes)), sizes)
+    frame = pd.DataFrame(rng.permuted(np.tile(codes[:, None], 150), axis=0), dtype="category")
+    pvalues = MaxRankIndependenceTest().fit(frame).pair_pvalues_[np.triu_indices(150, 1)]
+    for level in 0.05, 1e-2, 1e-3:
+        assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("n", [20, 40])
 def test_tails_of_tied_columns_on_short_tables(n, rng):
