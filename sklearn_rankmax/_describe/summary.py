@@ -70,6 +70,8 @@ def selection_notes(
         for reading in dict.fromkeys(target.read_as):
             alike = labels[read_as == reading]
             notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {reading}.")
+        if len(target.read_as) == 2 and target.read_as.count("as classes") == 1:
+            notes.append("If they are an event indicator and a time, set target_type='survival'.")
         if target.survival:
             notes.append("A positive rho, or 'increasing', means that higher values last longer.")
     if len(always_kept):
@@ -144,7 +146,7 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
     if "explained_by" in pairs and n_listed:
         n_direct = int(is_direct(pairs).sum())
         lines.append(
-            f"Direct pairs: {n_direct:,}. Other columns account for {n_listed - n_direct:,}, "
+            f"Direct pairs: {n_direct:,}. Other columns account for {n_listed - n_direct:,} more, "
             "which says nothing of causes."
         )
     return lines

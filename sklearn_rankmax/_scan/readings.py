@@ -77,7 +77,8 @@ def _join(settings: Settings, left: Block, right: Block) -> _Joined:
         np.copyto(best.coefficients, np.nan, where=np.tri(len(left), dtype=bool))
     log_totals = np.log(total_weights.clip(min(_WEIGHTS.values()) ** 2))
     log_p, first = (np.minimum(one.log_pvalues + log_totals, 0) for one in (best, of_values[0]))
-    results = PairResults(best.coefficients, best.n_samples, best.coefficients, log_p)
+    # The strengths serve only where there are no log p-values.
+    results = PairResults(best.coefficients, best.n_samples, np.zeros_like(log_p), log_p)
     return _Joined(results, best.log_pvalues < before, first)
 
 

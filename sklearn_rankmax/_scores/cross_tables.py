@@ -98,7 +98,7 @@ class CrossTables:
     def log_pvalues(self, rows: DependentRows | None) -> np.ndarray:
         """Return the log p-values. With dependent rows, G is tested alone."""
         log_p = tails.log_deviance_tail(self._deviance, self._degrees, self._mean, self._variance)
-        log_p = self._at_least_own_chance(log_p)
+        log_p = self._plus_own_chance(log_p)
         if rows is None:
             cells = self._log_one_cell() - math.log(_CELL_SHARE)
             return np.minimum(np.minimum(log_p - math.log(1 - _CELL_SHARE), cells), 0)
@@ -106,8 +106,8 @@ class CrossTables:
             log_p[pair] = rows.joint_log_pvalue(partial(self._log_tail, pair), *self._read(pair))
         return log_p
 
-    def _at_least_own_chance(self, log_pvalues: np.ndarray) -> np.ndarray:
-        """Raise small log p-values to the chance of the table itself, and of those like it.
+    def _plus_own_chance(self, log_pvalues: np.ndarray) -> np.ndarray:
+        """Add to small p-values the chance of the table itself, and of those like it.
 
         A table of few rows has few arrangements, which a smooth tail overlooks. Swapping labels of
         equal size gives about as many tables like it as there are degrees of freedom.
@@ -118,7 +118,7 @@ class CrossTables:
         margins = sum(self._total(side, special.gammaln(side.sizes + 1)) for side in self._margins)
         n_alike = self._degrees.clip(2) * (1 - _CELL_SHARE)
         own = np.log(n_alike) + margins - cells - special.gammaln(self._n + 1)
-        return np.where(is_small, np.maximum(log_pvalues, own), log_pvalues).clip(max=0)
+        return np.where(is_small, np.logaddexp(log_pvalues, own), log_pvalues).clip(max=0)
 
     def _log_tail(self, pair: int, inflation: float) -> float:
         moments = (one[[pair]] for one in (self._degrees, self._mean, self._variance))

@@ -9,7 +9,8 @@ To first order D, R and tau* add up the squared components with the weights 1 / 
 the eigenvalues of their kernels (Drton, Han and Shi, 2020). The rank stands in for the first
 cosine, so that the component (1, 1) is Spearman's rho.
 
-Arrays number the functions from 0.
+A function's position sets its share of alpha, and its weight in `coefficients.py`, which takes
+function k for the cosine k. Arrays number the functions from 0.
 """
 
 from collections.abc import Iterator

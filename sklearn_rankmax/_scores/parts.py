@@ -154,6 +154,7 @@ class Parts:
         losses = np.ones(len(block)) if dense else 1 - cosine_variances(stored)
         weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
         # Columns that need little work are kept apart, so that the others do not slow them.
+        # The kinds are 0 without ties, 1 with ties, 2 with two values, and 3 more if sparse.
         kinds = (weights > 0).astype(np.intp) + (stored.n_distinct == 2)
         if isinstance(stored, MixedColumns):
             kinds += 3 * stored.is_sparse

@@ -108,6 +108,7 @@ class _Tile:
                 self._labels(labels, ordered, swapped=True)
             if left.labelled and right.labelled:
                 self._tables(left, right)
+            # One number of rows for all pairs is broadcast. Otherwise each needs its own look-up.
             if self._with_pvalues and any(counted.n_samples.strides):
                 self._start_log_pvalues()
         return PairResults(self._coefficients, counted.n_samples, counted.strengths, self._log_p)

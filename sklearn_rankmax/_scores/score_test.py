@@ -67,7 +67,8 @@ def smallest_log_pvalues(
         first, second = np.divmod(np.flatnonzero(squares > bar), components.shape[1])
         if len(first):
             parts.append(components.describe(order, first, second))
-            inflations.append(pick(inflation, first, second) if rows else first)
+            if rows:
+                inflations.append(pick(inflation, first, second))
     largest -= 2 * log_totals
     log_p = np.zeros(components.shape)
     chosen = wanted & (largest > 0)

@@ -167,6 +167,14 @@ def test_two_columns_serve_when_asked_for(convert, patients):
     assert_allclose(screener.fit(sparse.csr_array(X), convert(y)).pvalues_, expected)
 
 
+def test_the_summary_of_two_such_targets_points_to_survival(patients):
+    X, y = patients
+    assert (
+        "target_type='survival'"
+        in DependenceScreener(pairs="target").fit(X, pd.DataFrame(y)).summary()
+    )
+
+
 def test_scikit_learns_selectors(patients):
     assert list(SelectKBest(dependence_regression, k=3).fit(*patients).get_support(True)) == [
         0,
