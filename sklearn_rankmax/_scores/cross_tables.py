@@ -110,7 +110,8 @@ class CrossTables:
         """Add to small p-values the chance of the table itself, and of those like it.
 
         A table of few rows has few arrangements, which a smooth tail overlooks. Swapping labels of
-        equal size gives about as many tables like it as there are degrees of freedom.
+        equal size gives about as many tables like it as there are degrees of freedom. Against a
+        binary column, simulations show that this chance is needed only as a floor.
         """
         is_small = log_pvalues < _LOG_SMALL
         at = np.flatnonzero(is_small[self._pairs])
@@ -118,7 +119,9 @@ class CrossTables:
         margins = sum(self._total(side, special.gammaln(side.sizes + 1)) for side in self._margins)
         n_alike = self._degrees.clip(2) * (1 - _CELL_SHARE)
         own = np.log(n_alike) + margins - cells - special.gammaln(self._n + 1)
-        return np.where(is_small, np.logaddexp(log_pvalues, own), log_pvalues).clip(max=0)
+        is_binary = np.minimum(*(self._total(side, 1.0) for side in self._margins)) == 2
+        raised = np.where(is_binary, np.maximum(log_pvalues, own), np.logaddexp(log_pvalues, own))
+        return np.where(is_small, raised, log_pvalues).clip(max=0)
 
     def _log_tail(self, pair: int, inflation: float) -> float:
         moments = (one[[pair]] for one in (self._degrees, self._mean, self._variance))
