@@ -125,8 +125,10 @@ class LabelTests:
             deviances, means = _deviances(np.copysign(sizes, z), skewness, kurtosis)
             self._add(self._degrees[function], labels, own)
             self._add(self._means[function], labels, own * means)
-            # A square has the variance 2 + kurtosis, so it varies less in a label of few rows.
+            # A square has the variance 2 + kurtosis, so it varies less in a label of few rows. That
+            # counts as far as ties keep `_log_tails` from allowing for the bound on the statistic.
             light_tails = (kurtosis + 6 / (components.dof + 2)).clip(-1, 0)
+            light_tails = light_tails * (1 - np.square(1 - self._tie_shares))
             self._add(self._variances[function], labels, own * (2 + light_tails))
             self._add(self._uninflated[function], labels, own * deviances)
             if rows:

@@ -165,7 +165,7 @@ def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         x_window, y_window = (
             sums[:, width::step] - sums[:, :-width:step] for sums in (x_sums, y_sums)
         )
-        by_chance = math.log(4 * n / width) + 1  # The product of two normals has a tail exp(-t).
+        by_chance = math.log(2 * n / width)  # The product of two normals has a tail exp(-t).
         # Windows of an autocorrelated series vary more throughout, which is no episode.
         x_spread, y_spread = (
             np.maximum(np.median(np.abs(window), axis=1) / (_MEDIAN_SIZE * math.sqrt(width)), 1)
