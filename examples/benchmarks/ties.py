@@ -61,7 +61,7 @@ def null_counts(kind, n, start):
     """Count the rejections, the pairs, and the pairs at or below each alpha."""
     rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(ALPHAS))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Cannot test")  # A rare event may never occur.
+        warnings.filterwarnings("ignore", "Cannot test|No sample")  # A rare event may never occur.
         test = MaxRankIndependenceTest(nan_policy="omit")
         for _ in range(CHUNK):
             pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_

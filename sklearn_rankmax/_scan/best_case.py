@@ -27,7 +27,8 @@ def least_log_pvalue(family: Family, features: RankedTable, targets: RankedTable
 def _with_its_copy(ranked: RankedTable, place: int) -> float:
     """Test the finest column, or the next finest, against its copy."""
     facts, settings = ranked.facts, ranked.settings
-    finest = np.lexsort((-facts.n_distinct, ranked.categorical, ~facts.usable))[: place + 1]
+    effective_rows = facts.cosine_variance * facts.n_observed
+    finest = np.lexsort((-effective_rows, ranked.categorical, ~facts.usable))[: place + 1]
     n_strata = len(settings.adjustment_for(ranked.n_rows).regression.sizes)
     effective_rows = (facts.cosine_variance * facts.n_observed)[finest[-1]]
     if (

@@ -96,6 +96,12 @@ def test_twelve_matched_pairs_find_what_the_signed_rank_test_does(matched_pairs)
     assert kept[:200].sum() >= 190 and kept[200:].sum() <= 20
 
 
+def test_rare_columns_bring_no_warning_while_others_have_rows_enough(rng):
+    X = rng.random((400, 50)) < np.linspace(0.005, 0.1, 50)
+    X[0] = True
+    assert not MaxRankIndependenceTest(alpha=1e-6).fit(X).reject_
+
+
 def test_twelve_matched_pairs_are_too_few_for_the_family_wise_rate(matched_pairs):
     X, y, strata = matched_pairs
     with pytest.warns(UserWarning, match="No sample of 24 rows.*the 12 strata.*fdr_bh"):
