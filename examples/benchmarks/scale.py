@@ -103,7 +103,7 @@ def reports(shrink):
         tables |= {name: islp_table(name) for name in ("Bikeshare", "Caravan")}
     for label, X in tables.items():
         DependenceScreener().fit(X)
-        spent = dict.fromkeys(["_by_tile", "check_row_order", "fit"], 0.0)
+        spent = dict.fromkeys(["_describe_tile", "check_row_order", "fit"], 0.0)
 
         def timed(owner, name, spent=spent):
             function = getattr(owner, name)
@@ -117,7 +117,7 @@ def reports(shrink):
             return patch.object(owner, name, call)
 
         with (
-            timed(listing, "_by_tile"),
+            timed(listing, "_describe_tile"),
             timed(base, "check_row_order"),
             timed(DependenceScreener, "fit"),
         ):
