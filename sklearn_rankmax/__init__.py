@@ -1,8 +1,6 @@
 """Find any kind of pairwise dependence among many columns, with rank tests."""
 
-import sys
-
-from sklearn_rankmax._counting.rank_kernel import RankKernel
+from sklearn_rankmax._compat import alias_moved_modules as _alias_moved_modules
 from sklearn_rankmax._display.display import DependenceDisplay
 from sklearn_rankmax._estimators.functions import (
     dependence_classif,
@@ -13,17 +11,11 @@ from sklearn_rankmax._estimators.functions import (
 from sklearn_rankmax._estimators.max_test import MaxRankIndependenceTest
 from sklearn_rankmax._estimators.screener import DependenceScreener
 from sklearn_rankmax._estimators.sum_test import SumRankIndependenceTest
+from sklearn_rankmax._statistics.rank_kernel import RankKernel
 
 __version__ = "0.4.0"
 
-# Pickles of formats 1 and 2 look for these classes in modules that have since moved.
-for _old_name, _stored_class in {
-    "_max_test": MaxRankIndependenceTest,
-    "_rank_kernel": RankKernel,
-    "_screener": DependenceScreener,
-    "_sum_test": SumRankIndependenceTest,
-}.items():
-    sys.modules[f"{__name__}.{_old_name}"] = sys.modules[_stored_class.__module__]
+_alias_moved_modules()
 
 __all__ = [
     "DependenceDisplay",

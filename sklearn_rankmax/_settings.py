@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from sklearn_rankmax._counting.methods import METHODS, Method
-from sklearn_rankmax._counting.rank_kernel import RankKernel, kernel_method
-from sklearn_rankmax._input.covariates import read_covariates
+from sklearn_rankmax._adjustment.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._input.read_table import read_table
-from sklearn_rankmax._input.strata import read_groups, read_strata
+from sklearn_rankmax._input.row_variables import read_covariates, read_groups, read_strata
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
-from sklearn_rankmax._scores.adjustment import Adjustment, no_adjustment
-from sklearn_rankmax._scores.dependent_rows import DependentRows
-from sklearn_rankmax._scores.groups import Groups
-from sklearn_rankmax._scores.interactions import InteractionTest
-from sklearn_rankmax._scores.routing import PairTest
-from sklearn_rankmax._scores.serial import TimeOrder
+from sklearn_rankmax._pair_tests.clusters import Clusters
+from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
+from sklearn_rankmax._pair_tests.interactions import InteractionTest
+from sklearn_rankmax._pair_tests.routing import PairTest
+from sklearn_rankmax._pair_tests.time_series import TimeOrder
+from sklearn_rankmax._statistics.methods import METHODS, Method
+from sklearn_rankmax._statistics.rank_kernel import RankKernel, kernel_method
 from sklearn_rankmax._utils.parallel import Runner
 from sklearn_rankmax._utils.validation import check_choice, check_count, check_number
 
@@ -84,7 +83,7 @@ class Settings:
     @cached_property
     def _grouped_rows(self) -> DependentRows | None:
         groups = self.groups
-        return None if groups is None else Groups(groups, self.adjustment_for(len(groups)))
+        return None if groups is None else Clusters(groups, self.adjustment_for(len(groups)))
 
     def adjustment_for(self, n_rows: int) -> Adjustment:
         """Return the strata and covariates; without any, the adjustment that only centres."""

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from sklearn.utils import check_random_state
 
-from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count, check_number
 
 __all__ = ["make_dependence"]

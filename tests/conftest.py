@@ -32,7 +32,7 @@ def planted(rng):
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Make even a small table span many tiles."""
-    monkeypatch.setattr("sklearn_rankmax._counting.block_sizes._MAX_WIDTH", 7)
+    monkeypatch.setattr("sklearn_rankmax._ranking.block_sizes._MAX_WIDTH", 7)
 
 
 @pytest.fixture

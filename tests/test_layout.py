@@ -14,8 +14,9 @@ from sklearn_rankmax import datasets
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
-    *("_utils", "_input", "_ranking", "_counting", "_null", "_scores", "_settings"),
-    *("_scan", "_selection", "_describe", "_estimators", "_display", "datasets", "__init__"),
+    *("_compat", "_utils", "_input", "_ranking", "_statistics", "_null", "_adjustment"),
+    *("_pair_tests", "_settings", "_scan", "_selection", "_describe", "_estimators", "_display"),
+    *("datasets", "__init__"),
 ]
 PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]
 
@@ -37,6 +38,26 @@ def test_imports_point_one_way():
             package, part, *_ = *name.split("."), "__init__"
             if package == PACKAGE.name:
                 assert part in LAYERS[: layer + 1], (path, name)
+
+
+def test_each_file_name_and_class_name_means_one_thing():
+    paths = [path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
+    classes = [
+        node.name.lstrip("_")
+        for path in paths
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    ]
+    for names in [path.name for path in paths], classes:
+        assert [name for name, count in Counter(names).items() if count > 1] == []
+
+
+def test_the_tests_mirror_the_package():
+    def folders(root):
+        parents = {path.parent.relative_to(root) for path in root.rglob("*.py")}
+        return {parent.as_posix().lstrip("_") for parent in parents}
+
+    assert folders(Path(__file__).parent) == folders(PACKAGE) | {"compat"}
 
 
 def described_parameters(item):

@@ -16,9 +16,9 @@ from common import best_times, options, print_header, print_row
 from distributed import Client, get_worker
 
 from sklearn_rankmax import DependenceScreener, pairwise_dependence
-from sklearn_rankmax._counting.block_sizes import block_width
-from sklearn_rankmax._counting.methods import METHODS
+from sklearn_rankmax._ranking.block_sizes import block_width
 from sklearn_rankmax._scan import pair_scan, stream
+from sklearn_rankmax._statistics.methods import METHODS
 
 N_COLUMNS, N_CORES, METHOD = 10**6, 1000, METHODS["hoeffding"]
 
@@ -52,7 +52,7 @@ def serial_seconds(X, blocks_per_side):
 
 
 def project(n, n_groups, n_cores):
-    block = block_width(METHOD, n, N_COLUMNS)
+    block = block_width(METHOD.pair_cost(n), n, N_COLUMNS)
     side = max(int(stream.task_width(METHOD, (n, N_COLUMNS), n_cores) / block), 1)
     width = side * block
     X = np.random.default_rng(0).random((n, n_groups * width))

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._adjustment.adjustment import Adjustment
+from sklearn_rankmax._pair_tests.basis import Basis
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._ranking.sparse_columns import SparseColumns
 from sklearn_rankmax._ranking.storage import Stored, listed_batches
-from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.basis import Basis
 
 # Bins of mid-ranks: narrow enough for the fastest cosine, and narrower where rare values lie.
 _PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
+from sklearn_rankmax._describe.conditional_dependence import FunctionCache, GramMatrices
 from sklearn_rankmax._describe.listing import Listing
-from sklearn_rankmax._describe.products import Functions, Products
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
@@ -55,7 +55,7 @@ def explain_pairs(
             ends[:, 1] += (
                 as_classes & (pairs["shape"] == "categories") & ~features.table.unordered[first]
             )
-    functions = Functions(features, targets)
+    functions = FunctionCache(features, targets)
     totals = _for_each_pair(_total_dependence, functions, ends, runner, "Ordering")
     order = np.argsort(-totals.round(_DECIMALS), kind="stable")
     if targets:
@@ -69,8 +69,8 @@ def explain_pairs(
 
 
 def _for_each_pair(
-    function: Callable[[Products, np.ndarray], np.ndarray],
-    functions: Functions,
+    function: Callable[[GramMatrices, np.ndarray], np.ndarray],
+    functions: FunctionCache,
     columns: np.ndarray,
     runner: Runner,
     label: str,
@@ -90,7 +90,7 @@ def _for_each_pair(
     return np.concatenate(results)[np.argsort(np.concatenate(places))]
 
 
-def _total_dependence(products: Products, ends: np.ndarray) -> np.ndarray:
+def _total_dependence(products: GramMatrices, ends: np.ndarray) -> np.ndarray:
     """Return the sum of each pair's squared correlations, with equal weights.
 
     This estimates the mean square contingency. Unlike D it does not favour trends, so in a chain
@@ -125,7 +125,7 @@ def _shared_partners(ends: np.ndarray) -> np.ndarray:
 
 
 def _against_targets(
-    functions: Functions, ends: np.ndarray, targets: np.ndarray, runner: Runner
+    functions: FunctionCache, ends: np.ndarray, targets: np.ndarray, runner: Runner
 ) -> np.ndarray:
     """A feature's candidates are the target's earlier direct features that it resembles most.
 
@@ -156,7 +156,7 @@ def _against_targets(
     return found
 
 
-def _search(products: Products, columns: np.ndarray) -> np.ndarray:
+def _search(products: GramMatrices, columns: np.ndarray) -> np.ndarray:
     """Return the candidates that account for each pair; they follow its two ends in `columns`.
 
     The candidate that leaves least of the dependence is added, until little is left. After each

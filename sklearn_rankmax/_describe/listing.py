@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import METHODS
 from sklearn_rankmax._describe.binned import binned_tables
 from sklearn_rankmax._describe.shapes import CATEGORIES, MISSING, SHAPES, name_shapes
-from sklearn_rankmax._ranking.block import Block, Reading
-from sklearn_rankmax._scan.pairs import Pairs
-from sklearn_rankmax._scan.readings import find_readings, measure_and_test
-from sklearn_rankmax._scores.interactions import InteractionTest
+from sklearn_rankmax._pair_tests.interactions import InteractionTest
+from sklearn_rankmax._ranking.block import Block, Encoding
+from sklearn_rankmax._scan.encodings import find_encodings, measure_and_test
+from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.
@@ -97,14 +97,14 @@ def _describe_tile(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
-    readings = np.full(len(pairs), Reading.VALUES)
-    if len(left.readings) > 1 or len(right.readings) > 1:
+    encodings = np.full(len(pairs), Encoding.VALUES)
+    if len(left.encodings) > 1 or len(right.encodings) > 1:
         (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
-        found = find_readings(settings, left.take(rows), right.take(columns), log_threshold)
-        readings = found[first, second]
+        found = find_encodings(settings, left.take(rows), right.take(columns), log_threshold)
+        encodings = found[first, second]
     are_scales = ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
-    shapes[readings == Reading.MISSING] = MISSING
-    signed = np.flatnonzero(are_scales & (readings != Reading.MISSING))
+    shapes[encodings == Encoding.MISSING] = MISSING
+    signed = np.flatnonzero(are_scales & (encodings != Encoding.MISSING))
     if len(signed) == 0:
         return rho, shapes
     (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
@@ -112,7 +112,7 @@ def _describe_tile(
         settings, method=METHODS["spearman"], serial=False, groups=None, interactions=None
     )
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
-    ordered = ~x.unordered[first] & ~y.unordered[second] & (readings[signed] == Reading.VALUES)
+    ordered = ~x.unordered[first] & ~y.unordered[second] & (encodings[signed] == Encoding.VALUES)
     if y.survival:
         shapes[signed[ordered]] = _shapes_of_hazards(x, y, settings)[first[ordered]]
     elif ordered.any():

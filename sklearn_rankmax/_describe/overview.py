@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import METHODS, Method
-from sklearn_rankmax._counting.normal_scale import NEAR_COPY_RHO, are_near_copies
+from sklearn_rankmax._adjustment.adjustment import no_adjustment
 from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._pair_tests.routing import PairTest
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._scores.adjustment import no_adjustment
-from sklearn_rankmax._scores.routing import PairTest
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.methods import METHODS, Method
+from sklearn_rankmax._statistics.normal_scale import NEAR_COPY_RHO, are_near_copies
 
 _MIN_SHARE_OF_ROWS = 0.5  # Columns that agree on a few shared rows cannot stand in for each other.
 _MAX_COPY_PAIRS = 20_000  # The strongest; grouping more would slow the fit of a table of copies.
@@ -25,8 +25,10 @@ N_SHOWN = 5  # In each part of a summary.
 class Overview(NamedTuple):
     """What a summary shows. Pairs are given by their places in the list."""
 
-    groups: list[list[int]]  # Each is a column and then its near-copies. The strongest comes first.
-    within_groups: list[list[int]]  # For each group, the listed pairs of that column with those.
+    near_copies: list[
+        list[int]
+    ]  # Each is a column and then its near-copies. The strongest comes first.
+    near_copy_pairs: list[list[int]]  # For each group, the listed pairs of that column with those.
     strongest: np.ndarray
     not_monotone: np.ndarray
 
@@ -50,7 +52,6 @@ def make_overview(
             within[centre] += copies[at : at + 1].tolist()
     is_other = np.not_equal(*_relations(pairs, centres, np.arange(len(pairs["shape"]))))
     strongest = one_for_each_relation(pairs, centres, np.flatnonzero(is_other & is_direct(pairs)))
-    # In a pickle of the first release no shape was measured, and all are "other" without a rho.
     turns = np.isin(pairs["shape"], NOT_MONOTONE) & (np.abs(pairs["spearman"]) < _OBVIOUS_RHO)
     # A relation goes by its direct pair if it has one, as it does among the strongest.
     turning = np.flatnonzero(is_other & turns)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._adjustment.least_squares import Regression
 from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._describe.overview import N_SHOWN, compare_features, make_overview
 from sklearn_rankmax._scan.ranked_table import RankedTable
-from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._selection.screening import ScreeningResult
 
 _N_COMPARED = 4 * N_SHOWN  # The strongest features of a target, to show no near-copies among them.
@@ -50,7 +50,7 @@ def describe_shown_pairs(
     n_compared = _N_COMPARED if targets else 0
     compared = compare_features(features.table, features.settings, pairs, n_compared)
     overview = make_overview(pairs, compared, screening.family.method, *features.table.shape)
-    shown = [places[0] for places in overview.within_groups[:N_SHOWN] if len(places) == 1]
+    shown = [places[0] for places in overview.near_copy_pairs[:N_SHOWN] if len(places) == 1]
     target_labels = targets.table.labels()[targets.columns].tolist() if targets else []
     names = label_ends(features.table.labels(), target_labels)
     adjustment = features.settings.adjustment_for(features.n_rows)

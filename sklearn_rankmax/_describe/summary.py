@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
+from sklearn_rankmax._compat import has_shape
 from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._describe.overview import (
     N_SHOWN,
@@ -17,9 +17,10 @@ from sklearn_rankmax._describe.overview import (
     one_for_each_relation,
 )
 from sklearn_rankmax._input.target import Target
+from sklearn_rankmax._pair_tests.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._scan.row_order import THINNING
-from sklearn_rankmax._scores.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._settings import check_method
+from sklearn_rankmax._statistics.methods import Method
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_columns, list_names
 
 _WIDTH = 100  # Of a line, as in a notebook or a wide terminal.
@@ -67,9 +68,9 @@ def selection_notes(
     notes = []
     if target:
         labels, read_as = np.array(target.labels, dtype=object), np.array(target.read_as)
-        for reading in dict.fromkeys(target.read_as):
-            alike = labels[read_as == reading]
-            notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {reading}.")
+        for encoding in dict.fromkeys(target.read_as):
+            alike = labels[read_as == encoding]
+            notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {encoding}.")
         if len(target.read_as) == 2 and target.read_as.count("as classes") == 1:
             notes.append("If they are an event indicator and a time, set target_type='survival'.")
         if target.survival:
@@ -140,7 +141,7 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
         lines.append(
             f"max_pairs cut the list short. What follows is of the {n_listed:,} listed pairs."
         )
-    if np.any(_has_shape(pairs)) and "spearman_by_group" not in pairs:
+    if np.any(has_shape(pairs)) and "spearman_by_group" not in pairs:
         shapes = Counter(pairs["shape"].tolist()).most_common()
         lines.append(f"Shapes: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
     if "explained_by" in pairs and n_listed:
@@ -152,21 +153,16 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
     return lines
 
 
-def _has_shape(pairs: Listing) -> np.ndarray:
-    """Tell which pairs had their shape measured; in a pickle of the first release, none."""
-    return (pairs["shape"] != "other") | ~np.isnan(pairs["spearman"])
-
-
 def _findings(screener: Any) -> list[str]:
     """Show the near-copies, the strongest other pairs, and those that are not monotone."""
     pairs, method, lines = screener.pairs_, _method(screener), []
     labels = label_ends(screener._labels, screener._target_labels)
     shape = screener._n_samples, screener.n_features_in_
     overview = make_overview(pairs, screener._compared, method, *shape)
-    if groups := overview.groups:
+    if groups := overview.near_copies:
         scope = f" (the first {N_SHOWN} of {len(groups):,} groups)" * (len(groups) > N_SHOWN)
         lines.append(f"Near-copies{scope}:")
-        for columns, places in zip(groups[:N_SHOWN], overview.within_groups, strict=False):
+        for columns, places in zip(groups[:N_SHOWN], overview.near_copy_pairs, strict=False):
             if len(places) == 1:
                 lines.append(_pair_line(screener, labels, places[0]))
             else:
@@ -222,7 +218,7 @@ def _group_line(labels: list[str], coefficients: np.ndarray) -> str:
 
 def _pair_line(screener: Any, labels: np.ndarray, at: int) -> str:
     pair = {key: values[at] for key, values in screener.pairs_.items()}
-    facts = [screener._directions.get(at, pair["shape"])] if _has_shape(pair) else []
+    facts = [screener._directions.get(at, pair["shape"])] if has_shape(pair) else []
     facts.append(f"coefficient {pair['coefficient']:.2g}")
     facts += [] if np.isnan(pair["spearman"]) else [format_rho(pair["spearman"])]
     if explaining := pair.get("explained_by"):

@@ -9,14 +9,14 @@ import numpy as np
 from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._estimators.base import FitContext, RankEstimator
 from sklearn_rankmax._input.target import Target
-from sklearn_rankmax._null.pair_distribution import pair_null_distribution
+from sklearn_rankmax._null.one_pair import pair_null_distribution
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
-from sklearn_rankmax._scan.pairs import Pairs
+from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.tile import Threshold, measure
-from sklearn_rankmax._selection.interactions import check_interactions
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
+from sklearn_rankmax._selection.subgroups import check_interactions
 from sklearn_rankmax._settings import check_error_control, check_target
 
 

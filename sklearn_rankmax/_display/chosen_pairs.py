@@ -8,15 +8,15 @@ from sklearn_rankmax._describe import overview
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._ranking.columns import MIN_ROWS
-from sklearn_rankmax._scores.interactions import MIN_GROUP_ROWS
+from sklearn_rankmax._pair_tests.interactions import MIN_SUBGROUP_ROWS
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 
 # How many significant pairs a new search lists. Bends are weak, so they come late in a list.
 _MAX_SEARCHED = {"strongest": 5000, "direct": 5000, "nonmonotone": 1_000_000}
 _MAX_COMPARED = 100  # The features of a target among which near-copies are sought.
 
 
-class Choice(NamedTuple):
+class ChosenPairs(NamedTuple):
     """The significant pairs of one kind, strongest first."""
 
     pairs: Listing
@@ -31,11 +31,11 @@ class Choice(NamedTuple):
 
 def for_panels(analysis: Analysis, which: str) -> Listing:
     """Return the first few pairs of a kind. The strongest need not be significant."""
-    choice = choose(analysis, which, N_LEADING_PAIRS)
-    return take(choice.pairs, choice.distinct()[:N_LEADING_PAIRS])
+    chosen = choose(analysis, which, N_LEADING_PAIRS)
+    return take(chosen.pairs, chosen.distinct()[:N_LEADING_PAIRS])
 
 
-def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) -> Choice:
+def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) -> ChosenPairs:
     """List the pairs that `which` names. With `weak`, the strongest few need not be significant."""
     weak, listed = weak and which == "strongest", analysis.listed
     if listed and (which != "direct" or "explained_by" in listed):
@@ -45,9 +45,9 @@ def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) 
             # A fit keeps weak pairs only down to some cutoff, so it may have too few of them.
             listed, is_whole = leading, is_whole and len(leading["shape"]) == N_LEADING_PAIRS
         if analysis.matches_rows(take(listed, _of_kind(listed, which)[:N_LEADING_PAIRS])):
-            choice = _narrow(analysis, listed, which, is_whole)
-            if is_whole or n_listed >= _MAX_SEARCHED[which] or len(choice.distinct()) >= n_wanted:
-                return _require_pairs(analysis, choice, which)
+            chosen = _narrow(analysis, listed, which, is_whole)
+            if is_whole or n_listed >= _MAX_SEARCHED[which] or len(chosen.distinct()) >= n_wanted:
+                return _require_pairs(analysis, chosen, which)
     capacity = _MAX_SEARCHED[which]
     screening = analysis.search(capacity, weak=weak)
     pairs = screening.significant_pairs().strongest(capacity)
@@ -57,8 +57,8 @@ def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) 
     if which == "direct":
         tables = screening.features, screening.targets
         listed["explained_by"] = explain_pairs(*tables, listed, analysis.names)
-    choice = _narrow(analysis, listed, which, len(pairs.first) < capacity)
-    return _require_pairs(analysis, choice, which)
+    chosen = _narrow(analysis, listed, which, len(pairs.first) < capacity)
+    return _require_pairs(analysis, chosen, which)
 
 
 def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
@@ -69,7 +69,7 @@ def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
         pairs = analysis.measure(first, second)
         need = f"vary on at least {MIN_ROWS} shared rows"
         if analysis.settings.interactions:
-            need = f"have an order, and vary on {MIN_GROUP_ROWS} shared rows in two groups of y"
+            need = f"have an order, and vary on {MIN_SUBGROUP_ROWS} shared rows in two groups of y"
         for names in analysis.names[ends[np.isnan(pairs.coefficient)]]:
             raise ValueError(
                 f"The pair of {names[0]!r} and {names[1]!r} cannot be tested: both must {need}. "
@@ -91,7 +91,7 @@ def _of_kind(pairs: Listing, which: str) -> np.ndarray:
     return np.flatnonzero(overview.is_direct(pairs) | (which != "direct"))
 
 
-def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> Choice:
+def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> ChosenPairs:
     pairs, (n_rows, n_columns) = take(listed, _of_kind(listed, which)), analysis.table.shape
     if analysis.target or analysis.settings.interactions:
         first, second = overview.compare_features(
@@ -100,12 +100,12 @@ def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> 
     else:
         copies = overview.find_near_copies(listed, analysis.method, n_rows)
         first, second = listed["index_1"][copies], listed["index_2"][copies]
-    return Choice(pairs, overview.group_near_copies(first, second, n_columns), is_whole)
+    return ChosenPairs(pairs, overview.group_near_copies(first, second, n_columns), is_whole)
 
 
-def _require_pairs(analysis: Analysis, choice: Choice, which: str) -> Choice:
-    if len(choice.pairs["shape"]):
-        return choice
+def _require_pairs(analysis: Analysis, chosen: ChosenPairs, which: str) -> ChosenPairs:
+    if len(chosen.pairs["shape"]):
+        return chosen
     if which != "nonmonotone":
         raise ValueError(
             "No pair is significant, so there is nothing to draw. To see the strongest pairs "

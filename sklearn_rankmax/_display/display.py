@@ -3,19 +3,18 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sklearn_rankmax._display import chosen_pairs, drawing, graph, panels, request, views
+from sklearn_rankmax._display import all_pairs, chosen_pairs, graph, panels, request
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._display.graph_view import graph_view
 from sklearn_rankmax._display.pair_views import pair_views
 from sklearn_rankmax._estimators.base import RankEstimator, read_with_fit
 from sklearn_rankmax._utils.messages import each_warning_once
 
 # For each kind, the size of a new figure and how to draw.
 _KINDS: dict[str, tuple[Any, Any]] = {
-    "matrix": (drawing.matrix_size, drawing.draw_matrix),
+    "matrix": (all_pairs.matrix_size, all_pairs.draw_matrix),
     "pairs": (panels.grid_size, panels.draw_pairs),
     "graph": (graph.graph_size, graph.draw_graph),
-    "qq": (drawing.qq_size, drawing.draw_qq),
+    "qq": (all_pairs.qq_size, all_pairs.draw_qq),
 }
 
 
@@ -155,11 +154,11 @@ def _make_view(analysis: Analysis, kind: str, pairs: Any, columns: Any) -> Any:
         return pair_views(analysis, chosen_pairs.named_pairs(analysis, ends), may_turn=False)
     if kind == "graph":
         direct = "explained_by" in (analysis.listed or {}) and pairs is request.STRONGEST
-        return graph_view(analysis, "direct" if direct else pairs)
+        return graph.graph_view(analysis, "direct" if direct else pairs)
     if kind == "matrix":
         chosen = None if columns is None else request.read_columns(columns, labels)
-        return views.matrix_view(analysis, chosen)
-    return views.qq_view(analysis)
+        return all_pairs.matrix_view(analysis, chosen)
+    return all_pairs.qq_view(analysis)
 
 
 def _import_pyplot() -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import contingency, rankdata
 
+from sklearn_rankmax._adjustment.least_squares import Regression
 from sklearn_rankmax._describe.listing import Listing
 from sklearn_rankmax._describe.phrases import quantile_bins, shares_by_bin
 from sklearn_rankmax._describe.summary import FEW_ROWS, describe_groups
@@ -13,9 +14,8 @@ from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import GROUP_COLORS, shorten
 from sklearn_rankmax._display.survival_curves import SurvivalCurve, survival_curves
 from sklearn_rankmax._input.columns import NUMBERS, Kind
+from sklearn_rankmax._pair_tests.interactions import Subgroup
 from sklearn_rankmax._scan.tile import Threshold
-from sklearn_rankmax._scores.interactions import Group
-from sklearn_rankmax._scores.regression import Regression
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho
 
 _MAX_POINTS = 2000
@@ -117,7 +117,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
         sample = np.random.default_rng(0).permutation(len(x.values))
         if interactions := analysis.settings.interactions:
             rhos = pairs["spearman_by_group"][at]
-            codes, legend = _color_rows(interactions.groups, rhos, regression.rows)
+            codes, legend = _color_rows(interactions.subgroups, rhos, regression.rows)
             # The groups share the dots equally, so that a small one is seen.
             quota = _MAX_POINTS // len(legend)
             places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(legend))]
@@ -133,7 +133,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
     return views
 
 
-def _color_rows(groups: tuple[Group, ...], rhos: tuple[float, ...], rows: np.ndarray) -> Colors:
+def _color_rows(groups: tuple[Subgroup, ...], rhos: tuple[float, ...], rows: np.ndarray) -> Colors:
     """Give each of some rows the colour of its group, or -1 if that is not shown."""
     shown = describe_groups([shorten(group.name, 24) for group in groups], rhos, len(GROUP_COLORS))
     codes = np.full(len(rows), -1)
@@ -248,7 +248,7 @@ def _read_side(analysis: Analysis, index: int) -> Side:
     table, column = analysis.table, index
     if analysis.target and index < 0:
         table = analysis.target.table
-        column = int(np.searchsorted(analysis.target.owners, -1 - index))  # Its first reading.
+        column = int(np.searchsorted(analysis.target.owners, -1 - index))  # Its first encoding.
     (values, labels), note = table.axis(column), ""
     if table.codings.get(column, NUMBERS).kind is Kind.DURATIONS:
         longest = np.nanmax(np.abs(values))

@@ -10,17 +10,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_rankmax._adjustment.adjustment import Adjustment
+from sklearn_rankmax._compat import FORMAT_VERSION, upgrade
 from sklearn_rankmax._input.fitted import read_like_fit, record_columns
 from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
-from sklearn_rankmax._scores.adjustment import Adjustment
 from sklearn_rankmax._settings import Settings, check_settings, with_adjustment, with_groups
 from sklearn_rankmax._utils.messages import each_warning_once
 from sklearn_rankmax._utils.parallel import one_blas_thread
-
-# Stored with every fit, so that a later release knows how to migrate a pickle.
-FORMAT_VERSION = 4
 
 # What summaries, scores and pictures take from the time of the fit. Not all estimators have all.
 _FIT_OPTIONS = (
@@ -28,7 +26,6 @@ _FIT_OPTIONS = (
     *("alpha", "calibration", "n_resamples", "correction", "min_strength"),
 )
 _RUN_OPTIONS = ("random_state", "n_jobs", "verbose")  # These are no part of what was fitted.
-_NEWER_PARAMETERS = ("serial", "always_keep", "explain")
 
 
 class RankEstimator(BaseEstimator):
@@ -82,30 +79,7 @@ class RankEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        for name in _NEWER_PARAMETERS:  # Older pickles lack them, and get the class's defaults.
-            if hasattr(self, name):
-                self.__dict__[name] = getattr(self, name)
-        if state.get("_format_version") == 1:
-            self._upgrade_format_1()
-        if state.get("_format_version") in (1, 2):
-            self._upgrade_format_2()
-        if state.get("_format_version") in (1, 2, 3):
-            self._upgrade_format_3()
-            self._format_version = FORMAT_VERSION
-
-    def _upgrade_format_1(self) -> None:
-        """Add what format 2 has and format 1 lacks."""
-        self._options, self._labels = self._current_options(), self._feature_names()
-        self._n_strata, self._rows_resemble = 0, False
-
-    def _upgrade_format_2(self) -> None:
-        """Add what format 3 has and format 2 lacks."""
-        self._n_covariates, self._determined, self._sorted_by = 0, (), None
-        self._adjusted_for = f"the {self._n_strata:,} strata" if self._n_strata else ""
-
-    def _upgrade_format_3(self) -> None:
-        """Add what format 4 has and format 3 lacks."""
-        self._n_groups = 0
+        upgrade(self.__dict__)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._input.read_table import read_table
-from sklearn_rankmax._input.rows import require_same_rows, warn_if_reordered
-from sklearn_rankmax._input.survival import is_survival_array
+from sklearn_rankmax._input.row_variables import require_same_rows, warn_if_reordered
 from sklearn_rankmax._input.table import labelled_matrix
-from sklearn_rankmax._null.pair_distribution import log_pvalues
-from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._input.target import is_survival_array
+from sklearn_rankmax._null.one_pair import log_pvalues
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
-from sklearn_rankmax._scan.matrices import coefficient_matrix
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.row_order import check_row_order
 from sklearn_rankmax._scan.tile import Threshold
+from sklearn_rankmax._scan.totals import coefficient_matrix
 from sklearn_rankmax._settings import (
     check_input,
     check_method,
@@ -27,6 +26,7 @@ from sklearn_rankmax._settings import (
     require_builtin,
     with_adjustment,
 )
+from sklearn_rankmax._statistics.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._utils.memory import check_fits_in_memory
 from sklearn_rankmax._utils.parallel import one_blas_thread
 from sklearn_rankmax._utils.validation import RandomState, check_choice

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_rankmax._counting.rank_kernel import check_enumerable
 from sklearn_rankmax._describe.summary import summarise_test
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._null.corrections import critical_value
 from sklearn_rankmax._null.family import Family
-from sklearn_rankmax._null.search import critical_value
-from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.totals import Totals, compute_totals
 from sklearn_rankmax._settings import ErrorControl, Settings
+from sklearn_rankmax._statistics.rank_kernel import check_enumerable
 from sklearn_rankmax._utils.memory import check_fits_in_memory, working_memory
 from sklearn_rankmax._utils.validation import check_choice
 

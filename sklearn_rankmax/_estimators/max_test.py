@@ -5,16 +5,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sklearn_rankmax._counting.rank_kernel import RankKernel
 from sklearn_rankmax._estimators.base import read_with_fit
 from sklearn_rankmax._estimators.global_test import GlobalTest
 from sklearn_rankmax._null.family import Family
-from sklearn_rankmax._null.maximum import MaxNullDistribution, warn_if_powerless
+from sklearn_rankmax._null.maximum import (
+    MaxNullDistribution,
+    statistic_at_pvalue,
+    warn_if_powerless,
+)
 from sklearn_rankmax._scan.best_case import least_log_pvalue
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.totals import compute_totals
 from sklearn_rankmax._settings import check_error_control, check_input
+from sklearn_rankmax._statistics.rank_kernel import RankKernel
 from sklearn_rankmax._utils.validation import RandomState
 
 
@@ -103,8 +107,6 @@ RankKernel, default="hoeffding"
     (True, (3, 7))
     """
 
-    serial = False  # For pickles of format 1.
-
     # Under metadata routing, these reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True, "covariates": True, "groups": True}
     __metadata_request__score: ClassVar = {"strata": True, "covariates": True, "groups": True}
@@ -175,7 +177,7 @@ RankKernel, default="hoeffding"
             null = MaxNullDistribution.make(
                 family, control.calibration, control.n_resamples, settings.seed, settings.runner
             )
-            self.statistic_ = family.statistic(totals.best.log_pvalue)
+            self.statistic_ = statistic_at_pvalue(family, totals.best.log_pvalue).item()
             self._null_sample = null.null_sample
             self._decide(null.pvalue, self.statistic_)
             if not self.reject_:
@@ -216,4 +218,8 @@ RankKernel, default="hoeffding"
         ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
         family = Family(later.settings.method, ranked.n_rows, self._n_pairs)
-        return family.statistic(totals.best.log_pvalue) if totals.n_pairs else math.nan
+        return (
+            statistic_at_pvalue(family, totals.best.log_pvalue).item()
+            if totals.n_pairs
+            else math.nan
+        )

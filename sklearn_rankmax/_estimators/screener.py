@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_rankmax._counting.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, list_pairs
 from sklearn_rankmax._describe.phrases import describe_shown_pairs
@@ -20,9 +19,10 @@ from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
-from sklearn_rankmax._selection.interactions import check_interactions, warn_of_labels
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
+from sklearn_rankmax._selection.subgroups import check_interactions, warn_of_labels
 from sklearn_rankmax._settings import check_error_control, check_input, check_target
+from sklearn_rankmax._statistics.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
 
@@ -169,10 +169,6 @@ RankKernel, default="hoeffding"
     >>> DependenceScreener(pairs="target").fit_transform(X, np.abs(X[:, 0])).shape
     (100, 1)
     """
-
-    serial = False  # For pickles of format 1.
-    always_keep, explain = None, False  # For pickles of formats 1 and 2.
-    _higher_labels: tuple[str, ...] = ()  # For pickles of formats 1 to 3.
 
     # Under metadata routing, these reach this estimator unless it is told otherwise.
     __metadata_request__fit: ClassVar = {"strata": True, "covariates": True, "groups": True}
@@ -329,7 +325,7 @@ RankKernel, default="hoeffding"
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         self._least_significant = screening.least_score
         interactions = screening.features.settings.interactions
-        groups = interactions.groups if interactions else ()
+        groups = interactions.subgroups if interactions else ()
         self.target_groups_ = np.array([group.name for group in groups], dtype=object)
         self._group_sizes = tuple(len(group.rows) for group in groups)
 
@@ -347,7 +343,7 @@ RankKernel, default="hoeffding"
             chosen = rules.drop_repeats(screening, always_kept, self._feature_names())
         else:
             chosen = rules.keep_informative(screening, always_kept, self.alpha, *bounds)
-        self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.groups
+        self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.connected
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_, self.partners_ = chosen.gains, self._list_partners(chosen.partners)
         self._target_labels = tuple(target.labels) if target and screening.targets else ()
@@ -372,38 +368,6 @@ RankKernel, default="hoeffding"
     def _list_partners(self, partners: dict[int, tuple[int, ...]]) -> np.ndarray:
         tuples = (partners.get(index, ()) for index in range(self.n_features_in_))
         return np.fromiter(tuples, object, self.n_features_in_)
-
-    def _upgrade_format_1(self) -> None:
-        super()._upgrade_format_1()
-        pairs, n_listed = self.pairs_, len(self.pairs_["index_1"])
-        pairs["spearman"] = np.full(n_listed, np.nan)
-        pairs["shape"] = np.full(n_listed, "other", dtype=object)
-        self._leading_pairs = {key: values[:0] for key, values in pairs.items()}
-        n_tested = int(np.isfinite(self.scores_).sum())
-        self._n_pairs = n_tested if self.pairs == "target" else math.comb(n_tested, 2)
-        self.ranking_, self.dropped_for_ = rules.recover(
-            self._support, self.scores_, pairs, self.keep == "nonredundant"
-        )
-
-    def _upgrade_format_2(self) -> None:
-        super()._upgrade_format_2()
-        self._least_significant = self.__dict__.pop("_least_evidence", math.nan)
-        self.gains_, self._selection_notes = np.full(self.n_features_in_, np.nan), ()
-        self._compared, self._directions = np.empty((2, 0), np.intp), {}
-        # The names of the targets were stored only with their pairs.
-        names = {
-            -1 - int(index): str(name)
-            for pairs in (self._leading_pairs, self.pairs_)
-            for index, name in zip(pairs["index_2"], pairs["feature_2"], strict=True)
-            if index < 0
-        }
-        n_targets = max(names, default=0) + 1 if self._options["pairs"] == "target" else 0
-        self._target_labels = tuple(names.get(number, "y") for number in range(n_targets))
-
-    def _upgrade_format_3(self) -> None:
-        super()._upgrade_format_3()
-        self.partners_, self.target_groups_ = self._list_partners({}), np.empty(0, object)
-        self._group_sizes = ()
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

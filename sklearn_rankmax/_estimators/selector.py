@@ -95,9 +95,3 @@ class ColumnSelector(SelectorMixin):
 
     def __sklearn_clone__(self) -> Any:
         return super().__sklearn_clone__().set_output(transform=self._output)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        # Pickles of the first release have the choice only under this key.
-        if output := state.get("_sklearn_output_config", {}).get("transform"):
-            self._output = output

@@ -197,10 +197,6 @@ class SumRankIndependenceTest(GlobalTest):
         refuse_categories(ranked, "The sum test", "MaxRankIndependenceTest")
         return ranked
 
-    def _upgrade_format_1(self) -> None:
-        super()._upgrade_format_1()
-        self._options["calibration"] = "finite_sample"
-
 
 def _standardize(settings: Settings, totals: Totals) -> tuple[Family, float]:
     """Return the family of pairs, and Z.

@@ -7,7 +7,7 @@
    plain numbers goes to `read_column`, which knows the dtypes.
 3. `checks` refuses or warns about a misread file, with the help of `spellings` and `missing_codes`.
 
-The result is a `table.Table`. `target`, `strata` and `covariates` read the other arguments of a fit
-with the same steps, and `rows` compares their row labels with those of X. After the fit, `fitted`
-holds new data to the same columns, and `output` builds what ``transform`` returns.
+The result is a `table.Table`. `target` and `row_variables` read the other arguments of a fit with
+the same steps. After the fit, `fitted` holds new data to the same columns, and `output` builds what
+``transform`` returns.
 """

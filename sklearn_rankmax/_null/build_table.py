@@ -17,9 +17,9 @@ from joblib import Parallel, delayed
 from scipy import integrate, optimize, special
 from tqdm import tqdm
 
-from sklearn_rankmax._counting.methods import METHODS, NULL_VARIANCES
-from sklearn_rankmax._null.pair_distribution import GRID, LIMIT, TABLE_PATH, table_key
-from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._null.one_pair import GRID, LIMIT, TABLE_PATH, table_key
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
+from sklearn_rankmax._statistics.methods import METHODS, NULL_VARIANCES
 from sklearn_rankmax._utils.jit import jit
 
 _METHODS = {name: METHODS[name] for name in NULL_VARIANCES}

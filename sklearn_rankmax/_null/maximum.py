@@ -1,4 +1,10 @@
-"""The p-value of the standardised maximum S, in its three calibrations."""
+"""The maximum test of Drton, Han and Shi (2020), section 3.
+
+The test takes the largest statistic U among the pairs of p columns, and standardises it to S:
+`standardised_maximum`. The paper's p-value is from the limit of S: `gumbel_pvalue`. The default one
+is from the null distribution of a pair at this number of rows: `finite_sample_pvalue`. The
+statistics themselves, and the eigenvalues of their kernels, are in `_statistics/methods.py`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +14,7 @@ import numpy as np
 
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.monte_carlo import simulate, tail_probability
+from sklearn_rankmax._statistics.methods import Spectrum
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import Runner
 
@@ -15,9 +22,51 @@ CALIBRATIONS = ("finite_sample", "gumbel", "monte_carlo")
 _MAX_LOG_RATE = 100  # The p-value is 1 long before this, and the cap prevents overflow.
 
 
+def standardised_maximum(family: Family, strength: np.ndarray) -> np.ndarray:
+    """Return S, the statistic of the paper's test T_alpha, for each value of the largest U.
+
+        S = (n - 1) U / (l C(m, 2)) - 4 log p - (mu - 2) log log p + L / l
+
+    The kernel has the order m. Its largest eigenvalue l occurs mu times, and all add up to L. For
+    Kendall and Spearman the first term is U**2 / Var U, with mu = 1 and L = 0.
+    """
+    return family.method.to_chi_square(strength, family.n_rows) - _centre(family)
+
+
+def gumbel_pvalue(spectrum: Spectrum, statistic: np.ndarray) -> np.ndarray:
+    """Return the limit of P(S >= y), by the paper's theorem "Limiting null distribution".
+
+    It is 1 - exp(-2**(mu/2 - 2) kappa exp(-y / 2) / Gamma(mu / 2)), with mu and kappa as in
+    `Spectrum`.
+    """
+    half = spectrum.multiplicity / 2
+    log_rate = (half - 2) * math.log(2) + math.log(spectrum.kappa) - math.lgamma(half)
+    return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, _MAX_LOG_RATE)))
+
+
+def finite_sample_pvalue(family: Family, statistic: np.ndarray) -> np.ndarray:
+    """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
+
+    q comes from `one_pair.py`. The formula is exact for independent pairs. These are only pairwise
+    independent, so it is an approximation, whose error rates are in docs/error-rates.md.
+    """
+    strength = family.method.from_chi_square(statistic + _centre(family), family.n_rows)
+    one_pair = np.exp(family.one_pair.log_pvalue(strength))
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.expm1(family.n_pairs * np.log1p(-one_pair))
+
+
+def statistic_at_pvalue(family: Family, log_pvalues: np.ndarray | float) -> np.ndarray:
+    """Return S for the tie-free, complete pairs that have these log p-values.
+
+    Pairs with ties, labels or an adjustment enter the maximum test in this way.
+    """
+    return standardised_maximum(family, family.one_pair.strength(np.atleast_1d(log_pvalues)))
+
+
 @dataclass(frozen=True)
 class MaxNullDistribution:
-    """The null distribution of S over a family of pairs."""
+    """The null distribution of S over a family of pairs, in one of the `CALIBRATIONS`."""
 
     family: Family
     calibration: str
@@ -33,40 +82,22 @@ class MaxNullDistribution:
         return cls(family, calibration, simulate(family, _max_strength, n_resamples, seed, runner))
 
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
-        """Return P(S >= statistic) for each value.
-
-        The Gumbel limit (Drton, Han and Shi, 2020), with mu and kappa from the spectrum, is
-
-            P(S >= y) = 1 - exp(-2**(mu/2 - 2) kappa exp(-y / 2) / Gamma(mu / 2)).
-        """
-        family, method = self.family, self.family.method
-        if self.null_sample is not None:
-            simulated = tail_probability(family.standardize(self.null_sample), statistic)
-            # With ties or missing values, the statistic can fall between the values that a
-            # tie-free simulation takes. It would get the tail of the next one up, which is too
-            # small, so Sidak's p-value is a floor.
-            return simulated if family.regular else np.maximum(simulated, self._sidak(statistic))
+        """Return P(S >= statistic) for each value."""
+        family = self.family
         if self.calibration == "gumbel":
-            half = method.spectrum.multiplicity / 2
-            log_rate = (
-                (half - 2) * math.log(2) + math.log(method.spectrum.kappa) - math.lgamma(half)
-            )
-            return -np.expm1(-np.exp(np.minimum(log_rate - statistic / 2, _MAX_LOG_RATE)))
-        return self._sidak(statistic)
+            return gumbel_pvalue(family.method.spectrum, statistic)
+        if self.null_sample is None:
+            return finite_sample_pvalue(family, statistic)
+        simulated = tail_probability(standardised_maximum(family, self.null_sample), statistic)
+        if family.regular:
+            return simulated
+        # With ties or missing values, the statistic can fall between the values that a tie-free
+        # simulation takes. It would get the tail of the next one up, which is too small.
+        return np.maximum(simulated, finite_sample_pvalue(family, statistic))
 
     def adjust(self, log_pvalues: np.ndarray) -> np.ndarray:
         """Return the p-value that the maximum would get, if its pair had each of these."""
-        return self.pvalue(self.family.standardize(self.family.one_pair.strength(log_pvalues)))
-
-    def _sidak(self, statistic: np.ndarray) -> np.ndarray:
-        """Return Sidak's 1 - (1 - q)**d, where q is the p-value of the strongest of d pairs.
-
-        It is exact for independent pairs. These are only pairwise independent, so it is an
-        approximation, whose error rates are in docs/error-rates.md.
-        """
-        one_pair = np.exp(self.family.one_pair.log_pvalue(self.family.strength(statistic)))
-        with np.errstate(divide="ignore"):
-            return 0.0 - np.expm1(self.family.n_pairs * np.log1p(-one_pair))
+        return self.pvalue(statistic_at_pvalue(self.family, log_pvalues))
 
 
 def warn_if_powerless(
@@ -86,6 +117,11 @@ def warn_if_powerless(
             f"{least_pvalue:.2g}. Use more rows{remedy} or test fewer columns. A screener with "
             "correction='fdr_bh' needs fewer rows if many pairs are dependent."
         )
+
+
+def _centre(family: Family) -> float:
+    spectrum, log_p = family.method.spectrum, math.log(family.n_columns)
+    return 4 * log_p + (spectrum.multiplicity - 2) * math.log(log_p) - spectrum.shift
 
 
 def _max_strength(family: Family, tiles: Iterator[np.ndarray]) -> float:

@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sklearn_rankmax._counting.block_sizes import block_width
 from sklearn_rankmax._null.family import Family
-from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
+from sklearn_rankmax._ranking.block_sizes import block_width
+from sklearn_rankmax._ranking.dense_columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._utils.parallel import Runner, one_blas_thread
 
 # Reduces the coefficients of one table, given a tile at a time, to a number.
@@ -64,7 +64,7 @@ def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.
     """Yield the coefficients of one table of independent random permutations, tile by tile."""
     method, n = family.method, family.n_rows
     n_columns = family.n_pairs if family.against_target else round(family.n_columns)
-    width = block_width(method, n, n_columns)
+    width = block_width(method.pair_cost(n), n, n_columns)
     identity = np.arange(n, dtype=RANK_DTYPE)[None]
     ranks = np.repeat(identity, n_columns, axis=0)
     rng.permuted(ranks, axis=1, out=ranks)

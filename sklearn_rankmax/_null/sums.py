@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from sklearn_rankmax._counting.methods import NULL_VARIANCES, polynomial
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.monte_carlo import simulate, tail_probability
-from sklearn_rankmax._null.pair_distribution import PairNullDistribution
+from sklearn_rankmax._null.one_pair import PairNullDistribution
+from sklearn_rankmax._statistics.methods import NULL_VARIANCES, polynomial
 from sklearn_rankmax._utils.parallel import Runner
 
 SUM_CALIBRATIONS = ("auto", "normal", "monte_carlo")

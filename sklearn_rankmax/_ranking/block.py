@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._input.survival import Survival
-from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
+from sklearn_rankmax._input.target import Survival
+from sklearn_rankmax._ranking.dense_columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._ranking.storage import Stored
 
 
-class Reading(IntEnum):
+class Encoding(IntEnum):
     """What of a column is tested."""
 
     VALUES = 0
@@ -72,14 +72,14 @@ class Block:
         return self.unordered & (self.stored.n_distinct > 2)
 
     @property
-    def readings(self) -> dict[Reading, "Block"]:
-        """The same columns in each reading. One that lacks a reading is unusable in it."""
-        readings = {Reading.VALUES: self}
+    def encodings(self) -> dict[Encoding, "Block"]:
+        """The same columns in each encoding. One that lacks an encoding is unusable in it."""
+        encodings = {Encoding.VALUES: self}
         if self.both_ways.any():
-            readings[Reading.CLASSES] = self._as_classes
+            encodings[Encoding.CLASSES] = self._as_classes
         if self.missingness:
-            readings[Reading.MISSING] = self.missingness
-        return readings
+            encodings[Encoding.MISSING] = self.missingness
+        return encodings
 
     @cached_property
     def _as_classes(self) -> "Block":

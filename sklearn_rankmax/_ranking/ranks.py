@@ -3,7 +3,12 @@
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns, cached_parts, row_starts
+from sklearn_rankmax._ranking.dense_columns import (
+    RANK_DTYPE,
+    RankedColumns,
+    cached_parts,
+    row_starts,
+)
 
 _TIE_STREAM = 0x7469_6573  # Any fixed number would do; this one spells "ties".
 _SHORT, _LONG = np.iinfo(np.int16), np.iinfo(np.int64)

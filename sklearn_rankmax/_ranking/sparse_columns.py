@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._ranking.columns import RANK_DTYPE, RankedColumns
+from sklearn_rankmax._ranking.dense_columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._utils.jit import jit_inline
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._ranking.columns import RankedColumns
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 
 # While columns are ranked their values are held as float64, which then take at most 64 MiB.

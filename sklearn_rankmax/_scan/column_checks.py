@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sklearn_rankmax._counting.coefficients import HEAVY_TIES_BELOW
 from sklearn_rankmax._input.target import Target
-from sklearn_rankmax._ranking.columns import MIN_ROWS
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._settings import Settings, require_builtin
+from sklearn_rankmax._statistics.coefficients import HEAVY_TIES_BELOW
 from sklearn_rankmax._utils.messages import warn
 
 # Breaking ties at random leaves a column the share `cosine_variance` of its information.
@@ -26,16 +26,16 @@ def rank_and_check(
 
 
 def rank_target(target: Target, features: RankedTable) -> RankedTable:
-    """Return one ranked column for each target. Two readings of it share their ranks."""
+    """Return one ranked column for each target. Two encodings of it share their ranks."""
     settings, table, first_id = features.settings, target.table, features.table.shape[1]
-    _, readings, counts = np.unique(target.owners, return_index=True, return_counts=True)
+    _, encodings, counts = np.unique(target.owners, return_index=True, return_counts=True)
     source = Source(table, first_id, target.keeps_ties, counts[target.owners] > 1, target.survival)
     if not settings.method.builtin:
-        if table.unordered[readings].any():
+        if table.unordered[encodings].any():
             alternative = "a built-in method, or target_type='continuous' with ties='random'"
             require_builtin(settings.method, "A target of classes", alternative)
         source = Source(table, first_id)
-    return rank_and_check(source, settings, readings)
+    return rank_and_check(source, settings, encodings)
 
 
 def refuse_categories(ranked: RankedTable, subject: str, alternative: str) -> None:

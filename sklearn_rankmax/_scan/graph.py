@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._scan.pairs import Pairs
+from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
 from sklearn_rankmax._scan.tile import Threshold, Tile
-from sklearn_rankmax._utils.labels import number_by_first_appearance
+from sklearn_rankmax._statistics.methods import Method
+from sklearn_rankmax._utils.numbering import number_by_first_appearance
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]  # Nodes first < second, by first; and weights.
 
@@ -32,7 +32,7 @@ class Graph:
     """The number of edges, and arrays of shape (n_features,)."""
 
     n_edges: int
-    groups: np.ndarray  # The connected component, or -1.
+    connected: np.ndarray  # The connected component, or -1.
     repeats: np.ndarray  # The earlier feature that this one repeats, or -1.
     repeat_strengths: np.ndarray  # The strength of that pair, to two digits.
 
@@ -82,10 +82,10 @@ def build_graph(
 
     nodes = np.argsort(priority) + n_targets
     linked = np.bincount(components)[components[nodes]] > 1
-    groups = np.full(len(priority), -1)
-    groups[linked] = number_by_first_appearance(components[nodes][linked])
+    connected = np.full(len(priority), -1)
+    connected[linked] = number_by_first_appearance(components[nodes][linked])
     features = np.concatenate([np.full(n_targets, -1), priority, [-1]])
-    return Graph(n_edges, groups, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
+    return Graph(n_edges, connected, features[repeats[nodes]], (weights[nodes] - 1.0) / _STEPS)
 
 
 def _weights(method: Method, coefficients: np.ndarray) -> np.ndarray:

@@ -8,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._counting.block_sizes import block_width, blocks_in_memory, sparse_block_width
-from sklearn_rankmax._counting.coefficients import cosine_variances
-from sklearn_rankmax._input.survival import Survival
+from sklearn_rankmax._adjustment.determined import find_determined
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._ranking import ranks
+from sklearn_rankmax._input.target import Survival
+from sklearn_rankmax._ranking import ranks, sparse_storage
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._ranking.columns import MIN_ROWS, RankedColumns
+from sklearn_rankmax._ranking.block_sizes import block_width, blocks_in_memory, sparse_block_width
+from sklearn_rankmax._ranking.dense_columns import MIN_ROWS, RankedColumns
 from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, Stored
-from sklearn_rankmax._scan import sparse_storage
-from sklearn_rankmax._scores.determined import find_determined
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.coefficients import cosine_variances
 from sklearn_rankmax._utils.memory import working_memory
 
 # A block that holds basis functions is narrower, so that a tile's components stay in the cache,
@@ -195,9 +194,9 @@ def _choose_sizes(source: Source, columns: np.ndarray, settings: Settings) -> tu
     table, n_rows = source.table, source.table.shape[0]
     n_stored = sparse_storage.count_stored(table, columns, source.may_be_sparse(columns, settings))
     if (n_stored < n_rows).any():
-        width = sparse_block_width(settings.method, n_stored)
+        width = sparse_block_width(n_stored)
         return width, blocks_in_memory(table.nbytes, int(n_stored.mean()) + 1, width)
-    width = block_width(settings.method, n_rows, len(columns))
+    width = block_width(settings.method.pair_cost(n_rows), n_rows, len(columns))
     column_bytes = n_rows * settings.pair_test(n_rows).cached_bytes_per_value
     if not (settings.adjusts or settings.method.adaptive):
         return width, blocks_in_memory(table.nbytes, n_rows, width)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._adjustment.adjustment import Adjustment
+from sklearn_rankmax._pair_tests.basis import Basis
 from sklearn_rankmax._scan.ranked_table import RankedTable
-from sklearn_rankmax._scores.adjustment import Adjustment
-from sklearn_rankmax._scores.basis import Basis
 from sklearn_rankmax._utils.messages import warn
 
 REMEDY = "groups for repeated subjects, serial=True for a time series, or strata for batches"

@@ -7,11 +7,11 @@ from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from sklearn_rankmax._counting.methods import Method
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Tile, measure
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.methods import Method
 from sklearn_rankmax._utils.parallel import fetch_shared, one_blas_thread
 
 Result = TypeVar("Result")

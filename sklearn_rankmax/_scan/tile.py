@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._null.pair_distribution import PairNull, pair_null_distribution
+from sklearn_rankmax._null.one_pair import PairNull, pair_null_distribution
 from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._scan.readings import measure_and_test
+from sklearn_rankmax._scan.encodings import measure_and_test
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.methods import Method
 
 # Orders the pairs whose score is raised to the table's end, and is too small to pass any other.
 _TIE_BREAK = 1e-9

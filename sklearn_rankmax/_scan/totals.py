@@ -1,19 +1,19 @@
-"""What the global tests need: the strongest pair, the sum of squares, and the matrices."""
+"""Reduce all pairs of a table to matrices, the strongest pair, or a sum of squares."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import NULL_VARIANCES, Method
-from sklearn_rankmax._scan.matrices import put_symmetric
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
 from sklearn_rankmax._scan.tile import Tile
+from sklearn_rankmax._statistics.methods import NULL_VARIANCES, Method
 
 
 class BestPair(NamedTuple):
@@ -118,3 +118,29 @@ def _square_sums(method: Method, tile: Tile) -> tuple[list[float], Counter[int]]
     sums, counts = np.bincount(sizes - smallest, squares), np.bincount(sizes - smallest)
     total = math.fsum(part / variance(n) for n, part in enumerate(sums, smallest) if part)
     return [total], +Counter(dict(enumerate(counts.tolist(), smallest)))
+
+
+def put_symmetric(matrix: np.ndarray, area: Area, values: np.ndarray, diagonal: float) -> None:
+    """Write the values of a tile j < k on both sides of the diagonal."""
+    rows, columns = area
+    if rows == columns:
+        matrix[area] = np.where(np.tri(len(values), dtype=bool), values.T, values)
+        np.fill_diagonal(matrix[area], diagonal)
+    else:
+        matrix[area], matrix[columns, rows] = values, values.T
+
+
+def coefficient_matrix(left: RankedTable, right: RankedTable | None) -> np.ndarray:
+    """Return the coefficients of `left` by `right`, or of `left` by itself."""
+    matrix = np.empty((left.n_columns, (right or left).n_columns))
+    results = reduce_tiles(left, right, lambda: _coefficients, with_pvalues=False, bytes_per_pair=8)
+    for area, values in chain.from_iterable(results):
+        if right is None:
+            put_symmetric(matrix, area, values, 1.0)
+        else:
+            matrix[area] = values
+    return matrix
+
+
+def _coefficients(area: Area, tiles: Iterator[Tile]) -> list[tuple[Area, np.ndarray]]:
+    return [(Area(tile.rows, tile.columns), tile.coefficients) for tile in tiles]

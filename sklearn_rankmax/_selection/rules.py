@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import METHODS
-from sklearn_rankmax._counting.normal_scale import on_normal_pair
 from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Threshold
-from sklearn_rankmax._selection.forward import ForwardSelection
+from sklearn_rankmax._selection.forward.steps import ForwardSelection
 from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
+from sklearn_rankmax._statistics.methods import METHODS
+from sklearn_rankmax._statistics.normal_scale import on_normal_pair
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -25,7 +25,7 @@ _STRONG_MISSINGNESS = 0.3  # As a correlation. Weaker ones are common, and seldo
 _SPARE_SHARE = 0.05
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """The features that a rule chooses, before the user's bounds on their number."""
 
     graph: Graph
@@ -49,18 +49,20 @@ class Choice(NamedTuple):
         )
 
 
-def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Choice:
+def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Selection:
     """Choose the features that are in a significant pair."""
     graph = _graph(screening, np.arange(screening.features.n_columns))
-    no_repeats = np.full(len(graph.groups), -1)
-    chosen, merit = graph.groups >= 0, screening.scan.scores
+    no_repeats = np.full(len(graph.connected), -1)
+    chosen, priority = graph.connected >= 0, screening.scan.scores
     if screening.targets and screening.features.settings.serial:
         # A clean cycle or trend is never significant, yet is the best guess to fill a selection.
-        merit = np.where(chosen, merit, _scores_ignoring_time(screening))
-    return _by_merit(screening, graph, always_kept, chosen, merit, no_repeats)
+        priority = np.where(chosen, priority, _scores_ignoring_time(screening))
+    return _by_priority(screening, graph, always_kept, chosen, priority, no_repeats)
 
 
-def drop_repeats(screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray) -> Choice:
+def drop_repeats(
+    screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray
+) -> Selection:
     """Choose a maximal set of features with no significant pair inside it."""
     priority, row_numbers = order_by_information(screening, names)
     graph = _graph(screening, _put_first(always_kept, priority), len(always_kept))
@@ -75,10 +77,12 @@ def drop_repeats(screening: ScreeningResult, always_kept: np.ndarray, names: np.
                 "pairs: significant, but far from copies. Set min_strength; "
                 f"{strong:.2f} is like a correlation of {_REPEAT_CORRELATION}."
             )
-    merit = -screening.scan.scores
-    choice = _by_merit(screening, graph, always_kept, graph.repeats < 0, merit, graph.repeats)
-    row_numbers = np.setdiff1d(row_numbers[graph.groups[row_numbers] >= 0], always_kept)
-    return choice._replace(row_numbers=row_numbers)
+    priority = -screening.scan.scores
+    selection = _by_priority(
+        screening, graph, always_kept, graph.repeats < 0, priority, graph.repeats
+    )
+    row_numbers = np.setdiff1d(row_numbers[graph.connected[row_numbers] >= 0], always_kept)
+    return selection._replace(row_numbers=row_numbers)
 
 
 @one_blas_thread
@@ -88,7 +92,7 @@ def keep_informative(
     alpha: float,
     least: int,
     most: int | None,
-) -> Choice:
+) -> Selection:
     """Choose features one at a time, each for what it adds about the targets."""
     features, targets = screening.features, screening.targets
     assert targets is not None
@@ -96,7 +100,7 @@ def keep_informative(
     by_missingness = _find_informative_missingness(
         features, targets, _SPARE_SHARE * alpha, min_strength
     )
-    significant = alone.order[alone.graph.groups[alone.order] >= 0]
+    significant = alone.order[alone.graph.connected[alone.order] >= 0]
     significant = _put_first(significant, by_missingness)
     usable = np.union1d(alone.order[: alone.n_usable], by_missingness)
     # The partial test knows nothing of coefficients, so it cannot admit a feature at a strength.
@@ -114,20 +118,6 @@ def keep_informative(
         gains=forward.gains,
         partners=forward.partners,
     )
-
-
-def recover(
-    support: np.ndarray, scores: np.ndarray, pairs: dict[str, np.ndarray], nonredundant: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ranking and the repeats of a stored selection that has neither."""
-    ranking = np.argsort(np.lexsort((scores if nonredundant else -scores, ~support))) + 1
-    dropped_for = np.full(len(support), -1)
-    if nonredundant:
-        ends = np.column_stack([pairs["index_1"], pairs["index_2"]])
-        ends = ends[support[ends].sum(axis=1) == 1]
-        dropped, strongest = np.unique(ends[~support[ends]], return_index=True)
-        dropped_for[dropped] = ends[support[ends]][strongest]
-    return ranking, dropped_for
 
 
 @one_blas_thread
@@ -162,22 +152,22 @@ def _find_informative_missingness(
     return columns[np.unique(scan_pairs(indicators, targets, threshold, n_tests, None).pairs.first)]
 
 
-def _by_merit(
+def _by_priority(
     screening: ScreeningResult,
     graph: Graph,
     always_kept: np.ndarray,
     chosen: np.ndarray,
-    merit: np.ndarray,
+    priority: np.ndarray,
     dropped_for: np.ndarray,
-) -> Choice:
+) -> Selection:
     is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
     usable = screening.features.facts.testable | is_always_kept
     # Rounding errors must not decide between exact copies.
-    order = _put_first(always_kept, np.lexsort((-merit.round(12), ~chosen, ~usable)))
+    order = _put_first(always_kept, np.lexsort((-priority.round(12), ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())
     no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
     n_usable = int(usable.sum())
-    return Choice(graph, order, n_chosen, n_usable, dropped_for, no_gains, {}, no_row_numbers)
+    return Selection(graph, order, n_chosen, n_usable, dropped_for, no_gains, {}, no_row_numbers)
 
 
 def _scores_ignoring_time(screening: ScreeningResult) -> np.ndarray:

@@ -6,18 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._counting.methods import Method
-from sklearn_rankmax._null.corrections import FDR_FACTORS, Adjust, false_discovery_rate
+from sklearn_rankmax._null.corrections import (
+    FDR_FACTORS,
+    Adjust,
+    PValueCounts,
+    false_discovery_rate,
+    first_significant,
+)
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.maximum import MaxNullDistribution
-from sklearn_rankmax._null.pvalue_counts import PValueCounts
-from sklearn_rankmax._null.search import first_significant
 from sklearn_rankmax._scan.best_case import least_log_pvalue
-from sklearn_rankmax._scan.pair_scan import PairScan, scan_pairs
-from sklearn_rankmax._scan.pairs import Pairs
+from sklearn_rankmax._scan.pair_scan import Pairs, PairScan, scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._settings import ErrorControl, Settings
+from sklearn_rankmax._statistics.methods import Method
 from sklearn_rankmax._utils.memory import working_memory
 
 # The first cutoff is this much looser than Bonferroni's, since some pairs may prove untestable.

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from sklearn_rankmax import DependenceScreener
-from sklearn_rankmax._describe.products import Products
+from sklearn_rankmax._describe.conditional_dependence import GramMatrices
 
 
 def explanations(X, y=None, options=None, **fit_options):
@@ -122,7 +122,7 @@ def test_the_sum_of_components_equals_least_squares(n, max_bytes, missing, rng):
     columns = [
         (own, rows, False, 1) for own, rows in zip(np.split(functions.T, 3), observed, strict=True)
     ]
-    products = Products(np.arange(3), columns)
+    products = GramMatrices(np.arange(3), columns)
     products.multiply_all(max_bytes)
     [found], _, [n_rows] = products.dependence(np.arange(3)[None])
     shared = functions[observed.all(axis=0)]

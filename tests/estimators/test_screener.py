@@ -110,7 +110,7 @@ def test_max_pairs_never_changes_the_selection(
     whole = DependenceScreener(**options).fit(X)
     with pytest.MonkeyPatch.context() as patch, config_context(working_memory=0.05):
         patch.setattr("sklearn_rankmax._estimators.screener._MIN_LISTED_PAIRS", 1)
-        patch.setattr("sklearn_rankmax._counting.block_sizes._MAX_WIDTH", 7)
+        patch.setattr("sklearn_rankmax._ranking.block_sizes._MAX_WIDTH", 7)
         short = DependenceScreener(max_pairs=max_pairs, **options).fit(X)
     assert_array_equal(short.get_support(), whole.get_support())
     assert_array_equal(short.groups_, whole.groups_)

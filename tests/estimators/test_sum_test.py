@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sklearn_rankmax import SumRankIndependenceTest, pairwise_dependence
-from sklearn_rankmax._counting.methods import NULL_VARIANCES
 from sklearn_rankmax._null.sums import SUM_METHODS
+from sklearn_rankmax._statistics.methods import NULL_VARIANCES
 
 
 @pytest.mark.parametrize("method", SUM_METHODS)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_rankmax import pair_pvalues
 from sklearn_rankmax._null import build_table
-from sklearn_rankmax._null.pair_distribution import TABLE_PATH, table_key
+from sklearn_rankmax._null.one_pair import TABLE_PATH, table_key
 
 
 @pytest.mark.slow

@@ -6,8 +6,8 @@ import naive
 import numpy as np
 import pytest
 
-from sklearn_rankmax._counting.methods import NULL_VARIANCES
 from sklearn_rankmax._null.sums import SUM_METHODS
+from sklearn_rankmax._statistics.methods import NULL_VARIANCES
 
 
 @pytest.mark.parametrize("n", [6, 7, 8])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sklearn_rankmax._scan.pairs import Pairs, TopPairs
+from sklearn_rankmax._scan.pair_scan import Pairs, TopPairs
 
 
 @pytest.mark.parametrize("capacity", [1, 40, 1000])

@@ -183,7 +183,7 @@ def test_tiles_workers_memory_and_storage_change_nothing(correction, is_scale, r
     y = y if is_scale else y > 0
     expected = screener(correction=correction).fit(X, y)
     assert (2, 25) in found(expected)
-    monkeypatch.setattr("sklearn_rankmax._counting.block_sizes._MAX_WIDTH", 7)
+    monkeypatch.setattr("sklearn_rankmax._ranking.block_sizes._MAX_WIDTH", 7)
     with config_context(working_memory=0.5):
         fit = screener(correction=correction, n_jobs=2).fit(sparse.csr_array(X), y)
     assert found(fit) == found(expected)

@@ -122,13 +122,13 @@ for method in os.environ["METHODS"].split():
 def test_the_digest_covers_every_module_that_a_compiled_loop_imports(tmp_path):
     code = """
 from sklearn_rankmax._utils.jit import source_digest
-for name in "_counting.lanes", "_counting.tree":
+for name in "_statistics.loops.lanes", "_statistics.loops.tree":
     print(source_digest("sklearn_rankmax." + name))
 """
     package, before = copy_package(tmp_path), run(code, tmp_path).split()
     for file, changed in (
-        ("_counting/checkpoints.py", [True, False]),
-        ("_counting/formulas.py", [True, True]),
+        ("_statistics/loops/checkpoints.py", [True, False]),
+        ("_statistics/formulas.py", [True, True]),
     ):
         with (package / file).open("a") as source:
             source.write("MIN_ROWS = 7\n")

@@ -1,0 +1,185 @@
+"""How some columns depend on the strata and covariates, and their ranks without that effect."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from sklearn_rankmax._adjustment.least_squares import ColumnRegressions, Regression
+from sklearn_rankmax._utils.linalg import orthonormalise, sums_of_squares, without
+
+# The design of a column that shows no dependence on the covariates takes at most this share of its
+# rows, unless the trends alone take more. That is one function at 24 rows, and three at 60.
+_SHARE_FOR_BASIC_DESIGN = 1 / 15
+_PRIOR_ROWS = 4  # The weight of the pooled variance in that of a stratum.
+_F_TEST_ALPHA = 0.01
+_MIN_DOF_FOR_SPLINE = 40  # Ten for each of its functions.
+# With fewer, the cube alone follows an S-curve. Below this, the misfit is too small to show.
+_MIN_DOF_FOR_CUBE = 25
+_KNOTS = (-1.0, 1.0)  # Of the spline in a column's fitted values, in standard deviations.
+_MAX_DEVIATIONS = 4.0  # Larger fitted values are clipped, or their cubes would each fit one row.
+_MIN_SQUARES = 1e-8  # Of normal scores. Less is rounding error.
+
+
+class ColumnFit:
+    """The regressors that each of some columns needs.
+
+    Every regressor costs power. So a column that shows no dependence on the covariates, in location
+    or in spread, is regressed on the first levels of the design alone. Any other gets all levels,
+    and a cubic spline in its own fitted values: it often follows a nonlinear function of a weighted
+    sum of the covariates and its stratum's effect, as in logistic regression. That fit is
+    in-sample, since a leave-one-out fit would leak each row's residual into its regressors. A
+    column whose slopes differ between the strata also gets slopes of its own in each.
+
+    Parameters
+    ----------
+    scores : ndarray of shape (n_columns, n_rows)
+        The normal scores, on the rows of `regression`, and 0 where a column is missing.
+    observed : ndarray of the same shape
+    regression : Regression
+
+    Attributes
+    ----------
+    regressions : ColumnRegressions
+    follows_covariates, follows_anything : ndarray of shape (n_columns,)
+        Which columns depend on the covariates, and which on those or on the strata.
+    dof : ndarray of shape (n_columns,)
+        Each column's residual degrees of freedom.
+    """
+
+    def __init__(self, scores: np.ndarray, observed: np.ndarray, regression: Regression) -> None:
+        self._observed, self._n_observed = observed, np.count_nonzero(observed, axis=1)
+        self._scores = self._less_mean(scores)
+        self.regressions = regressions = ColumnRegressions(regression, observed)
+        own_slopes = np.zeros(len(scores), bool)
+        if len(regression.sizes) > 1 and len(regression.design):
+            own_slopes = self._slopes_differ()
+            if own_slopes.any():
+                self.regressions = regressions = ColumnRegressions(regression, observed, own_slopes)
+
+        levels, full = regression.levels, regressions.n_allowed
+        room = np.minimum(_SHARE_FOR_BASIC_DESIGN * regressions.n_free, regression.n_main)
+        basic = np.minimum(levels[np.count_nonzero(levels[1:] <= room[:, None], axis=1)], full)
+        self._designs = [np.minimum(levels[0], full), basic, full]
+
+        # The second of these shows a dependence of the spread.
+        both = np.array([self._scores, self._less_mean(np.abs(scores))])
+        centred = regressions.centre(both)
+        self._centred, self._squares = centred[0], sums_of_squares(centred)
+        self._coefficients = regressions.coefficients(centred, int(full.max()))
+        n_free = regressions.n_free
+        self._strata_factors = _james_stein(sums_of_squares(both), self._squares, self._dof, n_free)
+        found = [
+            _james_stein(self._squares, self._left(design), n_free, regressions.dof(design))
+            for design in self._designs
+        ]
+        self.follows_covariates = np.any(found, axis=(0, 1)) | own_slopes
+        self.follows_anything = self.follows_covariates | self._strata_factors.any(axis=0)
+        self._n_functions = np.where(self.follows_covariates, full, basic)
+        self.dof = regressions.dof(self._n_functions)
+
+        self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_CUBE))
+        if len(self._curved):
+            spline = self._spline(self._scores - regressions.residuals(self._scores, full))
+            spline[1:] *= (self.dof >= _MIN_DOF_FOR_SPLINE)[:, None]
+            left = regressions.residuals(spline, full)
+            self._splines, exists = orthonormalise(left[:, self._curved].swapaxes(0, 1))
+            self.dof[self._curved] -= np.count_nonzero(exists, axis=1)
+
+    def residuals(self, values: np.ndarray, main_effects_only: bool = False) -> np.ndarray:
+        """Regress values of shape (n_values, n_columns, n_rows), each column on its regressors."""
+        most = self.regressions.regression.n_main if main_effects_only else None
+        residuals = self.regressions.residuals(values, self._n_functions.clip(0, most))
+        if len(self._curved):
+            curved = slice(None) if len(self._curved) == len(self.dof) else self._curved
+            by_column = residuals.swapaxes(0, 1)
+            by_column[curved] = without(by_column[curved], self._splines)
+        return residuals
+
+    def aligned_scores(self) -> np.ndarray:
+        """Return the scores without the location and spread that the adjustment explains.
+
+        Their ranks are the aligned ranks of Hodges and Lehmann (1962). Plain ranks would squeeze
+        the rows of one batch, or one age, into a narrow range in which no bend shows. The tests
+        are valid with or without this step. So each part of the fit, from the strata to the full
+        design, is shrunk by itself, and a linear effect is taken out with little noise.
+        """
+        regressions = self.regressions
+        aligned = self._scores - self._strata_factors[0, :, None] * (self._scores - self._centred)
+        if n_functions := self._coefficients.shape[-1]:
+            factors = np.zeros((len(aligned), n_functions))
+            for before, after in pairwise([0 * self._designs[0], *self._designs]):
+                dof = regressions.dof(before), regressions.dof(after)
+                own = _james_stein(self._left(before)[0], self._left(after)[0], *dof)
+                factors += own[:, None] * (
+                    _first(after, n_functions) & ~_first(before, n_functions)
+                )
+            aligned -= regressions.fitted(self._coefficients[0] * factors)
+        if len(regressions.regression.sizes) > 1:
+            aligned /= self._spreads(aligned)
+        return aligned
+
+    @property
+    def _dof(self) -> np.ndarray:
+        return self._n_observed - 1
+
+    def _less_mean(self, values: np.ndarray) -> np.ndarray:
+        return values - self._observed * (values.sum(axis=1) / self._n_observed.clip(1))[:, None]
+
+    def _left(self, n_functions: np.ndarray) -> np.ndarray:
+        """Return the residual sums of squares of the scores and their sizes."""
+        used = _first(n_functions, self._coefficients.shape[-1])
+        return self._squares - sums_of_squares(self._coefficients * used)
+
+    def _slopes_differ(self) -> np.ndarray:
+        common, everywhere = self.regressions, np.ones(len(self._scores), bool)
+        residuals = common.residuals(self._scores, common.n_allowed)
+        separate = ColumnRegressions(common.regression, self._observed, everywhere)
+        dof = common.dof(common.n_allowed)
+        squares = sums_of_squares(residuals), sums_of_squares(separate.centre(residuals))
+        return _james_stein(*squares, dof, dof - (common.n_free - separate.n_free)) > 0
+
+    def _spreads(self, values: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of each row's stratum, shrunk towards the pooled one."""
+        regressions, squares = self.regressions, np.square(values)
+        pooled = (squares.sum(axis=1) / self._n_observed.clip(1))[:, None] + 1e-14
+        weights = regressions.sizes / (regressions.sizes + _PRIOR_ROWS)
+        variances = pooled + weights * (regressions.means(squares) - pooled)
+        sizes = self._less_mean(np.abs(values))  # Their F ratio is Levene's test of equal spreads.
+        total = sums_of_squares(sizes)
+        within = total - (regressions.means(sizes) ** 2 * regressions.sizes).sum(axis=1)
+        dof = self._n_observed - np.count_nonzero(regressions.sizes, axis=1)
+        differ = _james_stein(total, within, self._dof, dof) > 0
+        return regressions.regression.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
+
+    def _spline(self, fitted: np.ndarray) -> np.ndarray:
+        """Return the truncated-power basis of a cubic spline, without its linear part.
+
+        The cube comes first.
+        """
+        deviations = np.sqrt(sums_of_squares(fitted) / self._n_observed.clip(1)).clip(1e-12)
+        scaled = (fitted / deviations[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+        bases = [scaled, *(np.maximum(np.sign(knot) * (scaled - knot), 0) for knot in _KNOTS)]
+        return np.array([*(base * base * base for base in bases), scaled * scaled])
+
+
+def _first(counts: np.ndarray, n_functions: int) -> np.ndarray:
+    """Return a mask of so many of the first functions, for each column."""
+    return np.arange(n_functions) < counts[:, None]
+
+
+def _james_stein(
+    before: np.ndarray, after: np.ndarray, dof_before: np.ndarray, dof_after: np.ndarray
+) -> np.ndarray:
+    """Return the factor, from 0 to 1, by which to shrink a fit that so lowers a sum of squares.
+
+    This is the positive-part James-Stein factor 1 - c / F, where F is the usual ratio of mean
+    squares. Here c is the critical value of the F test, so that a fit to pure noise mostly gets 0.
+    """
+    n_parameters, dof = (dof_before - dof_after).clip(1), dof_after.clip(1)
+    # Most columns have the same degrees of freedom, and the quantile is slow to compute.
+    cases, places = np.unique(n_parameters + 1j * dof, return_inverse=True)
+    critical = special.fdtri(cases.real, cases.imag, 1 - _F_TEST_ALPHA)[places]
+    by_chance = critical * n_parameters * after.clip(0) / dof + _MIN_SQUARES
+    factors = 1 - by_chance / np.maximum(before - after, by_chance)
+    return factors * ((dof_after > 0) & (dof_before > dof_after))

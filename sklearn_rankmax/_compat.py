@@ -1,0 +1,127 @@
+"""All that exists only for older releases: moved modules, and the upgrades of pickles.
+
+A fit stores its `FORMAT_VERSION`. Each upgrade below adds to an estimator's state what the next
+format has, so an old pickle goes through them in turn.
+"""
+
+import math
+import sys
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 4
+
+State = dict[str, Any]  # An estimator's ``__dict__``.
+
+# A pickle names the module of each class and function in it. These have moved since.
+_MOVED_MODULES = {
+    "_functions": "_estimators.functions",
+    "_max_test": "_estimators.max_test",
+    "_screener": "_estimators.screener",
+    "_sum_test": "_estimators.sum_test",
+    "_rank_kernel": "_statistics.rank_kernel",
+    "_counting": "_statistics",
+    "_counting.rank_kernel": "_statistics.rank_kernel",
+}
+
+
+def alias_moved_modules() -> None:
+    """Let the old names of modules be imported."""
+    for old, new in _MOVED_MODULES.items():
+        sys.modules[f"sklearn_rankmax.{old}"] = import_module(f"sklearn_rankmax.{new}")
+
+
+def upgrade(state: State) -> None:
+    """Bring an unpickled estimator, fitted or not, up to this release."""
+    _add_parameters(state)
+    if version := state.get("_format_version"):
+        for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
+            step(state)
+        state["_format_version"] = max(version, FORMAT_VERSION)
+
+
+def has_shape(pairs: dict[str, Any]) -> np.ndarray:
+    """Tell which listed pairs had their shape measured. In format 1, none had."""
+    return (pairs["shape"] != "other") | ~np.isnan(pairs["spearman"])
+
+
+def _is_screener(state: State) -> bool:
+    return "keep" in state
+
+
+def _is_sum_test(state: State) -> bool:
+    return "alternative" in state
+
+
+def _add_parameters(state: State) -> None:
+    """Give newer parameters their defaults."""
+    if not _is_sum_test(state):
+        state.setdefault("serial", False)
+    if _is_screener(state):
+        state.setdefault("always_keep", None)
+        state.setdefault("explain", False)
+        # The first release has the choice of `set_output` only under scikit-learn's own key.
+        if output := state.get("_sklearn_output_config", {}).get("transform"):
+            state["_output"] = output
+
+
+def _from_format_1(state: State) -> None:
+    names = (
+        *("method", "ties", "nan_policy", "serial", "pairs", "target_type"),
+        *("alpha", "calibration", "n_resamples", "correction", "min_strength"),
+    )
+    options = {name: state[name] for name in names if name in state}
+    if _is_sum_test(state):
+        options |= {"ties": "random", "calibration": "finite_sample"}
+    numbered = np.array([f"x{index}" for index in range(state["n_features_in_"])], dtype=object)
+    labels = state.get("feature_names_in_", numbered)
+    state.update(_options=options, _labels=labels, _n_strata=0, _rows_resemble=False)
+    if _is_screener(state):
+        pairs, n_listed = state["pairs_"], len(state["pairs_"]["index_1"])
+        pairs["spearman"] = np.full(n_listed, np.nan)
+        pairs["shape"] = np.full(n_listed, "other", dtype=object)
+        state["_leading_pairs"] = {key: values[:0] for key, values in pairs.items()}
+        n_tested = int(np.isfinite(state["scores_"]).sum())
+        state["_n_pairs"] = n_tested if state["pairs"] == "target" else math.comb(n_tested, 2)
+        state["ranking_"], state["dropped_for_"] = _recover_ranking_and_repeats(state)
+
+
+def _recover_ranking_and_repeats(state: State) -> tuple[np.ndarray, np.ndarray]:
+    support, scores, pairs = state["_support"], state["scores_"], state["pairs_"]
+    nonredundant = state["keep"] == "nonredundant"
+    ranking = np.argsort(np.lexsort((scores if nonredundant else -scores, ~support))) + 1
+    dropped_for = np.full(len(support), -1)
+    if nonredundant:
+        ends = np.column_stack([pairs["index_1"], pairs["index_2"]])
+        ends = ends[support[ends].sum(axis=1) == 1]
+        dropped, strongest = np.unique(ends[~support[ends]], return_index=True)
+        dropped_for[dropped] = ends[support[ends]][strongest]
+    return ranking, dropped_for
+
+
+def _from_format_2(state: State) -> None:
+    strata = f"the {state['_n_strata']:,} strata" if state["_n_strata"] else ""
+    state.update(_n_covariates=0, _determined=(), _sorted_by=None, _adjusted_for=strata)
+    if _is_screener(state):
+        state["_least_significant"] = state.pop("_least_evidence", math.nan)
+        state.update(gains_=np.full(state["n_features_in_"], np.nan), _selection_notes=())
+        state.update(_compared=np.empty((2, 0), np.intp), _directions={})
+        # The names of the targets were stored only with their pairs.
+        names = {
+            -1 - int(index): str(name)
+            for pairs in (state["_leading_pairs"], state["pairs_"])
+            for index, name in zip(pairs["index_2"], pairs["feature_2"], strict=True)
+            if index < 0
+        }
+        n_targets = max(names, default=0) + 1 if state["_options"]["pairs"] == "target" else 0
+        state["_target_labels"] = tuple(names.get(number, "y") for number in range(n_targets))
+
+
+def _from_format_3(state: State) -> None:
+    state["_n_groups"] = 0
+    state.setdefault("_warnings", ())
+    if _is_screener(state):
+        state["partners_"] = np.fromiter(((),) * state["n_features_in_"], object)
+        state.update(target_groups_=np.empty(0, object), _group_sizes=(), _higher_labels=())

@@ -1,0 +1,202 @@
+"""Rows in time order: by how much autocorrelation widens the null distribution of a component.
+
+The first estimate of the inflation comes from the spectra, and assumes that each series is
+stationary. The second sees bursts, filled-in rows and missing values.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from sklearn_rankmax._pair_tests.dependent_rows import (
+    DependentRows,
+    Multiply,
+    Summary,
+    share_of_evidence,
+)
+from sklearn_rankmax._pair_tests.tails import log_chi_square_tail, normal_quantile
+from sklearn_rankmax._utils.linalg import MIN_SQUARES
+
+# A single component is never deflated. A sum over many cells may be a little, so that the noise in
+# their inflations cancels.
+_LEAST_INFLATION = 0.8
+# The second test acts only on what exceeds so many standard errors, since acting on noise would
+# cost much power where the rows are independent.
+_CLEAR_DEVIATIONS = 2.0
+_SHORTEST_EPISODE = 8  # Rows. Shorter ones show in the autocorrelation of the products.
+_MEDIAN_SIZE = 0.6745  # Of a standard normal variable.
+_MAX_CHANCE_REPEATS = 0.1  # Of rows that are far apart. With more, repeats say nothing of filling.
+
+
+class TimeOrder(DependentRows):
+    """The rows of each stratum are one time series."""
+
+    log_second_test_below = math.log(0.01)
+
+    def summarise(self, residuals: np.ndarray, observed: np.ndarray) -> Summary:
+        """Return the spectra, and for each series of m rows its sum of squares over sqrt(m - 1).
+
+        A spectrum is the square of the orthonormal discrete cosine transform. In a single series,
+        neighbouring frequencies are averaged in twos. That halves the noise, and its small bias
+        for a steep spectrum would matter only if many series added it up.
+        """
+        rows, lengths = self.adjustment.time_order, self.adjustment.series_lengths
+        powers, totals = [], []
+        for length in np.unique(lengths):
+            series = residuals.take(rows[lengths == length].reshape(-1, length), axis=-1)
+            power = np.square(fft.dct(series, norm="ortho", overwrite_x=True))
+            if self.adjustment.strata is None:
+                even, odd = power[..., 1:-1:2], power[..., 2::2]
+                even[:] = odd[:] = (even + odd) / 2
+            powers.append(power.reshape(*power.shape[:-2], -1))
+            totals.append(power.sum(axis=-1) / np.sqrt(max(length - 1, 1)))
+        return np.concatenate(powers, axis=-1), np.concatenate(totals, axis=-1)
+
+    def first_inflation(
+        self, x: Summary, y: Summary, multiply: Multiply, correlations: Callable[[], np.ndarray]
+    ) -> np.ndarray:
+        """Estimate the inflation from the spectra.
+
+        A component is also the sum of the products of the two columns' cosine transforms, a b.
+        These are nearly uncorrelated, even for random walks, so the variance is about
+        sum(a**2 b**2). A real correlation r adds 2 r**2 to its ratio to the variance for
+        independent rows, which is taken off; or r**2 for a single series, whose frequencies are
+        averaged in twos.
+        """
+        ratios = multiply(x[0], y[0])
+        ratios /= np.maximum(multiply(x[1], y[1]), MIN_SQUARES**2)
+        ratios -= (1 if self.adjustment.strata is None else 2) * np.square(correlations())
+        return np.maximum(ratios, _LEAST_INFLATION, out=ratios)
+
+    def widen(self, log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
+        """Scale the log p-values to n / inflation rows.
+
+        That errs on the large side for a normal tail, and counts a burst of rare events once.
+        """
+        return log_pvalues * share_of_evidence(inflation, n)
+
+    def second_test(
+        self,
+        log_pvalues: np.ndarray,
+        inflation: np.ndarray,
+        x: np.ndarray,
+        y: np.ndarray,
+        shared: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take the inflation and the skewness from the two series themselves."""
+        rows = self.adjustment.time_order
+        ratios, skewness = _describe_series(x[:, rows], y[:, rows], shared[:, rows])
+        widened = self.widen(log_pvalues, np.maximum(inflation, ratios), shared.sum(axis=1))
+        return np.maximum(widened, _log_gamma_tail(widened, skewness)), ratios
+
+
+def _describe_series(
+    x: np.ndarray, y: np.ndarray, shared: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inflation and the skewness that time order adds to sum(x y), on the shared rows.
+
+    All arguments have the shape (n_pairs, n_rows).
+    """
+    lengths = np.count_nonzero(shared, axis=1)
+    ratios, skewness = np.empty((2, len(x)))
+    for length in np.unique(lengths):
+        alike = lengths == length
+        series = [side[alike][shared[alike]].reshape(-1, length) for side in (x, y)]
+        for side in series:
+            side -= side.mean(axis=1, keepdims=True)
+            side /= np.maximum(side.std(axis=1, keepdims=True), MIN_SQUARES)
+        shifted, skewness[alike] = _over_shifts(*series)
+        long_run = _long_run_ratio(series[0] * series[1])
+        ratios[alike] = np.max(
+            [shifted, long_run, _one_episode_ratio(*series), _repeat_ratio(*series)], axis=0
+        )
+    return ratios, skewness
+
+
+def _over_shifts(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inflation and the added skewness, from the convolution of standardised series.
+
+    That is the component at every circular shift of the time-reversed y, which keeps each series'
+    bursts and destroys their dependence. The skewness is towards the observed side, and counts only
+    as far as it exceeds that for independent rows by more than noise.
+    """
+    n, correlations = x.shape[1], np.mean(x * y, axis=1)
+    shifted = fft.irfft(fft.rfft(x) * fft.rfft(y), n) / math.sqrt(n)
+    variances = np.maximum(np.mean(shifted * shifted, axis=1), MIN_SQUARES)
+    skewness = np.mean(shifted * shifted * shifted, axis=1) / variances**1.5
+    independent = np.mean(x * x * x, axis=1) * np.mean(y * y * y, axis=1) / math.sqrt(n)
+    noise = math.sqrt(6 / n) * (1 + np.abs(independent))
+    added = np.sign(correlations) * (skewness - independent) - _CLEAR_DEVIATIONS * noise
+    ratios = variances - correlations**2  # A real correlation adds its square.
+    return np.where(ratios > 1 + _CLEAR_DEVIATIONS * math.sqrt(2 / n), ratios, 1), added.clip(0)
+
+
+def _long_run_ratio(products: np.ndarray) -> np.ndarray:
+    """Return 1 + 2 times the sum of the autocorrelations of each series of products.
+
+    The sum ends before the first that is not positive, and at 2 sqrt(n) lags.
+    It is empty unless the first autocorrelation is clearly positive.
+    """
+    n = products.shape[1]
+    n_lags = min(int(2 * math.sqrt(n)), n - 1)
+    size = fft.next_fast_len(n + n_lags, real=True)
+    waves = fft.rfft(products - products.mean(axis=1, keepdims=True), size)
+    covariances = fft.irfft(waves.real**2 + waves.imag**2, size)[:, : n_lags + 1]
+    correlations = covariances[:, 1:] / np.maximum(covariances[:, :1], MIN_SQUARES)
+    counted = np.logical_and.accumulate(correlations > 0, axis=1)
+    counted &= correlations[:, :1] > _CLEAR_DEVIATIONS / math.sqrt(n)
+    return 1 + 2 * (correlations * counted).sum(axis=1)
+
+
+def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the inflation from the one window in which both series are furthest from 0.
+
+    Both may stand still there, as in an outage that was filled in. A window of w rows with the
+    means a and b adds w a b to the component, with a sign that is one toss of a coin. So it adds
+    the square of that to the variance, as far as that exceeds the largest that noise would give.
+    """
+    n, largest = x.shape[1], np.zeros(len(x))
+    x_sums, y_sums = (np.pad(side.cumsum(axis=1), ((0, 0), (1, 0))) for side in (x, y))
+    width = _SHORTEST_EPISODE
+    while width <= n / 2:
+        step = width // 4
+        x_window, y_window = (
+            sums[:, width::step] - sums[:, :-width:step] for sums in (x_sums, y_sums)
+        )
+        by_chance = math.log(2 * n / width)  # The product of two normals has a tail exp(-t).
+        # Windows of an autocorrelated series vary more throughout, which is no episode.
+        x_spread, y_spread = (
+            np.maximum(np.median(np.abs(window), axis=1) / (_MEDIAN_SIZE * math.sqrt(width)), 1)
+            for window in (x_window, y_window)
+        )
+        excess = np.square(np.abs(x_window * y_window).max(axis=1) / width)
+        excess -= np.square(by_chance * x_spread * y_spread)
+        largest, width = np.maximum(largest, excess), 2 * width
+    return 1 + largest / n
+
+
+def _repeat_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the inflation from rows that repeat the last one in both series, as if filled forward.
+
+    A run of m equal rows adds m**2 to the variance in place of m. In a short series that is far
+    more precise than an autocorrelation. It serves only series with few ties.
+    """
+    n, starts_run = x.shape[1], np.ones(x.shape, bool)
+    starts_run[:, 1:] = (x[:, 1:] != x[:, :-1]) | (y[:, 1:] != y[:, :-1])
+    places_in_run = np.arange(n) - np.maximum.accumulate(np.arange(n) * starts_run, axis=1)
+    x_ties, y_ties = (np.mean(side == np.roll(side, n // 2, axis=1), axis=1) for side in (x, y))
+    few_ties = np.maximum(x_ties, y_ties) < _MAX_CHANCE_REPEATS
+    return np.where(few_ties, 1 + 2 * places_in_run.mean(axis=1), 1)
+
+
+def _log_gamma_tail(log_pvalues: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+    """Return the two-sided log p-values that normal ones become under a skewed gamma tail."""
+    z = normal_quantile(log_pvalues)
+    # A chi-square has the skewness sqrt(8 / degrees).
+    degrees = 8 / np.maximum(skewness, 1e-3) ** 2
+    # Under one degree of freedom, the tail beyond a given z no longer grows much.
+    degrees = np.maximum(degrees, 1)
+    tails = log_chi_square_tail(degrees + z * np.sqrt(2 * degrees), degrees) + math.log(2)
+    return np.where(skewness > 0, np.minimum(tails, 0), log_pvalues)

@@ -1,0 +1,1 @@
+"""Forward selection. `steps` has the loop."""

@@ -1,0 +1,214 @@
+"""The two regressions of forward selection: one ranks the candidates, and the other tests them."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._selection.forward.regressors import Regressors, Response
+from sklearn_rankmax._utils.linalg import (
+    MIN_SQUARES,
+    NEGLIGIBLE,
+    orthonormalise,
+    principal_axes,
+    without,
+)
+
+# The penalty is min(0.5, 100 / n), for functions of norm 1. On a short table it must be heavy,
+# since features that each fit y well predict better than some that fit it by their differences. On
+# a long one that would leave a third of each chosen feature in the residual, for its relatives to
+# explain. Both numbers were chosen by held-out scores on real tables.
+_MAX_PENALTY, _PENALTY_TIMES_ROWS = 0.5, 100
+_MIN_DOF_FOR_LINK = 50  # With fewer, the functions of the fitted values would cost too much power.
+_MAX_TURNS = 5  # With fewer, a threshold on a sum of related features passes for a product.
+_SMALLEST_TAIL = 1e-300
+
+
+def inner(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return ``values @ others.T`` for a block of functions, as one product in their precision."""
+    products = values.reshape(-1, values.shape[-1]) @ others.astype(values.dtype, copy=False).T
+    return products.reshape(*values.shape[:-1], len(others)).astype(np.float64, copy=False)
+
+
+class Ridge:
+    """A ridge regression that grows by a few functions at a time.
+
+    With the chosen functions as the rows of F, the residual of a row vector v is v M, where
+    M = I - F' (F F' + penalty I)^-1 F. This class keeps M as I - `factors`' `factors`, so that new
+    functions only add rows to `factors`.
+    """
+
+    def __init__(self, response: np.ndarray, dof: int) -> None:
+        self.residual, self.factors = response, np.empty((0, response.shape[1]))
+        self._response, self._dof = response, float(dof)
+        self._penalty = min(_MAX_PENALTY, _PENALTY_TIMES_ROWS / response.shape[1])
+        self.add(response[:0])
+
+    def add(self, values: np.ndarray) -> None:
+        """Add functions of shape (n_functions, n_rows)."""
+        left = without(values, self.factors)
+        root = np.linalg.cholesky(left @ values.T + self._penalty * np.eye(len(values)))
+        factors = np.linalg.inv(root) @ left
+        self.factors = np.vstack([self.factors, factors])
+        self.residual = self.residual - self._response @ factors.T @ factors
+        self._dof -= np.vdot(factors, factors)
+        # The fall in the loss that chance gives to one degree of freedom.
+        self.noise = max(np.vdot(self._response, self.residual), MIN_SQUARES) / max(self._dof, 1)
+
+    def merits(self, gram: np.ndarray, products: np.ndarray, fitted_dof: np.ndarray) -> np.ndarray:
+        """Return by how much more than chance each feature would lower the penalised loss.
+
+        For the functions X of each feature, `gram` holds G = X M X' and `products` holds
+        B = X `residual`'. With H = (G + penalty I)^-1 the loss falls by trace(B' H B). That is
+        given in units of the noise, less the feature's effective degrees of freedom, trace(H G).
+        """
+        inverse = np.linalg.inv(gram + self._penalty * np.eye(gram.shape[1]))
+        fall = (inverse @ products * products).sum(axis=(1, 2))
+        dof = (inverse * gram).sum(axis=(1, 2)) + fitted_dof / (1 + self._penalty)
+        return fall / self.noise - dof
+
+
+class LeastSquares(NamedTuple):
+    """A regression without shrinkage, to which a copy of a chosen feature can add nothing."""
+
+    # An orthonormal basis for the regressors, in parts that larger regressions share.
+    parts: tuple[np.ndarray, ...]
+    residual: Response
+    dof: float  # Of the residual.
+
+    def leaves(self, values: np.ndarray) -> np.ndarray:
+        """Return the residuals of functions of shape (n_functions, n_rows)."""
+        return reduce(without, self.parts, values)
+
+    def plus(self, values: np.ndarray, fitted_dof: float = 0) -> "LeastSquares":
+        """Return the regression with more functions, whose norms are at most about 1."""
+        new = principal_axes(self.leaves(values))[0]
+        residual = Response(*(without(rows, new) for rows in self.residual))
+        return LeastSquares((*self.parts, new), residual, self.dof - len(new) - fitted_dof)
+
+    def with_link(
+        self, response: Response, functions: Regressors
+    ) -> tuple["LeastSquares", "LeastSquares"]:
+        """Return the regression with any curve of its leading fitted values, and with a rising one.
+
+        y may follow a sum of the chosen features through a curve, as classes and ranks do. Their
+        relatives and their products would otherwise be credited with it. But a curve that is free
+        to turn can also mimic a true product, as it does for any two binary features.
+        """
+        fitted = response.locations - self.residual.locations
+        squares, axes = np.linalg.eigh(fitted @ fitted.T)
+        if self.dof < _MIN_DOF_FOR_LINK or squares[-1] < NEGLIGIBLE:
+            return self, self
+        axis = axes[:, -1:].T
+        # Rounding keeps equal fitted values tied, whatever the order of the sums.
+        free = self.plus(np.vstack(functions.curves(rank_keys((axis @ fitted).round(12)))))
+        # Only the leading direction of y must rise. The share of a middle class, say, will turn.
+        leading = self._leaves_by_rising_curve(axis @ response.locations, axis @ fitted, functions)
+        locations = free.residual.locations + axis.T * (leading - axis @ free.residual.locations)
+        return free, self._replace(residual=self.residual._replace(locations=locations))
+
+    def _leaves_by_rising_curve(
+        self, y: np.ndarray, index: np.ndarray, functions: Regressors
+    ) -> np.ndarray:
+        """Return what a rising curve of a sum of the regressors leaves of one function of y.
+
+        The curve and the sum are fitted in turns, as by the Isotron of Kalai and Sastry (2009).
+        """
+        for _ in range(_MAX_TURNS):
+            ranks = rank_keys(index.round(12)).dense_ranks.astype(np.intp)
+            sizes, sums = np.bincount(ranks[0]), np.bincount(ranks[0], y[0])
+            curve = optimize.isotonic_regression(sums / sizes, weights=sizes).x[ranks]
+            errors = y - functions.adjusted(curve)
+            left = self.leaves(errors)
+            index = index + errors - left
+            if np.square(errors - left).sum() <= np.square(left).sum() / self.dof:
+                break  # The sum moved by less than one standard error.
+        return left
+
+    @property
+    def cross_validation_error(self) -> float:
+        """The generalised cross-validation error (Craven and Wahba, 1979), up to a factor."""
+        squares = max(np.square(self.residual.functions).sum(), NEGLIGIBLE)
+        return float(squares / self.dof**2) if self.dof >= 1 else math.inf
+
+    def adjusted_r2(self, empty: "LeastSquares") -> float:
+        """Return the share of the variation of y's locations that is explained, beyond chance."""
+        left, total = (np.square(fit.residual.locations).sum() for fit in (self, empty))
+        if self.dof < 1 or total < NEGLIGIBLE:
+            return 0.0
+        return float(1 - (left / self.dof) / (total / empty.dof))
+
+
+class PartialTest:
+    """An F test for adding functions to a regression, made safe against its common failures.
+
+    - The errors may be largest where a function varies most, as with rare values of both. So each
+      product gets the larger of its usual variance and the robust one of White (1980).
+    - If the rows are not independent, the p-value is inflated as that of a pair is.
+    """
+
+    def __init__(self, fit: LeastSquares, residual: np.ndarray, functions: Regressors) -> None:
+        self.fit, self._functions = fit, functions
+        self.directions, self.squares = principal_axes(residual)
+
+    def __call__(
+        self,
+        values: np.ndarray,
+        fitted_dof: np.ndarray,
+        alpha: float,
+        refit: np.ndarray | bool = False,
+    ) -> np.ndarray:
+        """Tell which of a block of features are significant at `alpha`.
+
+        White's variance takes a feature's own effect for noise, so that one with m rare values
+        never exceeds a chi-square of m. That guards against a few rows that agree by chance. Where
+        `refit` says that this is ruled out, it takes the residuals that the feature would leave.
+        """
+        if len(self.directions) == 0:
+            return np.zeros(len(values), bool)
+        left = self.fit.leaves(values.reshape(-1, values.shape[2]))
+        values, present = orthonormalise(left.reshape(values.shape))
+        products, squared = inner(values, self.directions), values * values
+        variances = inner(squared, self.directions**2)
+        if np.any(refit):
+            # The sum of v² (y - b v)², for a function v with the slope b.
+            slopes = products * np.reshape(refit, (-1, 1, 1))
+            variances -= 2 * slopes * inner(squared * values, self.directions)
+            variances += slopes**2 * np.einsum("jki,jki->jk", squared, squared)[..., None]
+        explained = (products**2 / np.maximum(values.shape[2] * variances, 1)).sum(axis=1)
+        dof = present.sum(axis=1) + fitted_dof
+        # As it is, y's residual shows a weak trend best; whitened, a change in spread or in a small
+        # class. Each gets half of alpha.
+        weightings = self.squares, np.ones(len(self.squares))
+        log_p = np.minimum(*(self._log_pvalues(explained, dof, one) for one in weightings))
+        log_alpha, rows = math.log(alpha / 2), self._functions.dependent_rows
+        if rows is None:
+            return log_p <= log_alpha
+        for index in np.flatnonzero(log_p <= log_alpha):
+            # The rows are judged in the direction in which feature and y agree most.
+            of_feature, _, of_y = np.linalg.svd(products[index], full_matrices=False)
+            series = of_feature[:, 0] @ values[index], of_y[0] @ self.directions
+            log_p[index] = rows.log_pvalue(log_p[index], *series)
+        return log_p <= log_alpha
+
+    def _log_pvalues(
+        self, explained: np.ndarray, dof: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """Return the log p-value of each feature's weighted mean R² over the directions of y.
+
+        `explained` has the shape (n_features, n_directions). With d degrees of freedom out of m,
+        and q directions of equal weight, 1 - R² is about Beta(q (m - d) / 2, q d / 2). Unequal
+        weights count as q = sum(weights) / max(weights), which errs on the safe side.
+        """
+        testable, log_p = (dof > 0) & (dof < self.fit.dof), np.zeros(len(dof))
+        rest = np.clip(1 - explained[testable] @ weights / weights.sum(), _SMALLEST_TAIL, 1 - 1e-9)
+        half = weights.sum() / weights.max() / 2
+        a, b = half * (self.fit.dof - dof[testable]), half * dof[testable]
+        tail = special.betainc(a, b, rest)
+        # Where that underflows, the first summand of its series takes over.
+        far = a * np.log(rest) + (b - 1) * np.log1p(-rest) - np.log(a) - special.betaln(a, b)
+        log_p[testable] = np.where(tail > _SMALLEST_TAIL, np.log(tail.clip(_SMALLEST_TAIL)), far)
+        return log_p
