@@ -18,7 +18,6 @@ from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
-N_LEADING_PAIRS = 9  # Kept for pictures, significant or not.
 NOT_MONOTONE = ("bend", "cross", "ring", "wave", "other")
 
 Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.

@@ -52,7 +52,8 @@ class QQView:
 
 def matrix_view(analysis: Analysis, chosen: np.ndarray | None) -> MatrixView:
     """Take the chosen columns in their order, or else those with the highest scores, in groups."""
-    (scores, threshold), method = analysis.scores_and_threshold(), analysis.method
+    screening, method = analysis.search(1), analysis.method
+    scores, threshold = screening.scan.scores, screening.threshold
     n_tested = int((scores > -np.inf).sum())
     best = np.argsort(-scores, kind="stable")[: min(_DEFAULT_COLUMNS, n_tested)]
     columns = np.sort(best if chosen is None else chosen)

@@ -9,12 +9,11 @@ import numpy as np
 from sklearn_rankmax._describe.listing import Listing, label_ends
 from sklearn_rankmax._estimators.base import FitContext, RankEstimator
 from sklearn_rankmax._input.target import Target
-from sklearn_rankmax._null.one_pair import pair_null_distribution
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
-from sklearn_rankmax._scan.tile import Threshold, measure
+from sklearn_rankmax._scan.tile import measure
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._selection.subgroups import check_interactions
 from sklearn_rankmax._settings import check_error_control, check_target
@@ -48,11 +47,6 @@ class Analysis:
         """The significant pairs of a screener's fit."""
         return getattr(self._estimator, "pairs_", None)
 
-    @property
-    def n_significant(self) -> int:
-        """Their number, even if the list was cut short."""
-        return self._estimator.n_significant_pairs_
-
     def search(
         self, capacity: int, *, weak: bool = True, with_pvalue_counts: bool = False
     ) -> ScreeningResult:
@@ -70,42 +64,6 @@ class Analysis:
         if screening.family.n_pairs == 0:
             raise ValueError("No pair of columns can be tested, so there is nothing to draw.")
         return screening
-
-    def scores_and_threshold(self) -> tuple[np.ndarray, Threshold]:
-        """Return each feature's score, -inf if it has none, and what a pair must reach."""
-        if self.fit.leading_pairs and self.matches_rows(self.fit.leading_pairs):
-            null = pair_null_distribution(self.method, self.fit.n_samples)
-            log_pvalue = float(null.log_pvalue(np.array([self.fit.least_significant]))[0])
-            threshold = Threshold(self.method, log_pvalue, self.control.min_strength)
-            return np.nan_to_num(self._estimator.scores_, nan=-np.inf), threshold
-        screening = self.search(1)
-        return screening.scan.scores, screening.threshold
-
-    def matches_rows(self, pairs: Listing) -> bool:
-        """Tell whether some pairs that the fit listed measure the same on these rows.
-
-        That identifies the rows at the cost of a few pairs, and costs a fit nothing.
-        """
-        leading, listed = self.fit.leading_pairs, self.listed
-        if not leading or not listed or self.table.shape[0] != self.fit.n_samples:
-            return False
-        if len(leading["index_1"]) == 0:  # Also so in a fit of format 1, which has no shapes.
-            return False
-        # Copies of a column are perfect on any rows, so the weakest pair is checked as well.
-        known = {
-            key: np.concatenate([pairs[key], leading[key], listed[key][-1:]]) for key in leading
-        }
-        strengths = self.method.strength(known["coefficient"])
-        n_targets = len(self.target.names) if self.target else 0
-        if np.allclose(strengths, self.method.max_strength) or known["index_2"].min() < -n_targets:
-            return False
-        again = self.measure(known["index_1"], known["index_2"])
-        pvalues = pair_null_distribution(self.method, self.fit.n_samples).pvalue(again.log_pvalue)
-        return (
-            np.array_equal(again.n_samples, known["n_samples"])
-            and np.allclose(self.method.strength(again.coefficient), strengths, 1e-9, 1e-12)
-            and np.allclose(pvalues, known["pvalue"], 1e-5, 1e-300, equal_nan=True)
-        )
 
     def measure(self, first: np.ndarray, second: np.ndarray) -> Pairs:
         """Measure these pairs alone, each the same way round as the search does."""

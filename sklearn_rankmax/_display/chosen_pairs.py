@@ -1,4 +1,4 @@
-"""Choose the pairs to draw: from the fit's lists if they serve, or else by a new search."""
+"""Choose the pairs to draw."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from sklearn_rankmax._describe import overview
 from sklearn_rankmax._describe.explain import explain_pairs
-from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, NOT_MONOTONE, Listing, list_pairs
+from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing, list_pairs
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._pair_tests.interactions import MIN_SUBGROUP_ROWS
 from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 
-# How many significant pairs a new search lists. Bends are weak, so they come late in a list.
+_N_PANELS = 9
+# How many significant pairs a search lists. Bends are weak, so they come late in a list.
 _MAX_SEARCHED = {"strongest": 5000, "direct": 5000, "nonmonotone": 1_000_000}
 _MAX_COMPARED = 100  # The features of a target among which near-copies are sought.
 
@@ -31,28 +32,18 @@ class ChosenPairs(NamedTuple):
 
 def for_panels(analysis: Analysis, which: str) -> Listing:
     """Return the first few pairs of a kind. The strongest need not be significant."""
-    chosen = choose(analysis, which, N_LEADING_PAIRS)
-    return take(chosen.pairs, chosen.distinct()[:N_LEADING_PAIRS])
+    chosen = choose(analysis, which)
+    return take(chosen.pairs, chosen.distinct()[:_N_PANELS])
 
 
-def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) -> ChosenPairs:
+def choose(analysis: Analysis, which: str, *, weak: bool = True) -> ChosenPairs:
     """List the pairs that `which` names. With `weak`, the strongest few need not be significant."""
-    weak, listed = weak and which == "strongest", analysis.listed
-    if listed and (which != "direct" or "explained_by" in listed):
-        n_listed, leading = len(listed["shape"]), analysis.fit.leading_pairs
-        is_whole = n_listed == analysis.n_significant
-        if weak and leading and n_listed < N_LEADING_PAIRS:
-            # A fit keeps weak pairs only down to some cutoff, so it may have too few of them.
-            listed, is_whole = leading, is_whole and len(leading["shape"]) == N_LEADING_PAIRS
-        if analysis.matches_rows(take(listed, _of_kind(listed, which)[:N_LEADING_PAIRS])):
-            chosen = _narrow(analysis, listed, which, is_whole)
-            if is_whole or n_listed >= _MAX_SEARCHED[which] or len(chosen.distinct()) >= n_wanted:
-                return _require_pairs(analysis, chosen, which)
+    weak = weak and which == "strongest"
     capacity = _MAX_SEARCHED[which]
     screening = analysis.search(capacity, weak=weak)
     pairs = screening.significant_pairs().strongest(capacity)
-    if weak and len(pairs.first) < N_LEADING_PAIRS:
-        pairs = screening.scan.pairs.strongest(N_LEADING_PAIRS)
+    if weak and len(pairs.first) < _N_PANELS:
+        pairs = screening.scan.pairs.strongest(_N_PANELS)
     listed = list_pairs(screening, pairs, analysis.names)
     if which == "direct":
         tables = screening.features, screening.targets
@@ -64,19 +55,17 @@ def choose(analysis: Analysis, which: str, n_wanted: int, *, weak: bool = True) 
 def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
     """Return the user's pairs, each the way round that it was given."""
     first, second = (ends if analysis.target else np.sort(ends)).T
-    chosen = _look_up(analysis, first, second)
-    if chosen is None:
-        pairs = analysis.measure(first, second)
-        need = f"vary on at least {MIN_ROWS} shared rows"
-        if analysis.settings.interactions:
-            need = f"have an order, and vary on {MIN_SUBGROUP_ROWS} shared rows in two groups of y"
-        for names in analysis.names[ends[np.isnan(pairs.coefficient)]]:
-            raise ValueError(
-                f"The pair of {names[0]!r} and {names[1]!r} cannot be tested: both must {need}. "
-                "Leave it out of pairs."
-            )
-        # An adjusted p-value depends on all the other pairs.
-        chosen = list_pairs(analysis.search(1), pairs, analysis.names)
+    pairs = analysis.measure(first, second)
+    need = f"vary on at least {MIN_ROWS} shared rows"
+    if analysis.settings.interactions:
+        need = f"have an order, and vary on {MIN_SUBGROUP_ROWS} shared rows in two groups of y"
+    for names in analysis.names[ends[np.isnan(pairs.coefficient)]]:
+        raise ValueError(
+            f"The pair of {names[0]!r} and {names[1]!r} cannot be tested: both must {need}. "
+            "Leave it out of pairs."
+        )
+    # An adjusted p-value depends on all the other pairs.
+    chosen = list_pairs(analysis.search(1), pairs, analysis.names)
     return chosen | {"index_1": ends[:, 0], "index_2": ends[:, 1]}
 
 
@@ -115,19 +104,4 @@ def _require_pairs(analysis: Analysis, chosen: ChosenPairs, which: str) -> Chose
     raise ValueError(
         "No significant pair has a shape that is not monotone, so there is nothing to draw. "
         f"Use pairs='strongest'{'' if analysis.method.adaptive else remedy}."
-    )
-
-
-def _look_up(analysis: Analysis, first: np.ndarray, second: np.ndarray) -> Listing | None:
-    listed, leading = analysis.listed, analysis.fit.leading_pairs
-    if listed is None or leading is None:
-        return None
-    known = {key: np.concatenate([leading[key], listed[key]]) for key in leading}
-    rows = [
-        np.flatnonzero((known["index_1"] == j) & (known["index_2"] == k))[:1]
-        for j, k in zip(first, second, strict=True)
-    ]
-    chosen = take(known, np.concatenate(rows))
-    return (
-        chosen if len(chosen["index_1"]) == len(first) and analysis.matches_rows(chosen) else None
     )

@@ -56,7 +56,7 @@ class GraphView:
 
 def graph_view(analysis: Analysis, which: str) -> GraphView:
     """Take the strongest pairs of a kind, for as long as the picture stays readable."""
-    chosen = choose(analysis, which, _MAX_EDGES, weak=False)
+    chosen = choose(analysis, which, weak=False)
     pairs = chosen.pairs
     if analysis.settings.interactions:  # The shape of all rows together is beside the point.
         pairs["shape"] = np.full(len(pairs["shape"]), "interaction", object)

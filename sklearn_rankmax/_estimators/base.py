@@ -97,8 +97,6 @@ class FitContext(NamedTuple):
     labels: np.ndarray
     n_samples: int
     null_sample: np.ndarray | None
-    leading_pairs: dict[str, np.ndarray] | None  # A screener's strongest, significant or not.
-    least_significant: float  # The strength at which a tie-free pair was significant, or NaN.
 
 
 def read_with_fit(
@@ -140,8 +138,6 @@ def read_with_fit(
         state["_labels"],
         state["_n_samples"],
         state["_null_sample"],
-        state.get("_leading_pairs"),
-        state.get("_least_significant", np.nan),
     )
 
 

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._describe.explain import explain_pairs
-from sklearn_rankmax._describe.listing import N_LEADING_PAIRS, list_pairs
+from sklearn_rankmax._describe.listing import list_pairs
 from sklearn_rankmax._describe.phrases import describe_shown_pairs
 from sklearn_rankmax._describe.summary import missingness_notes, selection_notes, summarise_screener
 from sklearn_rankmax._estimators.base import RankEstimator
@@ -321,9 +321,7 @@ RankKernel, default="hoeffding"
         self._compared, self._directions, self._higher_labels = describe_shown_pairs(
             screening, self.pairs_
         )
-        self._leading_pairs = list_pairs(screening, scan.pairs.strongest(N_LEADING_PAIRS), names)
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
-        self._least_significant = screening.least_score
         interactions = screening.features.settings.interactions
         groups = interactions.subgroups if interactions else ()
         self.target_groups_ = np.array([group.name for group in groups], dtype=object)

@@ -1,4 +1,4 @@
-"""Which pairs and columns a picture shows, and when it searches for them."""
+"""Which pairs and columns a picture shows."""
 
 import numpy as np
 import pandas as pd
@@ -11,40 +11,13 @@ from sklearn_rankmax import (
     MaxRankIndependenceTest,
     SumRankIndependenceTest,
 )
-from sklearn_rankmax._scan import pair_scan
 
 
-@pytest.fixture
-def searches(monkeypatch):
-    """Record each pass over all pairs."""
-    calls, stream = [], pair_scan.reduce_tiles
-    monkeypatch.setattr(
-        pair_scan, "reduce_tiles", lambda *a, **k: calls.append(1) or stream(*a, **k)
-    )
-    return calls
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"method": "adaptive"}, {"serial": True}, {"correction": "fdr_bh"}, {"ties": "random"}],
-)
-def test_listed_pairs_are_drawn_without_a_search(options, planted, searches, small_tiles):
-    X = planted.round(1)
-    screener = DependenceScreener(**options).fit(X)
-    searches.clear()
-    for choice in {"kind": "pairs"}, {"pairs": "nonmonotone"}, {"pairs": [(20, 7)]}, {}:
-        draw(screener, X, **choice)
-    assert not searches
-    draw(screener, X, kind="qq")
-    assert len(searches) == 1
-
-
-def test_listed_pairs_of_targets_and_strata_need_no_search(planted, searches):
+def test_named_pairs_of_targets_and_strata(planted):
     y, strata = np.digitize(planted[:, [2, 7]], [-1, 0, 1]), np.arange(120) % 3
     screener = DependenceScreener(pairs="target").fit(planted, y, strata=strata)
-    searches.clear()
     display = draw(screener, planted, y, pairs=[("x5", "y0"), (-2, 20)], strata=strata)
-    assert not searches and [y for _, y in ends(display)] == ["y0", "y1"]
+    assert [y for _, y in ends(display)] == ["y0", "y1"]
     assert [title.split(",")[0] for title in titles(display)] == ["bend", "decreasing"]
 
 
