@@ -1,4 +1,4 @@
-"""All that exists only for older releases: moved modules, and the upgrades of pickles.
+"""All that exists only for older releases: moved modules, old pickles, and routed groups.
 
 A fit stores its `FORMAT_VERSION`. Each upgrade below adds to an estimator's state what the next
 format has, so an old pickle goes through them in turn.
@@ -10,8 +10,14 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
+
+from sklearn_rankmax._utils.messages import warn
 
 FORMAT_VERSION = 4
+
+# With fewer groups a fit finds little, so it would select nothing where release 0.3 did.
+_MIN_ROUTED_GROUPS = 15
 
 State = dict[str, Any]  # An estimator's ``__dict__``.
 
@@ -40,6 +46,43 @@ def upgrade(state: State) -> None:
         for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
             step(state)
         state["_format_version"] = max(version, FORMAT_VERSION)
+
+
+def is_routing() -> bool:
+    """Tell whether scikit-learn's metadata routing is on."""
+    return get_config()["enable_metadata_routing"]
+
+
+def leaves_groups_to_splitter(n_groups: int, calibration: str, is_builtin: bool) -> bool:
+    """Tell whether a fit under metadata routing cannot use its groups, and if so warn.
+
+    Up to release 0.3 no fit took groups. A program that routes them to `GroupKFold` now sends them
+    to the fit as well, and must still run.
+    """
+    if not is_builtin:
+        cause = "a RankKernel cannot allow for them"
+    elif calibration in ("gumbel", "monte_carlo"):
+        cause = f"calibration={calibration!r} cannot allow for them"
+    elif n_groups < _MIN_ROUTED_GROUPS:
+        cause = f"little can be found with fewer than {_MIN_ROUTED_GROUPS}"
+    else:
+        return False
+    warn(
+        f"The groups are left to the splitter, since {cause}. So the rows count as independent, "
+        "and p-values may be too small. Pass a few batches or sites as strata too. To avoid this "
+        "warning, call set_fit_request(groups=False) on this estimator."
+    )
+    return True
+
+
+def routed_groups(groups: Any, n_fitted: int) -> Any:
+    """Return the groups for a score or a picture under metadata routing, for the same programs."""
+    if n_fitted and groups is None:
+        warn(
+            "This estimator was fitted with groups, but got none for these rows. So they count as "
+            "independent, and p-values may be too small. Pass groups=... to allow for them."
+        )
+    return groups if n_fitted else None
 
 
 def has_shape(pairs: dict[str, Any]) -> np.ndarray:
@@ -82,7 +125,6 @@ def _from_format_1(state: State) -> None:
         pairs, n_listed = state["pairs_"], len(state["pairs_"]["index_1"])
         pairs["spearman"] = np.full(n_listed, np.nan)
         pairs["shape"] = np.full(n_listed, "other", dtype=object)
-        state["_leading_pairs"] = {key: values[:0] for key, values in pairs.items()}
         n_tested = int(np.isfinite(state["scores_"]).sum())
         state["_n_pairs"] = n_tested if state["pairs"] == "target" else math.comb(n_tested, 2)
         state["ranking_"], state["dropped_for_"] = _recover_ranking_and_repeats(state)
@@ -105,13 +147,12 @@ def _from_format_2(state: State) -> None:
     strata = f"the {state['_n_strata']:,} strata" if state["_n_strata"] else ""
     state.update(_n_covariates=0, _determined=(), _sorted_by=None, _adjusted_for=strata)
     if _is_screener(state):
-        state["_least_significant"] = state.pop("_least_evidence", math.nan)
         state.update(gains_=np.full(state["n_features_in_"], np.nan), _selection_notes=())
         state.update(_compared=np.empty((2, 0), np.intp), _directions={})
         # The names of the targets were stored only with their pairs.
         names = {
             -1 - int(index): str(name)
-            for pairs in (state["_leading_pairs"], state["pairs_"])
+            for pairs in (state[key] for key in ("_leading_pairs", "pairs_") if key in state)
             for index, name in zip(pairs["index_2"], pairs["feature_2"], strict=True)
             if index < 0
         }

@@ -14,8 +14,17 @@ from sklearn_rankmax import datasets
 PACKAGE = Path(sklearn_rankmax.__file__).parent
 # Each part may import only those before it.
 LAYERS = [
-    *("_compat", "_utils", "_input", "_ranking", "_statistics", "_null", "_adjustment"),
-    *("_pair_tests", "_settings", "_scan", "_selection", "_describe", "_estimators", "_display"),
+    *("_utils", "_compat", "_input", "_ranking", "_statistics", "_null", "_adjustment"),
+    *(
+        "_pair_tests",
+        "_settings",
+        "_sample",
+        "_scan",
+        "_selection",
+        "_describe",
+        "_estimators",
+        "_display",
+    ),
     *("datasets", "__init__"),
 ]
 PUBLIC = [*sklearn_rankmax.__all__, "make_dependence"]

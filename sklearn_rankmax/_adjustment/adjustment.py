@@ -8,10 +8,9 @@ import numpy as np
 
 from sklearn_rankmax._adjustment.design import MAX_SHARE_OF_ROWS
 from sklearn_rankmax._adjustment.least_squares import ColumnRegressions, Regression
-from sklearn_rankmax._input.row_variables import Covariates
-from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
+from sklearn_rankmax._input.row_variables import Covariates, RowVariables
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._utils.numbering import group_equal_masks, number_by_first_appearance
+from sklearn_rankmax._utils.numbering import group_equal_masks
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
 _CHUNK_CELLS = 2**22  # Of the Gram matrices of some columns, which then take 32 MiB.
@@ -22,12 +21,8 @@ class Adjustment:
 
     Attributes
     ----------
-    strata : ndarray of shape (n_rows,) or None
-        The user's strata, numbered from 0, and -1 where the label is missing.
-    given_covariates : Covariates or None
-        The user's covariates.
-    complete : ndarray of shape (n_rows,)
-        Which rows have a stratum and all covariates. The others are left out of every pair.
+    variables : RowVariables
+        What the user gave, with nothing missing.
     covariates, unordered : ndarray of shapes (n_covariates, n_rows) and (n_covariates,)
         Those that the design is made of, and which of them hold labels. Constant and repeated ones
         are left out. Without strata, the covariate with the most labels is treated as strata.
@@ -35,29 +30,14 @@ class Adjustment:
         A phrase for summaries and messages, such as "age and the 4 strata".
     """
 
-    def __init__(
-        self,
-        n_rows: int,
-        strata: np.ndarray | None = None,
-        covariates: Covariates | None = None,
-        groups: np.ndarray | None = None,
-    ) -> None:
-        self.strata, self.description = strata, _describe(strata, covariates)
-        self.given_covariates, self._groups = covariates, groups
+    def __init__(self, variables: RowVariables) -> None:
+        self.variables, self.description = variables, variables.description
+        self.n_rows, self.strata = variables.n_rows, variables.strata
         # The sets of rows within which a regression centres.
-        self._cells = np.zeros(n_rows, np.intp) if strata is None else strata
-        self.complete = self._cells >= 0
-        self.covariates, self.unordered = np.empty((0, n_rows)), np.empty(0, bool)
-        if covariates is not None:
-            self.complete &= ~np.isnan(covariates.values).any(axis=0)
-        if np.count_nonzero(self.complete) < MIN_ROWS and self.description:
-            raise ValueError(
-                f"Only {np.count_nonzero(self.complete)} of {n_rows:,} rows have a value for "
-                f"{self.description}, and the statistics need at least {MIN_ROWS}. Drop or fill "
-                "the emptiest of these."
-            )
-        if covariates is not None:
-            self._choose_covariates(covariates)
+        self._cells = np.zeros(self.n_rows, np.intp) if self.strata is None else self.strata
+        self.covariates, self.unordered = np.empty((0, self.n_rows)), np.empty(0, bool)
+        if variables.covariates is not None:
+            self._choose_covariates(variables.covariates)
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process builds the design again, which is much larger than the covariates.
@@ -68,39 +48,24 @@ class Adjustment:
         """Whether there is nothing to adjust for."""
         return not self.description
 
-    def take_rows(self, rows: np.ndarray) -> "Adjustment":
-        """Return the adjustment for some of the rows."""
-        strata, covariates = self.strata, self.given_covariates
-        if strata is not None:
-            # The strata are numbered again as they first appear, with -1 staying first.
-            strata = number_by_first_appearance(np.append(-1, strata[rows]))[1:] - 1
-        if covariates is not None:
-            covariates = covariates._replace(values=covariates.values[:, rows])
-        groups = None if self._groups is None else self._groups[rows]
-        return Adjustment(len(rows), strata, covariates, groups)
-
-    def with_groups(self, groups: np.ndarray) -> "Adjustment":
-        """Return the adjustment for rows that come in these groups."""
-        return Adjustment(len(groups), self.strata, self.given_covariates, groups)
-
     def without_repeats(self, rows: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Of the rows of one group that have the same covariates, keep one: they are one case."""
-        if self._groups is None or len(covariates) == 0:
+        if self.variables.groups is None or len(covariates) == 0:
             return rows
-        keys = np.vstack([self._groups[rows], covariates[:, rows]])
+        keys = np.vstack([self.variables.groups[rows], covariates[:, rows]])
         return rows[np.sort(np.unique(keys, axis=1, return_index=True)[1])]
 
     @cached_property
     def regression(self) -> Regression:
         """The regression for a column without missing values."""
-        return self._regression_on(self.complete)
+        return self._regression_on(np.ones(self.n_rows, bool))
 
     @cached_property
     def time_order(self) -> np.ndarray:
         """The rows as time series: one stratum after another, each in the order of the table."""
         if self.strata is None:
             return np.arange(len(self._cells))
-        return np.argsort(self.strata, kind="stable")[np.count_nonzero(self.strata < 0) :]
+        return np.argsort(self.strata, kind="stable")
 
     @cached_property
     def series_lengths(self) -> np.ndarray:
@@ -115,12 +80,10 @@ class Adjustment:
 
         `observed` has the shape (n_columns, n_rows). Columns without any row are left out.
         """
-        observed = observed & self.complete
         for columns in group_equal_masks(observed):
             rows = observed[columns[0]]
             if rows.any():
-                whole = np.array_equal(rows, self.complete)
-                yield columns, self.regression if whole else self._regression_on(rows)
+                yield columns, self.regression if rows.all() else self._regression_on(rows)
 
     def residuals(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Regress each column of values, of shape (..., n_columns, n_rows), on its observed rows.
@@ -148,7 +111,7 @@ class Adjustment:
         return Regression(rows, self._cells, self.covariates, self.unordered, n_cases)
 
     def _choose_covariates(self, covariates: Covariates) -> None:
-        ranked = rank_keys(covariates.values[:, self.complete])
+        ranked = rank_keys(covariates.values.copy())
         distinct: dict[bytes, int] = {}
         for index in np.flatnonzero(ranked.n_distinct > 1):
             # Covariates with the same ranks, rising or falling, say the same.
@@ -161,12 +124,12 @@ class Adjustment:
         labelled = [index for index in chosen if n_parameters[index] > 1]
         if self.strata is None and labelled:
             largest = max(labelled, key=n_parameters.__getitem__)
-            self._cells = np.nan_to_num(covariates.values[largest], nan=-1).astype(np.intp)
+            self._cells = covariates.values[largest].astype(np.intp)
             chosen.remove(largest)
         self.covariates, self.unordered = covariates.values[chosen], covariates.unordered[chosen]
 
-        n_rows, needed = int(self.complete.sum()), int(n_parameters[chosen].sum())
-        n_free = n_rows - len(np.unique(self._cells[self.complete]))
+        n_rows, needed = self.n_rows, int(n_parameters[chosen].sum())
+        n_free = n_rows - len(np.unique(self._cells))
         allowed = min(int(MAX_SHARE_OF_ROWS * n_free), _MAX_PARAMETERS)
         if needed > allowed:
             raise ValueError(
@@ -180,16 +143,4 @@ class Adjustment:
 @lru_cache(maxsize=2)
 def no_adjustment(n_rows: int) -> Adjustment:
     """Return the adjustment that only centres."""
-    return Adjustment(n_rows)
-
-
-def _describe(strata: np.ndarray | None, covariates: Covariates | None) -> str:
-    parts = []
-    if covariates is not None:
-        count = len(covariates.values)
-        unnamed = f"{count:,} covariates" if count > 1 else "the covariate"
-        parts += covariates.names if 0 < len(covariates.names) <= 5 else [unnamed]
-    if strata is not None:
-        count = int(strata.max()) + 1
-        parts.append(f"the {count:,} strata" if count > 1 else "the one stratum")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return Adjustment(RowVariables(n_rows))

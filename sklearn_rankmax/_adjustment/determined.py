@@ -26,17 +26,16 @@ def find_determined(
     keys: np.ndarray, ranked: RankedColumns, unordered: np.ndarray, adjustment: Adjustment
 ) -> np.ndarray:
     """Tell which columns the adjustment determines, given their values and their ranks."""
-    rows = adjustment.regression.rows
     determined = np.empty(len(keys), bool)
     for columns in adjustment.chunks(len(keys)):
         determined[columns] = _fits_exactly(ranked.take(columns), adjustment.regression)
     numbers = adjustment.covariates[~adjustment.unordered]
     for covariate in numbers:
-        cases = adjustment.without_repeats(rows, covariate[None])
+        cases = adjustment.without_repeats(adjustment.regression.rows, covariate[None])
         order = cases[np.argsort(covariate[cases])]
         determined |= _is_function_of(ranked, unordered, order, covariate[order])
     if len(numbers) > 1:
-        determined |= _is_linear_in(keys[:, rows], ranked.observed()[:, rows], numbers[:, rows])
+        determined |= _is_linear_in(keys, ranked.observed(), numbers)
     return determined
 
 

@@ -108,7 +108,7 @@ def _describe_tile(
         return rho, shapes
     (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
     spearman = replace(
-        settings, method=METHODS["spearman"], serial=False, groups=None, interactions=None
+        settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
     )
     rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
     ordered = ~x.unordered[first] & ~y.unordered[second] & (encodings[signed] == Encoding.VALUES)

@@ -1,9 +1,8 @@
-"""The text of all summaries. They are written from the state that a fit has stored."""
+"""The text of all summaries. They are written from a fit's `Results`."""
 
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from sklearn_rankmax._describe.overview import (
     make_overview,
     one_for_each_relation,
 )
+from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._pair_tests.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._scan.row_order import THINNING
@@ -31,32 +31,35 @@ _READABLE_PAIRS = 20  # A list this long needs no advice on how to shorten it.
 _ROUND_STRENGTHS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
-def summarise_test(test: Any) -> str:
+def summarise_test(fit: Results) -> str:
     """Give the verdict of a maximum or sum test, and its strongest pair."""
-    first, second = test._labels[list(test.max_pair_)]
-    verdict = "Dependence found" if test.reject_ else "No dependence found"
+    assert fit.verdict is not None
+    verdict, (first, second) = fit.verdict, fit.labels[list(fit.verdict.strongest_pair)]
+    outcome = "Dependence found" if verdict.reject else "No dependence found"
     lines = [
-        f"{type(test).__name__}: {test._description}",
-        f"{_size(test)} tested",
-        f"{verdict} at alpha = {test._alpha:g}: {format_pvalue(test.pvalue_)}",
-        f"Statistic {test.statistic_:.2f}, critical value {test.critical_value_:.2f}",
-        f"Strongest pair: {first} and {second}, coefficient {test._max_coefficient:.3f}",
+        f"{fit.estimator_name}: {verdict.description}",
+        f"{_size(fit)} tested",
+        f"{outcome} at alpha = {verdict.alpha:g}: {format_pvalue(verdict.pvalue)}",
+        f"Statistic {verdict.statistic:.2f}, critical value {verdict.critical_value:.2f}",
+        f"Strongest pair: {first} and {second}, coefficient {verdict.coefficient:.3f}",
     ]
-    return "\n".join(lines + _notes_on_adjustment(test) + _cautions(test))
+    return "\n".join(lines + _notes_on_adjustment(fit) + _cautions(fit))
 
 
-def summarise_screener(screener: Any) -> str:
+def summarise_screener(fit: Results) -> str:
     """Tell what was tested, what was found, what was kept, and what to mind or do next."""
-    findings = _interactions if len(screener.target_groups_) else _findings
+    found, selected = fit.findings, fit.selected
+    assert found is not None and selected is not None
+    describe_pairs = _interactions if len(found.subgroup_names) else _findings
     lines = [
-        *_heading(screener),
-        *_notes_on_adjustment(screener),
-        *screener._selection_notes,
-        *_counts(screener.pairs_, screener.n_significant_pairs_),
-        *findings(screener),
-        *_selection_lines(screener),
-        *_cautions(screener),
-        *_next_step(screener),
+        *_heading(fit, found),
+        *_notes_on_adjustment(fit),
+        *selected.notes,
+        *_counts(found.pairs, found.n_significant),
+        *describe_pairs(fit, found),
+        *_selection_lines(selected, fit.labels, bool(found.target_labels)),
+        *_cautions(fit),
+        *_next_step(fit, found),
     ]
     return "\n".join(part for line in lines for part in _wrap(line))
 
@@ -95,42 +98,44 @@ def missingness_notes(labels: np.ndarray) -> list[str]:
     ]
 
 
-def _size(fit: Any) -> str:
-    columns, pairs = _count(fit.n_features_in_, "column"), _count(fit._n_pairs, "pair")
-    return f"{fit._n_samples:,} rows, {columns}, {pairs}"
+def _size(fit: Results) -> str:
+    columns, pairs = _count(len(fit.labels), "column"), _count(fit.n_pairs, "pair")
+    return f"{fit.n_samples:,} rows, {columns}, {pairs}"
 
 
-def _method(screener: Any) -> Method:
-    if len(screener.target_groups_):
+def _method(fit: Results) -> Method:
+    if fit.options["pairs"] == "interactions":
         return RHO_DIFFERENCE
-    return check_method(screener._options["method"])
+    return check_method(fit.options["method"])
 
 
-def _heading(screener: Any) -> list[str]:
-    options, targets = screener._options, screener._target_labels
+def _heading(fit: Results, found: Findings) -> list[str]:
+    options, targets = fit.options, found.target_labels
     criteria = f"alpha = {options['alpha']:g}, correction={options['correction']!r}"
     if options["min_strength"] is not None:
         criteria += f", min_strength={options['min_strength']:g}"
     against = f" against {targets[0] if len(targets) == 1 else 'y'}" if targets else ""
     return [
-        f"{type(screener).__name__}: {_method(screener).label}, {criteria}",
-        f"{_size(screener)} tested{against}, {screener.n_significant_pairs_:,} significant",
+        f"{fit.estimator_name}: {_method(fit).label}, {criteria}",
+        f"{_size(fit)} tested{against}, {found.n_significant:,} significant",
     ]
 
 
-def _notes_on_adjustment(fit: Any) -> list[str]:
+def _notes_on_adjustment(fit: Results) -> list[str]:
     """Return the lines of a summary that say what the fit allowed for."""
     notes = []
-    if fit._n_covariates:
-        notes.append(f"Adjusted for {fit._adjusted_for}.")
-    elif fit._n_strata:
-        notes.append(f"Only dependence within {fit._adjusted_for} counts.")
-    if fit._determined:
-        notes.append(f"That leaves nothing to test in {list_columns(fit._determined)}.")
-    if fit._n_groups:
-        notes.append(f"The p-values count the {fit._n_groups:,} groups as the independent units.")
-    elif fit._options.get("serial"):
-        scope = " in each stratum" if fit._n_strata else ""
+    if fit.rows.n_covariates:
+        notes.append(f"Adjusted for {fit.rows.adjusted_for}.")
+    elif fit.rows.n_strata:
+        notes.append(f"Only dependence within {fit.rows.adjusted_for} counts.")
+    if fit.rows.determined:
+        notes.append(f"That leaves nothing to test in {list_columns(fit.rows.determined)}.")
+    if fit.rows.n_groups:
+        notes.append(
+            f"The p-values count the {fit.rows.n_groups:,} groups as the independent units."
+        )
+    elif fit.options.get("serial"):
+        scope = " in each stratum" if fit.rows.n_strata else ""
         notes.append(f"The p-values allow for the time order of the rows{scope}.")
     return notes
 
@@ -153,54 +158,60 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
     return lines
 
 
-def _findings(screener: Any) -> list[str]:
+def _findings(fit: Results, found: Findings) -> list[str]:
     """Show the near-copies, the strongest other pairs, and those that are not monotone."""
-    pairs, method, lines = screener.pairs_, _method(screener), []
-    labels = label_ends(screener._labels, screener._target_labels)
-    shape = screener._n_samples, screener.n_features_in_
-    overview = make_overview(pairs, screener._compared, method, *shape)
-    if groups := overview.near_copies:
-        scope = f" (the first {N_SHOWN} of {len(groups):,} groups)" * (len(groups) > N_SHOWN)
+    pairs, method, lines = found.pairs, _method(fit), []
+    labels = label_ends(fit.labels, found.target_labels)
+    shape = fit.n_samples, len(fit.labels)
+    overview = make_overview(pairs, found.near_copies, method, *shape)
+    if copies := overview.near_copies:
+        scope = f" (the first {N_SHOWN} of {len(copies):,} groups)" * (len(copies) > N_SHOWN)
         lines.append(f"Near-copies{scope}:")
-        for columns, places in zip(groups[:N_SHOWN], overview.near_copy_pairs, strict=False):
+        for columns, places in zip(copies[:N_SHOWN], overview.near_copy_pairs, strict=False):
             if len(places) == 1:
-                lines.append(_pair_line(screener, labels, places[0]))
+                lines.append(_pair_line(fit, found, labels, places[0]))
             else:
-                lines.append(_group_line(labels[columns].tolist(), pairs["coefficient"][places]))
+                lines.append(
+                    _near_copies_line(labels[columns].tolist(), pairs["coefficient"][places])
+                )
     kind = "direct " if "explained_by" in pairs else ""
     # Against a target the groups hold features, and one of each is among the pairs.
-    other = "other " if groups and not screener._target_labels else ""
+    other = "other " if copies and not found.target_labels else ""
     parts = {
         f"Strongest {other}{kind}pairs:": overview.strongest,
         "Not monotone, so a correlation may miss them:": overview.not_monotone,
     }
     for title, shown in parts.items():
         if len(shown):
-            lines += [title, *(_pair_line(screener, labels, at) for at in shown)]
-    if screener._higher_labels:
-        lines.append(f"The higher of two labels: {list_names(screener._higher_labels)}")
+            lines += [title, *(_pair_line(fit, found, labels, at) for at in shown)]
+    if found.higher_labels:
+        lines.append(f"The higher of two labels: {list_names(found.higher_labels)}")
     return lines
 
 
-def _interactions(screener: Any) -> list[str]:
+def _interactions(fit: Results, found: Findings) -> list[str]:
     """Name the groups of y, and show each group's rho for the strongest pairs."""
-    pairs, labels, names = screener.pairs_, screener._labels, screener.target_groups_
-    sizes = [f"{name!r} ({n:,} rows)" for name, n in zip(names, screener._group_sizes, strict=True)]
+    pairs, labels, names = found.pairs, fit.labels, found.subgroup_names
+    sizes = [f"{name!r} ({n:,} rows)" for name, n in zip(names, found.subgroup_sizes, strict=True)]
     lines = [f"Groups: {list_names(sizes, _MAX_NAMES)}"]
     if len(pairs["shape"]):
         lines.append("Strongest pairs:")
-    centres = group_near_copies(screener._compared[0], screener._compared[1], len(labels))
-    for at in one_for_each_relation(pairs, centres, np.arange(len(pairs["shape"])))[:N_SHOWN]:
+    centres = group_near_copies(found.near_copies[0], found.near_copies[1], len(labels))
+    for at in one_for_each_relation(pairs, centres, np.arange(len(pairs["shape"])))[
+        :N_SHOWN
+    ].tolist():
         facts = list(describe_groups(names, pairs["spearman_by_group"][at], N_SHOWN).values())
         facts.append(f"adjusted {format_pvalue(pairs['adjusted_pvalue'][at])}")
-        if pairs["n_samples"][at] < FEW_ROWS * screener._n_samples:
+        if pairs["n_samples"][at] < FEW_ROWS * fit.n_samples:
             facts.append(f"on only {pairs['n_samples'][at]:,} rows")
         first, second = labels[[pairs["index_1"][at], pairs["index_2"][at]]]
         lines.append(f"  {first} and {second}: {', '.join(facts)}")
     return lines
 
 
-def describe_groups(names: Sequence[str], rhos: tuple[float, ...], limit: int) -> dict[int, str]:
+def describe_groups(
+    names: Sequence[str] | np.ndarray, rhos: tuple[float, ...], limit: int
+) -> dict[int, str]:
     """Give a phrase for each group that has a rho; of too many, for the lowest and the highest."""
     shown = np.flatnonzero(~np.isnan(rhos))
     if len(shown) > limit:
@@ -208,7 +219,7 @@ def describe_groups(names: Sequence[str], rhos: tuple[float, ...], limit: int) -
     return {at: f"{format_rho(rhos[at])} in {names[at]!r}" for at in shown.tolist()}
 
 
-def _group_line(labels: list[str], coefficients: np.ndarray) -> str:
+def _near_copies_line(labels: list[str], coefficients: np.ndarray) -> str:
     names, sizes = f"  {labels[0]} with {list_names(labels[1:])}", np.abs(coefficients)
     if len(sizes) == 0:
         return names
@@ -216,44 +227,43 @@ def _group_line(labels: list[str], coefficients: np.ndarray) -> str:
     return f"{names}: coefficients {span}"
 
 
-def _pair_line(screener: Any, labels: np.ndarray, at: int) -> str:
-    pair = {key: values[at] for key, values in screener.pairs_.items()}
-    facts = [screener._directions.get(at, pair["shape"])] if has_shape(pair) else []
+def _pair_line(fit: Results, found: Findings, labels: np.ndarray, at: int) -> str:
+    pair = {key: values[at] for key, values in found.pairs.items()}
+    facts = [found.phrases.get(at, pair["shape"])] if has_shape(pair) else []
     facts.append(f"coefficient {pair['coefficient']:.2g}")
     facts += [] if np.isnan(pair["spearman"]) else [format_rho(pair["spearman"])]
     if explaining := pair.get("explained_by"):
-        if not hasattr(screener, "feature_names_in_"):  # Then ``pairs_`` has x0, x1, ...
+        if not found.pairs_have_labels:
             explaining = [labels[int(name[1:])] for name in explaining]
         facts.append(f"explained by {' and '.join(explaining)}")
     else:
         facts.append(f"adjusted {format_pvalue(pair['adjusted_pvalue'])}")
-    if pair["n_samples"] < FEW_ROWS * screener._n_samples:
+    if pair["n_samples"] < FEW_ROWS * fit.n_samples:
         facts.append(f"on only {pair['n_samples']:,} rows")
     return f"  {labels[pair['index_1']]} and {labels[pair['index_2']]}: {', '.join(facts)}"
 
 
-def _selection_lines(screener: Any) -> list[str]:
+def _selection_lines(selected: SelectedFeatures, labels: np.ndarray, for_target: bool) -> list[str]:
     """Say which features were kept, and why the others were not."""
-    labels, for_target = screener._labels, bool(screener._target_labels)
-    order = np.argsort(screener.ranking_)
-    kept, stand_ins = screener.get_support()[order], screener.dropped_for_[order]
-    untested, repeats = ~kept & np.isnan(screener.scores_[order]), stand_ins >= 0
+    order = np.argsort(selected.ranking)
+    kept, stand_ins = selected.support[order], selected.dropped_for[order]
+    untested, repeats = ~kept & np.isnan(selected.scores[order]), stand_ins >= 0
     names = labels[order]
     with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
-    with_gains = [_with_gain(screener, column) for column in order[kept]]
-    legend = "" if np.isnan(screener.gains_).all() else ", in order, with the share of y each added"
+    with_gains = [_with_gain(selected, labels, column) for column in order[kept]]
+    legend = "" if np.isnan(selected.gains).all() else ", in order, with the share of y each added"
     # For a target a feature also goes if it adds nothing, though it may be far from a copy.
     title, link = (
         ("Dropped as adding too little", "see") if for_target else ("Dropped as repeats", "of")
     )
-    groups = {
+    lists = {
         "Kept": with_gains,
         title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
         "Left out": list(names[~kept & ~repeats & ~untested]),
         "Could not be tested": list(names[untested]),
     }
     lines = []
-    for title, items in groups.items():
+    for title, items in lists.items():
         if items or title == "Kept":
             listed = list_names(items, _MAX_NAMES if len(items) > 2 * _MAX_NAMES else len(items))
             lines.append(
@@ -264,32 +274,32 @@ def _selection_lines(screener: Any) -> list[str]:
     return lines
 
 
-def _with_gain(screener: Any, column: int) -> str:
-    labels, gain = screener._labels, screener.gains_[column]
-    partners = " and ".join(labels[partner] for partner in screener.partners_[column])
+def _with_gain(selected: SelectedFeatures, labels: np.ndarray, column: int) -> str:
+    gain = selected.gains[column]
+    partners = " and ".join(labels[partner] for partner in selected.partners[column])
     added = f" (+{gain:.1%}{f', acts with {partners}' if partners else ''})"
     return f"{labels[column]}{'' if np.isnan(gain) else added}"
 
 
-def _cautions(fit: Any) -> list[str]:
+def _cautions(fit: Results) -> list[str]:
     """Return the lines of a summary that warn of how its p-values may mislead."""
-    if fit._options.get("serial") and not fit._n_groups:
+    if fit.options.get("serial") and not fit.rows.n_groups:
         return [
             "A series that drifts slowly is seldom significant. Test its changes too, if you "
             "have not already."
         ]
-    if fit._sorted_by is not None:
+    if fit.rows.sorted_by is not None:
         return [
-            f"The rows seem sorted by {fit._sorted_by}. That is harmless, unless it stands "
+            f"The rows seem sorted by {fit.rows.sorted_by}. That is harmless, unless it stands "
             "for time, batches or repeated subjects."
         ]
-    if fit._rows_resemble:
+    if fit.rows.neighbours_resemble:
         remedy = (
             "groups for repeated subjects, or serial=True for time series"
-            if fit._adjusted_for
-            else fit._remedy_for_rows
+            if fit.rows.adjusted_for
+            else fit.rows.remedy
         )
-        if fit._options.get("pairs") == "interactions":
+        if fit.options.get("pairs") == "interactions":
             remedy = THINNING
         return [
             "Neighbouring rows resemble each other. Unless the table is merely sorted,",
@@ -298,15 +308,15 @@ def _cautions(fit: Any) -> list[str]:
     return []
 
 
-def _next_step(screener: Any) -> list[str]:
+def _next_step(fit: Results, found: Findings) -> list[str]:
     """If most pairs are significant, tell how to get a list that can be read."""
-    pairs, n_significant = screener.pairs_, screener.n_significant_pairs_
-    if "explained_by" in pairs or n_significant <= max(screener._n_pairs / 2, _READABLE_PAIRS):
+    pairs, n_significant = found.pairs, found.n_significant
+    if "explained_by" in pairs or n_significant <= max(fit.n_pairs / 2, _READABLE_PAIRS):
         return []
     advice = "Most pairs are significant. "
-    advice += "Try" if len(screener.target_groups_) else "Try explain=True, or"
-    strengths = _method(screener).strength(pairs["coefficient"])
-    most = max(0 if screener._target_labels else screener.n_features_in_, _READABLE_PAIRS)
+    advice += "Try" if len(found.subgroup_names) else "Try explain=True, or"
+    strengths = _method(fit).strength(pairs["coefficient"])
+    most = max(0 if found.target_labels else len(fit.labels), _READABLE_PAIRS)
     counts = ((least, int((strengths >= least).sum())) for least in _ROUND_STRENGTHS)
     fitting = next((one for one in counts if 0 < one[1] <= min(most, len(strengths) - 1)), None)
     if fitting is None:

@@ -1,51 +1,36 @@
 """The data of a picture, judged as the estimator would judge it."""
 
 import warnings
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._describe.listing import Listing, label_ends
-from sklearn_rankmax._estimators.base import FitContext, RankEstimator
-from sklearn_rankmax._input.target import Target
+from sklearn_rankmax._describe.listing import label_ends
+from sklearn_rankmax._describe.results import Results
 from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._sample import Sample
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.tile import measure
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._selection.subgroups import check_interactions
-from sklearn_rankmax._settings import check_error_control, check_target
+from sklearn_rankmax._settings import check_error_control
 
 
 class Analysis:
-    """A fit and some rows. What the fit found is reused only if they are the rows of the fit."""
+    """A fit and some rows, which need not be those of the fit. So their pairs are measured anew.
 
-    def __init__(self, estimator: RankEstimator, fit: FitContext, y: Any) -> None:
-        self.fit, self.table, self.settings = fit, fit.table, fit.settings
-        self.target: Target | None = None
-        if fit.options.get("pairs") == "target":
-            self.target, self.table, self.settings = check_target(
-                y, fit.options["target_type"], self.table, self.settings
-            )
-        elif fit.options.get("pairs") == "interactions":
-            _, self.table, self.settings = check_interactions(
-                fit.options, y, self.table, self.settings
-            )
+    Attributes
+    ----------
+    names : ndarray
+        The labels by a pair's indices, so with the targets' at the end, last first.
+    """
+
+    def __init__(self, fit: Results, sample: Sample) -> None:
+        self.fit, self.table, self.settings = fit, sample.table, sample.settings
+        self.target = None if self.settings.interactions else sample.target
         self.method, self.source = self.settings.method, Source(self.table)
-        self.control = check_error_control(self.fit.options, self.settings)
-        self._estimator = estimator
-
-    @cached_property
-    def names(self) -> np.ndarray:
-        """The labels by a pair's indices, so with the targets' at the end, last first."""
-        return label_ends(self.fit.labels, self.target.labels if self.target else [])
-
-    @property
-    def listed(self) -> Listing | None:
-        """The significant pairs of a screener's fit."""
-        return getattr(self._estimator, "pairs_", None)
+        self.control = check_error_control(fit.options, self.settings)
+        self.names = label_ends(fit.labels, self.target.labels if self.target else [])
 
     def search(
         self, capacity: int, *, weak: bool = True, with_pvalue_counts: bool = False

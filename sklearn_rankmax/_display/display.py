@@ -65,10 +65,9 @@ class DependenceDisplay:
     ) -> "DependenceDisplay":
         """Draw the findings of a fitted estimator.
 
-        On the rows of a screener's fit, its heat map and the pairs that it listed are drawn
-        without a new search. Anything else measures all pairs of X, with the options of the
-        fit, and so takes about as long as a fit without simulation. For a test, significant
-        means that the pair alone would make the maximum test reject.
+        This measures all pairs of X, with the options of the fit, and so takes about as long as a
+        fit without simulation. For a test, significant means that the pair alone would make the
+        maximum test reject.
 
         Parameters
         ----------
@@ -117,10 +116,12 @@ class DependenceDisplay:
                 f"{type(estimator).__name__}. Of a Pipeline, pass that step and the data that "
                 "reaches it."
             )
-        with each_warning_once(estimator._warnings):
-            fit = read_with_fit(estimator, X, strata, covariates, groups)
-            kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs", "features"))
-            view = _make_view(Analysis(estimator, fit, y), kind, pairs, columns)
+        fit = estimator._results()
+        kind = request.choose_kind(kind, pairs, columns, fit.options.get("pairs", "features"))
+        with each_warning_once(fit.warnings):
+            given = {"strata": strata, "covariates": covariates, "groups": groups}
+            sample = read_with_fit(estimator, X, y, given)
+            view = _make_view(Analysis(fit, sample), kind, pairs, columns)
         return cls(kind, view).plot(ax)
 
     def plot(self, ax: Any = None) -> "DependenceDisplay":
@@ -153,7 +154,8 @@ def _make_view(analysis: Analysis, kind: str, pairs: Any, columns: Any) -> Any:
         ends = request.read_pairs(pairs, labels, analysis.target)
         return pair_views(analysis, chosen_pairs.named_pairs(analysis, ends), may_turn=False)
     if kind == "graph":
-        direct = "explained_by" in (analysis.listed or {}) and pairs is request.STRONGEST
+        found = analysis.fit.findings
+        direct = found is not None and "explained_by" in found.pairs and pairs is request.STRONGEST
         return graph.graph_view(analysis, "direct" if direct else pairs)
     if kind == "matrix":
         chosen = None if columns is None else request.read_columns(columns, labels)

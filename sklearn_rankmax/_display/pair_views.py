@@ -109,7 +109,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
         x, y = (_find_steps(_on_rows(side, regression.rows)) for side in (x, y))
         note = ""
         if analysis.settings.adjustment:
-            note = "adjusted" if adjustment.given_covariates else "less its stratum's mean"
+            note = "adjusted" if adjustment.variables.covariates else "less its stratum's mean"
             x, y = _adjust(x, regression, note), _adjust(y, regression, note)
         x, y = _spread_out(x), _spread_out(y)
         if may_turn and not analysis.target and _is_better_turned(x, y, pairs["shape"][at]):

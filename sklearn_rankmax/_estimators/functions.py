@@ -12,6 +12,7 @@ from sklearn_rankmax._input.table import labelled_matrix
 from sklearn_rankmax._input.target import is_survival_array
 from sklearn_rankmax._null.one_pair import log_pvalues
 from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
+from sklearn_rankmax._sample import read_features, read_sample
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import Source
@@ -19,12 +20,9 @@ from sklearn_rankmax._scan.row_order import check_row_order
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._scan.totals import coefficient_matrix
 from sklearn_rankmax._settings import (
-    check_input,
     check_method,
     check_settings,
-    check_target,
     require_builtin,
-    with_adjustment,
 )
 from sklearn_rankmax._statistics.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._utils.memory import check_fits_in_memory
@@ -104,7 +102,9 @@ RankKernel, default="hoeffding"
         other.require_shape(settings.method.min_rows, 1)
     (n_rows, n_columns), n_others = table.shape, other.shape[1]
     warn_if_reordered(table, other.index, "Y")
-    settings = with_adjustment(settings, strata, covariates, table)
+    table, _, settings, rows = read_sample(table, settings, strata=strata, covariates=covariates)
+    if Y is not None and len(rows) < n_rows:
+        other = other.take_rows(rows)
     check_fits_in_memory(
         (n_columns, n_others),
         "DependenceScreener finds the significant pairs without the matrix; or pass a few "
@@ -273,10 +273,10 @@ def _score_features(
     settings = check_settings(options)
     alternative = "DependenceScreener(pairs='target', calibration='monte_carlo')"
     require_builtin(settings.method, "A score function", alternative)
-    table, settings = check_input(
-        X, options["strata"], options["covariates"], options["groups"], settings, min_columns=1
-    )
-    target, table, settings = check_target(y, target_type, table, settings)
+    given = {name: options[name] for name in ("strata", "covariates", "groups")}
+    table = read_features(X, settings, min_columns=1)
+    table, target, settings, _ = read_sample(table, settings, y, target_type, **given)
+    assert target is not None
     if len(target.names) > 1:
         raise ValueError(
             f"y should be a 1d array, but has {len(target.names)} columns. Score one target at a "

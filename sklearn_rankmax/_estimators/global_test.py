@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from sklearn_rankmax._describe.results import Results, Verdict
 from sklearn_rankmax._describe.summary import summarise_test
 from sklearn_rankmax._estimators.base import RankEstimator
 from sklearn_rankmax._input.table import Table
@@ -37,8 +38,21 @@ class GlobalTest(RankEstimator):
         report : str
             The verdict, the statistic and the strongest pair, by the columns' names.
         """
-        check_is_fitted(self)
-        return summarise_test(self)
+        return summarise_test(self._results())
+
+    def _results(self) -> Results:
+        results = super()._results()
+        verdict = Verdict(
+            description=self._description,
+            alpha=self._alpha,
+            statistic=self.statistic_,
+            critical_value=self.critical_value_,
+            pvalue=self.pvalue_,
+            reject=self.reject_,
+            strongest_pair=self.max_pair_,
+            coefficient=self._max_coefficient,
+        )
+        return replace(results, verdict=verdict)
 
     def _measure(
         self, X: Any, table: Table, settings: Settings, control: ErrorControl, *, with_squares: bool

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sklearn_rankmax._estimators.base import read_with_fit
+from sklearn_rankmax._estimators.base import read_for_fit, read_with_fit
 from sklearn_rankmax._estimators.global_test import GlobalTest
 from sklearn_rankmax._null.family import Family
 from sklearn_rankmax._null.maximum import (
@@ -17,7 +17,7 @@ from sklearn_rankmax._scan.best_case import least_log_pvalue
 from sklearn_rankmax._scan.column_checks import rank_and_check
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._scan.totals import compute_totals
-from sklearn_rankmax._settings import check_error_control, check_input
+from sklearn_rankmax._settings import check_error_control
 from sklearn_rankmax._statistics.rank_kernel import RankKernel
 from sklearn_rankmax._utils.validation import RandomState
 
@@ -171,7 +171,8 @@ RankKernel, default="hoeffding"
             The fitted test.
         """
         with self._fitting() as (options, settings):
-            table, settings = check_input(X, strata, covariates, groups, settings, min_columns=2)
+            given = {"strata": strata, "covariates": covariates, "groups": groups}
+            table, _, settings, _ = read_for_fit(X, None, given, options, settings)
             control = check_error_control(options, settings)
             ranked, family, totals = self._measure(X, table, settings, control, with_squares=False)
             null = MaxNullDistribution.make(
@@ -214,7 +215,8 @@ RankKernel, default="hoeffding"
         statistic : float
             NaN if the pair cannot be tested on these rows.
         """
-        later = read_with_fit(self, X, strata, covariates, groups)
+        given = {"strata": strata, "covariates": covariates, "groups": groups}
+        later = read_with_fit(self, X, None, given)
         ranked = rank_and_check(Source(later.table), later.settings, np.array(self.max_pair_))
         totals = compute_totals(ranked, with_squares=False, with_matrices=False)
         family = Family(later.settings.method, ranked.n_rows, self._n_pairs)

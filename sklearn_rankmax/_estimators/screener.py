@@ -1,6 +1,7 @@
 """The feature selector."""
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import list_pairs
 from sklearn_rankmax._describe.phrases import describe_shown_pairs
+from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
 from sklearn_rankmax._describe.summary import missingness_notes, selection_notes, summarise_screener
-from sklearn_rankmax._estimators.base import RankEstimator
+from sklearn_rankmax._estimators.base import RankEstimator, read_for_fit
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
@@ -20,8 +22,8 @@ from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._selection import rules
 from sklearn_rankmax._selection.always_keep import find_always_kept
 from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
-from sklearn_rankmax._selection.subgroups import check_interactions, warn_of_labels
-from sklearn_rankmax._settings import check_error_control, check_input, check_target
+from sklearn_rankmax._selection.subgroups import warn_of_labels
+from sklearn_rankmax._settings import check_error_control
 from sklearn_rankmax._statistics.rank_kernel import RankKernel, check_enumerable
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.validation import RandomState, check_choice, check_count
@@ -252,18 +254,11 @@ RankKernel, default="hoeffding"
         """
         with self._fitting() as (options, settings):
             self._check_selection_options()
-            # An earlier step may leave one column, which repeats no other.
-            needs_a_pair = self.pairs != "target" and self.keep == "dependent"
-            table, settings = check_input(
-                X, strata, covariates, groups, settings, 2 if needs_a_pair else 1
-            )
-            target = grouped_by = None
-            if self.pairs == "interactions":
-                given = options | {"keep": self.keep, "explain": self.explain}
-                grouped_by, table, settings = check_interactions(given, y, table, settings)
+            given = {"strata": strata, "covariates": covariates, "groups": groups}
+            all_options = options | {"keep": self.keep, "explain": self.explain}
+            table, read_y, settings, _ = read_for_fit(X, y, given, all_options, settings)
+            target = read_y if self.pairs == "target" else None
             always_kept = find_always_kept(self.always_keep, table, self.max_features)
-            if self.pairs == "target":
-                target, table, settings = check_target(y, self.target_type, table, settings)
             control = check_error_control(options, settings)
             n_rows, n_columns = table.shape
             n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
@@ -271,14 +266,14 @@ RankKernel, default="hoeffding"
             features = rank_and_check(Source(table), settings)
             targets = rank_target(target, features) if target else None
             sorted_by = None
-            if grouped_by and settings.interactions:
+            if read_y and settings.interactions:
                 warn_of_labels(features)
-                sorted_by = grouped_by.labels[0] if settings.interactions.is_sorted else None
+                sorted_by = read_y.labels[0] if settings.interactions.is_sorted else None
             self._record_input(X, features, targets, sorted_by)
             capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
             screening = find_significant(features, targets, control, capacity)
             self._store_pairs(screening, target.names if target else [])
-            self._select(screening, target or grouped_by, always_kept, y_given=y is not None)
+            self._select(screening, read_y, always_kept, y_given=y is not None)
         return self
 
     def summary(self) -> str:
@@ -290,8 +285,31 @@ RankKernel, default="hoeffding"
             What was tested; the groups of near-copies; the strongest other pairs, or with
             `explain` the direct ones; those that are not monotone; what was kept; and cautions.
         """
-        check_is_fitted(self)
-        return summarise_screener(self)
+        return summarise_screener(self._results())
+
+    def _results(self) -> Results:
+        results = super()._results()
+        findings = Findings(
+            pairs=self.pairs_,
+            n_significant=self.n_significant_pairs_,
+            pairs_have_labels=hasattr(self, "feature_names_in_"),
+            target_labels=self._target_labels,
+            near_copies=self._compared,
+            phrases=self._directions,
+            higher_labels=self._higher_labels,
+            subgroup_names=self.target_groups_,
+            subgroup_sizes=self._group_sizes,
+        )
+        selected = SelectedFeatures(
+            support=self._support,
+            ranking=self.ranking_,
+            scores=self.scores_,
+            dropped_for=self.dropped_for_,
+            gains=self.gains_,
+            partners=self.partners_,
+            notes=self._selection_notes,
+        )
+        return replace(results, findings=findings, selected=selected)
 
     def _check_selection_options(self) -> None:
         check_choice("pairs", self.pairs, ("features", "target", "interactions"))

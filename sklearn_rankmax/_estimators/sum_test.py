@@ -16,10 +16,11 @@ from sklearn_rankmax._null.sums import (
     sum_pvalue_function,
     sum_statistic,
 )
+from sklearn_rankmax._sample import read_features
 from sklearn_rankmax._scan.column_checks import rank_and_check, refuse_categories
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.totals import Totals, compute_totals
-from sklearn_rankmax._settings import Settings, check_error_control, check_input
+from sklearn_rankmax._settings import Settings, check_error_control
 from sklearn_rankmax._utils.validation import RandomState, check_choice
 
 
@@ -151,7 +152,7 @@ class SumRankIndependenceTest(GlobalTest):
                     "The sum test cannot use nan_policy='informative'. Use nan_policy='omit', or "
                     "MaxRankIndependenceTest."
                 )
-            table, settings = check_input(X, None, None, None, settings, min_columns=2)
+            table = read_features(X, settings, min_columns=2)
             _, _, totals = self._measure(X, table, settings, control, with_squares=True)
             family, self.statistic_ = _standardize(settings, totals)
             pvalue = sum_pvalue_function(
@@ -184,7 +185,7 @@ class SumRankIndependenceTest(GlobalTest):
         statistic : float
             NaN if no pair can be tested on these rows.
         """
-        later = read_with_fit(self, X, None, None, None)
+        later = read_with_fit(self, X, None, {})
         ranked = self._rank(later.table, later.settings)
         totals = compute_totals(ranked, with_squares=True, with_matrices=False)
         return _standardize(later.settings, totals)[1] if totals.n_pairs else math.nan

@@ -18,6 +18,7 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.numbering import number_by_first_appearance
 
+_MAX_NAMED_COVARIATES = 5  # More are only counted.
 _MIN_GROUPS = 6  # As many as the statistics need rows.
 
 
@@ -27,6 +28,65 @@ class Covariates(NamedTuple):
     values: np.ndarray  # By covariate and row. Labels are codes, and a missing value is NaN.
     unordered: np.ndarray  # Which covariates hold labels.
     names: list[str]  # Empty if the user gave none.
+
+
+class RowVariables(NamedTuple):
+    """The strata, covariates and groups of some rows, each None if it was not given.
+
+    Strata and groups are numbered from 0 as they first appear, with -1 for a missing label.
+    """
+
+    n_rows: int
+    strata: np.ndarray | None = None
+    covariates: Covariates | None = None
+    groups: np.ndarray | None = None
+
+    @property
+    def description(self) -> str:
+        """A phrase for the strata and covariates, such as "age and the 4 strata"; or nothing."""
+        parts = []
+        if self.covariates is not None:
+            count, names = len(self.covariates.values), self.covariates.names
+            unnamed = f"{count:,} covariates" if count > 1 else "the covariate"
+            parts += names if 0 < len(names) <= _MAX_NAMED_COVARIATES else [unnamed]
+        if self.strata is not None:
+            count = int(self.strata.max()) + 1
+            parts.append(f"the {count:,} strata" if count > 1 else "the one stratum")
+        return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+    def complete_rows(self) -> np.ndarray:
+        """Return the rows in which nothing is missing."""
+        complete = np.ones(self.n_rows, bool)
+        for codes in self.strata, self.groups:
+            if codes is not None:
+                complete &= codes >= 0
+        if self.covariates is not None:
+            complete &= ~np.isnan(self.covariates.values).any(axis=0)
+        return np.flatnonzero(complete)
+
+    def take_rows(self, rows: np.ndarray) -> "RowVariables":
+        """Return some of the complete rows."""
+        strata, groups = (
+            None if codes is None else number_by_first_appearance(codes[rows])
+            for codes in (self.strata, self.groups)
+        )
+        covariates = self.covariates
+        if covariates is not None:
+            covariates = covariates._replace(values=covariates.values[:, rows])
+        return RowVariables(len(rows), strata, covariates, groups)
+
+
+def read_row_variables(
+    strata: Any, covariates: Any, groups: Any, features: Table, allow_missing: bool
+) -> RowVariables:
+    """Validate those of the three arguments that are not None."""
+    if strata is not None:
+        strata = read_strata(strata, features, allow_missing=allow_missing)
+    if covariates is not None:
+        covariates = read_covariates(covariates, features, allow_missing=allow_missing)
+    if groups is not None:
+        groups = read_groups(groups, features, allow_missing=allow_missing)
+    return RowVariables(features.shape[0], strata, covariates, groups)
 
 
 def read_covariates(covariates: Any, features: Table, *, allow_missing: bool) -> Covariates:
@@ -75,7 +135,11 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
 
 def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
     """Number the groups as `_read_codes` does."""
-    codes = _read_codes(groups, "groups", features, allow_missing)
+    return _read_codes(groups, "groups", features, allow_missing)
+
+
+def warn_of_groups(codes: np.ndarray) -> None:
+    """Warn if the groups are too few to be of use."""
     if codes.max() + 1 < _MIN_GROUPS:
         warn(
             f"groups has only {codes.max() + 1} distinct label(s). Each group counts as one "
@@ -83,7 +147,6 @@ def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) ->
             "batches or sites as strata instead. If they are meant for cross-validation alone, "
             "call set_fit_request(groups=False) on this estimator."
         )
-    return codes
 
 
 def _read_codes(given: Any, title: str, features: Table, allow_missing: bool) -> np.ndarray:

@@ -101,15 +101,13 @@ class Basis:
     def observed(self) -> np.ndarray:
         """Which rows of the table each column has."""
         if not self.has_missing:
-            return np.broadcast_to(
-                self.adjustment.complete, (len(self), len(self.adjustment.complete))
-            )
-        return self.columns.to_dense().observed() & self.adjustment.complete
+            return np.broadcast_to(True, (len(self), self.adjustment.n_rows))
+        return self.columns.to_dense().observed()
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """The values of dense columns on all rows of the table, by function, column and row."""
-        shape = self._size, len(self), len(self.adjustment.complete)
+        shape = self._size, len(self), self.adjustment.n_rows
         if self.adjustment.only_centres and self.values.shape == shape:
             return self.values
         residuals = np.zeros(shape)

@@ -29,7 +29,7 @@ class Clusters(DependentRows):
     Parameters
     ----------
     codes : ndarray of shape (n_rows,)
-        The cluster of each row, numbered from 0, or -1 for a row that is left out.
+        The cluster of each row, numbered from 0.
     adjustment : Adjustment
     """
 
@@ -38,17 +38,14 @@ class Clusters(DependentRows):
 
     def __init__(self, codes: np.ndarray, adjustment: Adjustment) -> None:
         super().__init__(adjustment)
-        rows = np.flatnonzero((codes >= 0) & adjustment.complete)
-        present, members = np.unique(codes[rows], return_inverse=True)
-        layout = np.ones(len(rows)), (members, rows)
-        self._members = sparse.csr_array(layout, (len(present), len(codes)))
-        self._sizes = np.bincount(members).astype(float)
-        self._typical_size = (
-            self._sizes @ self._sizes / len(rows)
-        )  # That of a random row's cluster.
+        self._sizes = np.bincount(codes).astype(float)
+        self.count, n_rows = len(self._sizes), len(codes)
+        layout = np.ones(n_rows), (codes, np.arange(n_rows))
+        self._members = sparse.csr_array(layout, (self.count, n_rows))
+        self._typical_size = self._sizes @ self._sizes / n_rows  # That of a random row's cluster.
         # No permutation of the clusters is less likely than this.
-        self._log_floor = min(math.log(2) - math.lgamma(len(present) + 1), 0)
-        self._centring_inflation, self._lost_share = self._effects_of_adjusting(len(rows))
+        self._log_floor = min(math.log(2) - math.lgamma(self.count + 1), 0)
+        self._centring_inflation, self._lost_share = self._effects_of_adjusting(n_rows)
 
     def summarise(self, residuals: np.ndarray, observed: np.ndarray) -> Summary:
         """Return each function's intraclass correlation, times the root of m - 1.

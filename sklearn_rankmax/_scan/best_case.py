@@ -31,7 +31,7 @@ def _with_its_copy(ranked: RankedTable, place: int) -> float:
     finest = np.lexsort((-effective_rows, ranked.categorical, ~facts.usable))[: place + 1]
     n_strata = len(settings.adjustment_for(ranked.n_rows).regression.sizes)
     is_ample = effective_rows[finest[-1]] >= n_strata + _AMPLE_ROWS
-    if is_ample and settings.groups is None and not settings.censored:
+    if is_ample and not settings.clusters and not settings.censored:
         return -np.inf
     [(block, at)] = ranked.holding(finest[-1:])
     return measure(settings, block.take(at), block.take(at)).log_pvalues().item()

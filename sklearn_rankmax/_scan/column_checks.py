@@ -92,7 +92,7 @@ def _warn_of_left_out(ranked: RankedTable) -> None:
     determined, adjustment = ranked.facts.determined, ranked.settings.adjustment
     if adjustment and determined.any():
         cause = "constant within each stratum"
-        if adjustment.given_covariates:
+        if adjustment.variables.covariates:
             cause = f"nothing is left after adjusting for {adjustment.description}"
         warn(
             f"Cannot test {_describe(ranked, determined)}: {cause}. Such columns are left out; "

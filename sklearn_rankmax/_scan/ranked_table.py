@@ -101,15 +101,12 @@ class Source:
 
     def _rank_columns(self, columns: np.ndarray, settings: Settings) -> tuple[Stored, np.ndarray]:
         """Return the ranked columns, and which of them the adjustment determines."""
-        if not settings.leaves_out_rows:
+        if not settings.adjustment or self.survival:
             allowed = self.may_be_sparse(columns, settings)
             stored = sparse_storage.rank_columns(self.table, columns, allowed)
             return stored, np.zeros(len(columns), bool)
         keys = self.table.read(columns)
-        keys[:, ~settings.complete_rows(keys.shape[1])] = np.nan
         ranked, unordered = ranks.rank_keys(keys.copy()), self.table.unordered[columns]
-        if not settings.adjustment or self.survival:
-            return ranked, np.zeros(len(columns), bool)
         return ranked, find_determined(keys, ranked, unordered, settings.adjustment)
 
 

@@ -43,7 +43,7 @@ def check_row_order(
     table, settings = tables[0].table, tables[0].settings
     adjustment = settings.adjustment
     has_strata = adjustment is not None and adjustment.strata is not None
-    if settings.groups is not None:
+    if settings.clusters:
         return RowOrder()
     if settings.serial:
         if table.out_of_time_order(adjustment.strata if adjustment else None):

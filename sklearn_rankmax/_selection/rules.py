@@ -139,8 +139,7 @@ def _find_informative_missingness(
     among these tests by Bonferroni's rule.
     """
     settings, n_observed = features.settings, features.facts.n_observed
-    n_complete = np.count_nonzero(settings.complete_rows(features.n_rows))
-    columns = np.flatnonzero((n_observed > 0) & (n_observed < n_complete))
+    columns = np.flatnonzero((n_observed > 0) & (n_observed < features.n_rows))
     if len(columns) == 0:
         return columns
     method = settings.method if settings.method.builtin else METHODS["hoeffding"]

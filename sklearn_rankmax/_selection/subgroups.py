@@ -9,17 +9,17 @@ from scipy.stats import rankdata
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._input.row_variables import Covariates
-from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._input.target import MAX_AUTO_CLASSES, Target
+from sklearn_rankmax._input.target import MAX_AUTO_CLASSES
 from sklearn_rankmax._pair_tests.interactions import (
     MIN_SUBGROUP_ROWS,
     RHO_DIFFERENCE,
     InteractionTest,
     Subgroup,
 )
+from sklearn_rankmax._sample import Sample
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import THINNING
-from sklearn_rankmax._settings import Settings, check_target
+from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._utils.messages import list_names, warn
 
@@ -39,12 +39,11 @@ _SUPPORTED: dict[str, tuple[tuple[Any, ...], str]] = {
 }
 
 
-def check_interactions(
-    options: Mapping[str, Any], y: Any, table: Table, settings: Settings
-) -> tuple[Target, Table, Settings]:
-    """Do what `check_target` does, and let the settings compare the groups of y."""
+def with_subgroups(sample: Sample, options: Mapping[str, Any]) -> Sample:
+    """Let the settings compare the pairs between subgroups: the classes of y, or its thirds."""
+    target, settings = sample.target, sample.settings
+    assert target is not None
     _check_options(options, settings)
-    target, table, settings = check_target(y, options["target_type"], table, settings)
     if target.survival:
         raise ValueError(
             f"{_SCREEN} cannot group the rows by a censored time. Use classes, such as whether the "
@@ -68,13 +67,13 @@ def check_interactions(
         names = [" to ".join(dict.fromkeys(_show_ends(part, labels))) for part in parts]
         encoding = "as a scale, which each group's rho is adjusted for"
     adjustment = settings.adjustment_for(len(codes))
-    rows = [np.flatnonzero((codes == code) & adjustment.complete) for code in range(len(names))]
+    rows = [np.flatnonzero(codes == code) for code in range(len(names))]
     _require_rows(names, rows, are_classes=ranks is None)
     subgroups = (_make_subgroup(*one, adjustment, ranks) for one in zip(names, rows, strict=True))
     settings = replace(
         settings, method=RHO_DIFFERENCE, interactions=InteractionTest(tuple(subgroups))
     )
-    return replace(target, read_as=[encoding]), table, settings
+    return sample._replace(target=replace(target, read_as=[encoding]), settings=settings)
 
 
 def warn_of_labels(features: RankedTable) -> None:
@@ -93,7 +92,7 @@ def _check_options(options: Mapping[str, Any], settings: Settings) -> None:
             f"{_SCREEN} compares Spearman's rho between groups, and cannot use "
             f"{settings.method.label}. Leave method as it is, or use method='spearman'."
         )
-    if settings.groups is not None:
+    if settings.clusters:
         raise ValueError(
             f"{_SCREEN} needs independent rows, so it does not work with groups. Use one row for "
             "each group. If groups are meant for the splitter, call set_fit_request(groups=False)."
@@ -152,14 +151,15 @@ def _make_subgroup(
     Two features that rise with y would otherwise be related in each part of its scale, and most
     where y varies most.
     """
-    own = adjustment.take_rows(rows)
+    variables = adjustment.variables.take_rows(rows)
     if ranks is not None and np.ptp(ranks[rows]) > 0:
-        given = own.given_covariates or Covariates(np.empty((0, len(rows))), np.empty(0, bool), [])
+        given = variables.covariates or Covariates(np.empty((0, len(rows))), np.empty(0, bool), [])
         values, unordered = (
             np.vstack([given.values, ranks[rows]]),
             np.append(given.unordered, False),
         )
-        own = Adjustment(len(rows), own.strata, Covariates(values, unordered, []))
+        variables = variables._replace(covariates=Covariates(values, unordered, []))
+    own = Adjustment(variables)
     if own.regression.dof < MIN_SUBGROUP_ROWS / 2:
         raise ValueError(
             f"{_SCREEN} adjusts within each group of y, and {adjustment.description} leave too "

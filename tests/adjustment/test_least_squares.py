@@ -4,12 +4,12 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
-from sklearn_rankmax._input.row_variables import Covariates
+from sklearn_rankmax._input.row_variables import Covariates, RowVariables
 
 
 def adjustment_for(strata, *columns, unordered=False):
     covariates = Covariates(np.array(columns, float), np.full(len(columns), unordered), [])
-    return Adjustment(len(columns[0]), strata, covariates)
+    return Adjustment(RowVariables(len(columns[0]), strata, covariates))
 
 
 def test_labels_equal_least_squares_on_their_indicators(rng):

@@ -88,6 +88,12 @@ def test_stored_screeners_with_groups_survival_gaps_and_interactions(version):
     assert len(interactions.target_groups_) == len(interactions.pairs_["spearman_by_group"][0]) == 2
 
 
+@pytest.mark.parametrize("module", ["_functions", "_estimators.functions"])
+def test_a_score_function_opens_under_the_module_of_any_release(module):
+    stored = f"csklearn_rankmax.{module}\ndependence_regression\n.".encode()
+    assert pickle.loads(stored) is sklearn_rankmax.dependence_regression
+
+
 def test_the_summary_of_a_first_release_screener_claims_no_shapes():
     report = load(1)[3].summary()
     assert "x0 and x1: coefficient" in report and "other" not in report
@@ -111,6 +117,11 @@ def tau_star(x, y):
     return 1.0 if left.max() == 1 or left.min() == 2 else -0.5
 
 
+def tau_star_kernel():
+    index = np.arange(1, 6)
+    return RankKernel(tau_star, 4, 9 / (np.pi**4 * np.outer(index, index) ** 2))
+
+
 def screeners_of_format_4():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 4))
@@ -125,8 +136,7 @@ def screeners_of_format_4():
 def fresh_pickle():
     X = np.random.default_rng(0).normal(size=(30, 4))
     X[:, 1] = X[:, 0] + 0.2 * X[:, 1]
-    index = np.arange(1, 6)
-    kernel = RankKernel(tau_star, 4, 9 / (np.pi**4 * np.outer(index, index) ** 2))
+    kernel = tau_star_kernel()
     tests = [
         MaxRankIndependenceTest().fit(X),
         MaxRankIndependenceTest(kernel, calibration="monte_carlo", n_resamples=39).fit(X),

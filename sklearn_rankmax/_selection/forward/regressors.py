@@ -44,9 +44,7 @@ class Regressors:
         self.adjustment, self.dependent_rows = pair_test.adjustment, pair_test.rows
         self.dof = self.adjustment.regression.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
-        self._has_missing = features.facts.n_observed < np.count_nonzero(
-            features.settings.complete_rows(self.n_rows)
-        )
+        self._has_missing = features.facts.n_observed < self.n_rows
         # To be missing is one more category. An ordered feature has none.
         self.n_categories = (features.facts.n_distinct + self._has_missing) * features.categorical
         self.fitted = self.n_categories > _MAX_INDICATORS  # Whose functions are fitted to y.
@@ -148,7 +146,7 @@ class Regressors:
 
     def adjusted(self, values: np.ndarray, observed: np.ndarray | None = None) -> np.ndarray:
         """Return the residuals of any functions on the rows that are `observed`, or on all."""
-        rows = self.adjustment.complete if observed is None else observed
+        rows = np.ones(self.n_rows, bool) if observed is None else observed
         flat = values.reshape(-1, 1, self.n_rows)
         return self.adjustment.residuals(flat, rows[None]).reshape(values.shape)
 
