@@ -1,16 +1,14 @@
 """What a fit adjusts for: strata, covariates, both or nothing."""
 
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._adjustment.design import MAX_SHARE_OF_ROWS
-from sklearn_rankmax._adjustment.least_squares import ColumnRegressions, Regression
+from sklearn_rankmax._adjustment.covariate_functions import MAX_SHARE_OF_ROWS
+from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._input.row_variables import Covariates, RowVariables
 from sklearn_rankmax._ranking.ranks import rank_keys
-from sklearn_rankmax._utils.numbering import group_equal_masks
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
 _CHUNK_CELLS = 2**22  # Of the Gram matrices of some columns, which then take 32 MiB.
@@ -41,7 +39,7 @@ class Adjustment:
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process builds the design again, which is much larger than the covariates.
-        return {name: value for name, value in vars(self).items() if name != "regression"}
+        return {name: value for name, value in vars(self).items() if name != "design"}
 
     @property
     def only_centres(self) -> bool:
@@ -56,9 +54,9 @@ class Adjustment:
         return rows[np.sort(np.unique(keys, axis=1, return_index=True)[1])]
 
     @cached_property
-    def regression(self) -> Regression:
-        """The regression for a column without missing values."""
-        return self._regression_on(np.ones(self.n_rows, bool))
+    def design(self) -> Design:
+        """The regressors on all rows."""
+        return self._design_on(np.arange(self.n_rows))
 
     @cached_property
     def time_order(self) -> np.ndarray:
@@ -75,40 +73,31 @@ class Adjustment:
         strata = self.strata[self.time_order]
         return np.bincount(strata)[strata]
 
-    def regressions(self, observed: np.ndarray) -> Iterator[tuple[np.ndarray, Regression]]:
-        """Yield the columns that are observed on the same rows, with the regression on those.
-
-        `observed` has the shape (n_columns, n_rows). Columns without any row are left out.
-        """
-        for columns in group_equal_masks(observed):
-            rows = observed[columns[0]]
-            if rows.any():
-                yield columns, self.regression if rows.all() else self._regression_on(rows)
+    def regression_on(self, rows: np.ndarray) -> Regression:
+        """Return the regression on the rows of a mask, with a design of their own."""
+        return Regression(self.design if rows.all() else self._design_on(np.flatnonzero(rows)))
 
     def residuals(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Regress each column of values, of shape (..., n_columns, n_rows), on its observed rows.
 
         The result is 0 on the other rows.
         """
-        residuals, rows = np.zeros(values.shape), self.regression.rows
+        residuals, rows = np.zeros(values.shape), self.design.rows
         for columns in self.chunks(len(observed)):
             own = observed[columns].take(rows, axis=1)
-            regressions = ColumnRegressions(self.regression, own)
             given = np.where(own, values[..., columns, :].take(rows, axis=-1), 0.0)
-            residuals[..., columns, rows] = regressions.residuals(given, regressions.n_allowed)
+            residuals[..., columns, rows] = Regression(self.design, own).residuals(given)
         return residuals
 
     def chunks(self, n_columns: int) -> list[slice]:
-        """Split some columns into parts whose `ColumnRegressions` take little memory."""
-        regression = self.regression
-        n_functions = len(regression.design)
-        step = max(_CHUNK_CELLS // max(n_functions * (n_functions + len(regression.sizes)), 1), 1)
+        """Split some columns into parts whose `Regression` takes little memory."""
+        n_functions, n_strata = len(self.design.functions), len(self.design.sizes)
+        step = max(_CHUNK_CELLS // max(n_functions * (n_functions + n_strata), 1), 1)
         return [slice(start, start + step) for start in range(0, n_columns, step)]
 
-    def _regression_on(self, rows: np.ndarray) -> Regression:
-        rows = np.flatnonzero(rows)
+    def _design_on(self, rows: np.ndarray) -> Design:
         n_cases = len(self.without_repeats(rows, self.covariates))
-        return Regression(rows, self._cells, self.covariates, self.unordered, n_cases)
+        return Design(rows, self._cells, self.covariates, self.unordered, n_cases)
 
     def _choose_covariates(self, covariates: Covariates) -> None:
         ranked = rank_keys(covariates.values.copy())

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from sklearn_rankmax._adjustment.least_squares import ColumnRegressions, Regression
+from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._utils.linalg import orthonormalise, sums_of_squares, without
 
 # The design of a column that shows no dependence on the covariates takes at most this share of its
@@ -34,62 +34,62 @@ class ColumnFit:
     Parameters
     ----------
     scores : ndarray of shape (n_columns, n_rows)
-        The normal scores, on the rows of `regression`, and 0 where a column is missing.
+        The normal scores, on the rows of `design`, and 0 where a column is missing.
     observed : ndarray of the same shape
-    regression : Regression
+    design : Design
 
     Attributes
     ----------
-    regressions : ColumnRegressions
+    regression : Regression
     follows_covariates, follows_anything : ndarray of shape (n_columns,)
         Which columns depend on the covariates, and which on those or on the strata.
     dof : ndarray of shape (n_columns,)
         Each column's residual degrees of freedom.
     """
 
-    def __init__(self, scores: np.ndarray, observed: np.ndarray, regression: Regression) -> None:
+    def __init__(self, scores: np.ndarray, observed: np.ndarray, design: Design) -> None:
         self._observed, self._n_observed = observed, np.count_nonzero(observed, axis=1)
         self._scores = self._less_mean(scores)
-        self.regressions = regressions = ColumnRegressions(regression, observed)
+        self.regression = regression = Regression(design, observed)
         own_slopes = np.zeros(len(scores), bool)
-        if len(regression.sizes) > 1 and len(regression.design):
+        if len(design.sizes) > 1 and len(design.functions):
             own_slopes = self._slopes_differ()
             if own_slopes.any():
-                self.regressions = regressions = ColumnRegressions(regression, observed, own_slopes)
+                self.regression = regression = Regression(design, observed, own_slopes)
 
-        levels, full = regression.levels, regressions.n_allowed
-        room = np.minimum(_SHARE_FOR_BASIC_DESIGN * regressions.n_free, regression.n_main)
+        levels, full = design.levels, regression.n_allowed
+        room = np.minimum(_SHARE_FOR_BASIC_DESIGN * regression.n_free, design.n_main)
         basic = np.minimum(levels[np.count_nonzero(levels[1:] <= room[:, None], axis=1)], full)
-        self._designs = [np.minimum(levels[0], full), basic, full]
+        self._nested = [np.minimum(levels[0], full), basic, full]
 
         # The second of these shows a dependence of the spread.
         both = np.array([self._scores, self._less_mean(np.abs(scores))])
-        centred = regressions.centre(both)
+        centred = regression.centre(both)
         self._centred, self._squares = centred[0], sums_of_squares(centred)
-        self._coefficients = regressions.coefficients(centred, int(full.max()))
-        n_free = regressions.n_free
+        self._coefficients = regression.coefficients(centred, int(full.max()))
+        n_free = regression.n_free
         self._strata_factors = _james_stein(sums_of_squares(both), self._squares, self._dof, n_free)
         found = [
-            _james_stein(self._squares, self._left(design), n_free, regressions.dof(design))
-            for design in self._designs
+            _james_stein(self._squares, self._left(count), n_free, regression.dof(count))
+            for count in self._nested
         ]
         self.follows_covariates = np.any(found, axis=(0, 1)) | own_slopes
         self.follows_anything = self.follows_covariates | self._strata_factors.any(axis=0)
         self._n_functions = np.where(self.follows_covariates, full, basic)
-        self.dof = regressions.dof(self._n_functions)
+        self.dof = regression.dof(self._n_functions)
 
         self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_CUBE))
         if len(self._curved):
-            spline = self._spline(self._scores - regressions.residuals(self._scores, full))
+            spline = self._spline(self._scores - regression.residuals(self._scores))
             spline[1:] *= (self.dof >= _MIN_DOF_FOR_SPLINE)[:, None]
-            left = regressions.residuals(spline, full)
+            left = regression.residuals(spline)
             self._splines, exists = orthonormalise(left[:, self._curved].swapaxes(0, 1))
             self.dof[self._curved] -= np.count_nonzero(exists, axis=1)
 
     def residuals(self, values: np.ndarray, main_effects_only: bool = False) -> np.ndarray:
         """Regress values of shape (n_values, n_columns, n_rows), each column on its regressors."""
-        most = self.regressions.regression.n_main if main_effects_only else None
-        residuals = self.regressions.residuals(values, self._n_functions.clip(0, most))
+        most = self.regression.design.n_main if main_effects_only else None
+        residuals = self.regression.residuals(values, self._n_functions.clip(0, most))
         if len(self._curved):
             curved = slice(None) if len(self._curved) == len(self.dof) else self._curved
             by_column = residuals.swapaxes(0, 1)
@@ -104,18 +104,18 @@ class ColumnFit:
         are valid with or without this step. So each part of the fit, from the strata to the full
         design, is shrunk by itself, and a linear effect is taken out with little noise.
         """
-        regressions = self.regressions
+        regression = self.regression
         aligned = self._scores - self._strata_factors[0, :, None] * (self._scores - self._centred)
         if n_functions := self._coefficients.shape[-1]:
             factors = np.zeros((len(aligned), n_functions))
-            for before, after in pairwise([0 * self._designs[0], *self._designs]):
-                dof = regressions.dof(before), regressions.dof(after)
+            for before, after in pairwise([0 * self._nested[0], *self._nested]):
+                dof = regression.dof(before), regression.dof(after)
                 own = _james_stein(self._left(before)[0], self._left(after)[0], *dof)
                 factors += own[:, None] * (
                     _first(after, n_functions) & ~_first(before, n_functions)
                 )
-            aligned -= regressions.fitted(self._coefficients[0] * factors)
-        if len(regressions.regression.sizes) > 1:
+            aligned -= regression.fitted(self._coefficients[0] * factors)
+        if len(regression.design.sizes) > 1:
             aligned /= self._spreads(aligned)
         return aligned
 
@@ -132,25 +132,25 @@ class ColumnFit:
         return self._squares - sums_of_squares(self._coefficients * used)
 
     def _slopes_differ(self) -> np.ndarray:
-        common, everywhere = self.regressions, np.ones(len(self._scores), bool)
-        residuals = common.residuals(self._scores, common.n_allowed)
-        separate = ColumnRegressions(common.regression, self._observed, everywhere)
+        common, everywhere = self.regression, np.ones(len(self._scores), bool)
+        residuals = common.residuals(self._scores)
+        separate = Regression(common.design, self._observed, everywhere)
         dof = common.dof(common.n_allowed)
         squares = sums_of_squares(residuals), sums_of_squares(separate.centre(residuals))
         return _james_stein(*squares, dof, dof - (common.n_free - separate.n_free)) > 0
 
     def _spreads(self, values: np.ndarray) -> np.ndarray:
         """Return the standard deviation of each row's stratum, shrunk towards the pooled one."""
-        regressions, squares = self.regressions, np.square(values)
+        regression, squares = self.regression, np.square(values)
         pooled = (squares.sum(axis=1) / self._n_observed.clip(1))[:, None] + 1e-14
-        weights = regressions.sizes / (regressions.sizes + _PRIOR_ROWS)
-        variances = pooled + weights * (regressions.means(squares) - pooled)
+        weights = regression.sizes / (regression.sizes + _PRIOR_ROWS)
+        variances = pooled + weights * (regression.means(squares) - pooled)
         sizes = self._less_mean(np.abs(values))  # Their F ratio is Levene's test of equal spreads.
         total = sums_of_squares(sizes)
-        within = total - (regressions.means(sizes) ** 2 * regressions.sizes).sum(axis=1)
-        dof = self._n_observed - np.count_nonzero(regressions.sizes, axis=1)
+        within = total - (regression.means(sizes) ** 2 * regression.sizes).sum(axis=1)
+        dof = self._n_observed - np.count_nonzero(regression.sizes, axis=1)
         differ = _james_stein(total, within, self._dof, dof) > 0
-        return regressions.regression.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
+        return regression.design.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
 
     def _spline(self, fitted: np.ndarray) -> np.ndarray:
         """Return the truncated-power basis of a cubic spline, without its linear part.

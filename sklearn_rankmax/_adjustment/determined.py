@@ -7,7 +7,7 @@ share that, and look dependent.
 import numpy as np
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
-from sklearn_rankmax._adjustment.least_squares import ColumnRegressions, Regression
+from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.rank_functions import DistinctValues
 from sklearn_rankmax._utils.linalg import sums_of_squares
@@ -28,10 +28,10 @@ def find_determined(
     """Tell which columns the adjustment determines, given their values and their ranks."""
     determined = np.empty(len(keys), bool)
     for columns in adjustment.chunks(len(keys)):
-        determined[columns] = _fits_exactly(ranked.take(columns), adjustment.regression)
+        determined[columns] = _fits_exactly(ranked.take(columns), adjustment.design)
     numbers = adjustment.covariates[~adjustment.unordered]
     for covariate in numbers:
-        cases = adjustment.without_repeats(adjustment.regression.rows, covariate[None])
+        cases = adjustment.without_repeats(adjustment.design.rows, covariate[None])
         order = cases[np.argsort(covariate[cases])]
         determined |= _is_function_of(ranked, unordered, order, covariate[order])
     if len(numbers) > 1:
@@ -39,12 +39,12 @@ def find_determined(
     return determined
 
 
-def _fits_exactly(columns: RankedColumns, regression: Regression) -> np.ndarray:
-    ranks, distinct = columns.dense_ranks.take(regression.rows, axis=1), DistinctValues(columns)
-    regressions = ColumnRegressions(regression, ranks < columns.n_distinct[:, None])
+def _fits_exactly(columns: RankedColumns, design: Design) -> np.ndarray:
+    ranks, distinct = columns.dense_ranks.take(design.rows, axis=1), DistinctValues(columns)
+    regression = Regression(design, ranks < columns.n_distinct[:, None])
     scores = distinct.by_row(distinct.normal_scores(), ranks)
-    unexplained = sums_of_squares(regressions.residuals(scores, regressions.n_allowed))
-    no_dof = regressions.dof(regressions.n_allowed) < 1
+    unexplained = sums_of_squares(regression.residuals(scores))
+    no_dof = regression.dof(regression.n_allowed) < 1
     return no_dof | (unexplained <= _MIN_UNEXPLAINED * sums_of_squares(scores))
 
 

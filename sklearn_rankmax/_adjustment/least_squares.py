@@ -5,15 +5,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sklearn_rankmax._adjustment.design import MAX_SHARE_OF_ROWS, Design, make_design
-from sklearn_rankmax._utils.linalg import MIN_SQUARES, whitening, without
+from sklearn_rankmax._adjustment.covariate_functions import (
+    MAX_SHARE_OF_ROWS,
+    CovariateFunctions,
+    choose_functions,
+)
+from sklearn_rankmax._utils.linalg import MIN_SQUARES, whitening
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 _CHUNK_CELLS = 2**20  # The design is made orthonormal in place, so many cells at a time.
 
 
-class Regression:
-    """Regresses any values of some rows on the strata and the whole design.
+class Design:
+    """The regressors on some rows: their strata, and orthonormal functions of their covariates.
 
     Strata are taken out by centring, so thousands of them need no matrix. All methods take and
     return arrays whose last axis follows `rows`.
@@ -24,8 +28,8 @@ class Regression:
         The row numbers, sorted by stratum.
     sizes : ndarray
         The number of these rows in each stratum that has any.
-    design : ndarray of shape (n_functions, n_rows)
-        The functions of `design.py`, centred in each stratum and made orthonormal in their order.
+    functions : ndarray of shape (n_functions, n_rows)
+        From `covariate_functions.py`, centred in each stratum and made orthonormal in their order.
     levels : ndarray
         How many of those functions each level ends with. The first level has the trends.
     n_main : int
@@ -47,12 +51,12 @@ class Regression:
         self.rows = rows[np.argsort(keys, kind="stable")]
         self._starts = np.flatnonzero(np.diff(strata[self.rows], prepend=-1))
         self.sizes = np.diff(self._starts, append=len(rows))
-        self.design, self.levels, self.n_main = np.empty((0, len(rows))), np.zeros(1, np.intp), 0
+        self.functions, self.levels, self.n_main = np.empty((0, len(rows))), np.zeros(1, np.intp), 0
         if len(covariates):
-            self._store_design(
-                make_design(covariates[:, self.rows], unordered, self.strata, n_cases)
+            self._store_functions(
+                choose_functions(covariates[:, self.rows], unordered, self.strata, n_cases)
             )
-        self.dof = len(rows) - len(self.sizes) - len(self.design)
+        self.dof = len(rows) - len(self.sizes) - len(self.functions)
 
     @cached_property
     def strata(self) -> np.ndarray:
@@ -67,15 +71,6 @@ class Regression:
         """Give each row the value of its stratum. With one stratum, the result broadcasts."""
         return by_stratum if len(self.sizes) == 1 else np.repeat(by_stratum, self.sizes, axis=-1)
 
-    def centre(self, values: np.ndarray) -> np.ndarray:
-        """Subtract the mean of each stratum."""
-        return values - self.by_row(self.stratum_sums(values) / self.sizes)
-
-    def residuals(self, values: np.ndarray) -> np.ndarray:
-        """Return what the strata and the design leave unexplained."""
-        centred = self.centre(values)
-        return without(centred, self.design) if len(self.design) else centred
-
     def of_labels(self, codes: np.ndarray) -> np.ndarray:
         """Return the products of each label's indicator with the strata and the design.
 
@@ -83,16 +78,18 @@ class Regression:
         """
         n_labels, n_strata = codes.max() + 1, len(self.sizes)
         counts = np.bincount(codes * n_strata + self.strata, minlength=n_labels * n_strata)
-        with_design = [np.bincount(codes, function, n_labels) for function in self.design]
+        with_design = [np.bincount(codes, function, n_labels) for function in self.functions]
         return np.column_stack([counts.reshape(n_labels, -1) / np.sqrt(self.sizes), *with_design])
 
-    def _store_design(self, design: Design) -> None:
+    def _store_functions(self, design: CovariateFunctions) -> None:
         functions, levels, n_main_levels = design
         for function in functions:
             # The scale is taken first, so that a function which the strata explain ends up as 0.
             function -= function.mean()
             function /= max(np.abs(function).max(), 1e-300)
-            function[:] = self.centre(function) / max(float(np.linalg.norm(function)), 1)
+            norm = max(float(np.linalg.norm(function)), 1)
+            function -= self.by_row(self.stratum_sums(function) / self.sizes)
+            function /= norm
         # The first pass drops the functions that repeat others. The second mends its rounding.
         for _ in range(2):
             mixing = whitening(functions @ functions.T)
@@ -102,19 +99,20 @@ class Regression:
                 chunk = functions[:, start : start + step]
                 chunk[:count] = mixing[kept] @ chunk
             functions, levels = functions[:count], np.append(0, kept.cumsum())[levels]
-        self.design, self.levels, self.n_main = functions, levels, int(levels[n_main_levels - 1])
+        self.functions, self.levels, self.n_main = functions, levels, int(levels[n_main_levels - 1])
 
 
-class ColumnRegressions:
-    """A regression for each of some columns, on the rows that it has, all in one go.
+class Regression:
+    """Least squares for each of some columns, on the rows that it has, all in one go.
 
-    Values have the shape (..., n_columns, n_rows), with the rows of `regression`. They must be 0
+    Values have the shape (..., n_columns, n_rows), with the rows of `design`. They must be 0
     where a column is missing, and the results are too.
 
     Parameters
     ----------
-    regression : Regression
-    observed : ndarray of shape (n_columns, n_rows)
+    design : Design
+    observed : ndarray of shape (n_columns, n_rows), optional
+        By default all rows are observed, and the values may have any leading axes.
     own_slopes : ndarray of shape (n_columns,), optional
         The columns that get other slopes on the covariates' trends in each stratum.
 
@@ -129,49 +127,54 @@ class ColumnRegressions:
     """
 
     def __init__(
-        self, regression: Regression, observed: np.ndarray, own_slopes: np.ndarray | None = None
+        self,
+        design: Design,
+        observed: np.ndarray | None = None,
+        own_slopes: np.ndarray | None = None,
     ) -> None:
-        self.observed = observed
-        self.regression, incomplete = regression, ~observed.all(axis=1)
+        self.observed = observed = (
+            np.ones((1, len(design.rows)), bool) if observed is None else observed
+        )
+        self.design, incomplete = design, ~observed.all(axis=1)
         self._weights = observed.astype(float) if incomplete.any() else None
-        self.sizes = regression.sizes[None]
+        self.sizes = design.sizes[None]
         if self._weights is not None:
-            self.sizes = regression.stratum_sums(self._weights)
+            self.sizes = design.stratum_sums(self._weights)
         self.n_free = np.count_nonzero(observed, axis=1) - np.count_nonzero(self.sizes, axis=1)
         self._trends: list[np.ndarray] = []  # Orthonormal within each stratum.
         if own_slopes is not None:
             self._add_trends(own_slopes)
             incomplete = incomplete | own_slopes
-        levels = regression.levels
+        levels = design.levels
         fitting = np.count_nonzero(levels[1:] <= MAX_SHARE_OF_ROWS * self.n_free[:, None], axis=1)
         self.n_allowed = levels[np.where(incomplete, fitting, -1)]
         # On other rows, or beside such slopes, the design is no longer orthonormal.
-        self._own = np.flatnonzero(incomplete) if len(regression.design) else np.empty(0, np.intp)
+        self._own = np.flatnonzero(incomplete) if len(design.functions) else np.empty(0, np.intp)
 
     def dof(self, n_functions: np.ndarray) -> np.ndarray:
         """Return each column's residual degrees of freedom, given so many of the functions."""
         dof = self.n_free - n_functions
         if len(self._own):
-            used = np.arange(len(self.regression.design)) < n_functions[self._own, None]
+            used = np.arange(len(self.design.functions)) < n_functions[self._own, None]
             dof[self._own] += np.count_nonzero(used & ~self._mixing.any(axis=2), axis=1)
         return dof
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """Return the mean of each stratum."""
-        return self.regression.stratum_sums(values) / self.sizes.clip(1)
+        return self.design.stratum_sums(values) / self.sizes.clip(1)
 
     def centre(self, values: np.ndarray) -> np.ndarray:
         """Take out the mean of each stratum, and its slopes if the column has such."""
-        centred = values - self.regression.by_row(self.means(values))
+        centred = values - self.design.by_row(self.means(values))
         if self._weights is not None:
             centred *= self._weights
         for trend in self._trends:
-            centred -= trend * self.regression.by_row(self.regression.stratum_sums(centred * trend))
+            centred -= trend * self.design.by_row(self.design.stratum_sums(centred * trend))
         return centred
 
     def coefficients(self, centred: np.ndarray, n_functions: int) -> np.ndarray:
         """Return the products with the first functions, as made orthonormal for each column."""
-        flat = centred.reshape(-1, centred.shape[-1]) @ self.regression.design[:n_functions].T
+        flat = centred.reshape(-1, centred.shape[-1]) @ self.design.functions[:n_functions].T
         products = flat.reshape(*centred.shape[:-1], n_functions)
         if len(self._own):
             mixing = self._mixing[:, :n_functions, :n_functions]
@@ -184,51 +187,48 @@ class ColumnRegressions:
         if len(self._own):
             own = coefficients[..., self._own, None, :] @ self._mixing[:, :count, :count]
             coefficients[..., self._own, :] = own[..., 0, :]
-        flat = coefficients.reshape(-1, count) @ self.regression.design[:count]
+        flat = coefficients.reshape(-1, count) @ self.design.functions[:count]
         values = flat.reshape(*coefficients.shape[:-1], -1)
         if len(self._own):
             values = self.centre(values if self._weights is None else values * self._weights)
         return values
 
-    def residuals(self, values: np.ndarray, n_functions: np.ndarray) -> np.ndarray:
-        """Regress each column on the strata, and on so many functions of the design."""
+    def residuals(self, values: np.ndarray, n_functions: np.ndarray | None = None) -> np.ndarray:
+        """Regress each column on the strata, and on so many functions, or on all that it may."""
+        n_functions = self.n_allowed if n_functions is None else n_functions
         centred, most = self.centre(values), int(n_functions.max())
         if most:
             used = np.arange(most) < n_functions[:, None]
             centred -= self.fitted(self.coefficients(centred, most) * used)
-        return centred
+        return centred.reshape(values.shape)
 
     def _add_trends(self, own_slopes: np.ndarray) -> None:
-        regression = self.regression
+        design = self.design
         rows = own_slopes[:, None] * (1.0 if self._weights is None else self._weights)
         # A slope takes a row of each stratum, so half of a stratum's rows are left to the rest.
-        for trend in regression.design[
-            : min(regression.levels[0], int(regression.sizes.mean() / 2))
-        ]:
+        for trend in design.functions[: min(design.levels[0], int(design.sizes.mean() / 2))]:
             left = self.centre(trend * rows)
-            squares = regression.stratum_sums(left * left)
-            exists = squares > MIN_SQUARES / len(regression.sizes)
-            self._trends.append(
-                left / regression.by_row(np.sqrt(np.where(exists, squares, np.inf)))
-            )
+            squares = design.stratum_sums(left * left)
+            exists = squares > MIN_SQUARES / len(design.sizes)
+            self._trends.append(left / design.by_row(np.sqrt(np.where(exists, squares, np.inf))))
             self.n_free = self.n_free - np.count_nonzero(exists, axis=1)
 
     @cached_property
     def _mixing(self) -> np.ndarray:
         """The matrices that make the centred design orthonormal, for the columns in `_own`."""
         observed = self.observed
-        regression, design, own = self.regression, self.regression.design, self._own
-        grams = np.tile(np.eye(len(design)), (len(own), 1, 1))
+        design, functions, own = self.design, self.design.functions, self._own
+        grams = np.tile(np.eye(len(functions)), (len(own), 1, 1))
         for gram, rows in zip(grams, observed[own], strict=True):
-            lost = design[:, ~rows]
+            lost = functions[:, ~rows]
             gram -= lost @ lost.T
         # Centring takes off the products with the strata's functions, which are orthonormal.
-        constant = observed / regression.by_row(np.sqrt(self.sizes.clip(1)))
-        n_rows, n_strata = design.shape[1], len(regression.sizes)
-        starts = np.append(0, np.tile(regression.sizes, len(own)).cumsum())
-        for functions in constant, *self._trends:
-            layout = functions[own].ravel(), np.tile(np.arange(n_rows), len(own)), starts
-            taken = sparse.csr_array(layout, (len(own) * n_strata, n_rows)) @ design.T
+        constant = observed / design.by_row(np.sqrt(self.sizes.clip(1)))
+        n_rows, n_strata = functions.shape[1], len(design.sizes)
+        starts = np.append(0, np.tile(design.sizes, len(own)).cumsum())
+        for within in constant, *self._trends:
+            layout = within[own].ravel(), np.tile(np.arange(n_rows), len(own)), starts
+            taken = sparse.csr_array(layout, (len(own) * n_strata, n_rows)) @ functions.T
             taken = taken.reshape(len(own), n_strata, -1)
             grams -= taken.swapaxes(1, 2) @ taken
         return whitening(grams)

@@ -11,6 +11,7 @@ from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._ranking.sparse_columns import SparseColumns
 from sklearn_rankmax._ranking.storage import Stored, listed_batches
+from sklearn_rankmax._utils.numbering import group_equal_masks
 
 # Bins of mid-ranks: narrow enough for the fastest cosine, and narrower where rare values lie.
 _PERCENTILES = np.array([1, 2, *range(5, 100, 5), 98, 99])
@@ -83,8 +84,9 @@ def _adjusted(
     x_bins, x_observed, x_left = _bin_adjusted(x, adjustment)
     y_bins, y_observed, y_left = _bin_adjusted(y, adjustment)
     x_levels, width = np.arange(x_bins.max() + 1)[:, None], int(y_bins.max()) + 1
-    for columns, regression in adjustment.regressions(x_observed):
-        rows = regression.rows
+    for columns in group_equal_masks(x_observed):
+        regression = adjustment.regression_on(x_observed[columns[0]])
+        rows = regression.design.rows
         for j in columns:
             own = x_bins[j, rows] == x_levels
             # The last of these counts the rows.

@@ -68,8 +68,8 @@ def describe_shown_pairs(
         if targets and targets.source.survival:
             continue  # The times alone would mislead.
         complete = ~np.isnan(x.values) & ~np.isnan(y.values)
-        [(_, regression)] = adjustment.regressions(complete[None])
-        x, y = (end._replace(values=end.values[regression.rows]) for end in (x, y))
+        regression = adjustment.regression_on(complete)
+        x, y = (end._replace(values=end.values[regression.design.rows]) for end in (x, y))
         if pairs["shape"][at] == "bend":
             phrases[at] = f"bend ({_name_bend(x, y, regression, k < 0)})"
         elif phrase := _name_share(y, x, regression) or _name_share(x, y, regression):
@@ -150,7 +150,7 @@ def _name_bend(x: _End, y: _End, regression: Regression, y_is_target: bool) -> s
     """
     values = np.array([x.values, y.values])
     values /= np.abs(values).max(axis=1, keepdims=True)  # Their squares might overflow.
-    if regression.dof < len(regression.rows) - 1:
+    if regression.design.dof < len(regression.design.rows) - 1:
         values = regression.residuals(values)
     values = values[:, :: -(-values.shape[1] // _MAX_BEND_ROWS)]
     ranks = np.array([_mid_ranks(one) for one in values]) - 0.5

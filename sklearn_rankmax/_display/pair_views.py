@@ -105,8 +105,8 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
             views.append(PairView(x, y, survival=curves, title=title, significant=significant[at]))
             continue
         complete = ~np.isnan(x.values) & ~np.isnan(y.values)
-        [(_, regression)] = adjustment.regressions(complete[None])
-        x, y = (_find_steps(_on_rows(side, regression.rows)) for side in (x, y))
+        regression = adjustment.regression_on(complete)
+        x, y = (_find_steps(_on_rows(side, regression.design.rows)) for side in (x, y))
         note = ""
         if analysis.settings.adjustment:
             note = "adjusted" if adjustment.variables.covariates else "less its stratum's mean"
@@ -117,7 +117,7 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
         sample = np.random.default_rng(0).permutation(len(x.values))
         if interactions := analysis.settings.interactions:
             rhos = pairs["spearman_by_group"][at]
-            codes, legend = _color_rows(interactions.subgroups, rhos, regression.rows)
+            codes, legend = _color_rows(interactions.subgroups, rhos, regression.design.rows)
             # The groups share the dots equally, so that a small one is seen.
             quota = _MAX_POINTS // len(legend)
             places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(legend))]

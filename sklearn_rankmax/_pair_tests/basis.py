@@ -111,7 +111,7 @@ class Basis:
         if self.adjustment.only_centres and self.values.shape == shape:
             return self.values
         residuals = np.zeros(shape)
-        residuals[: len(self.values), :, self.adjustment.regression.rows] = self.values
+        residuals[: len(self.values), :, self.adjustment.design.rows] = self.values
         return residuals
 
     @cached_property
@@ -196,7 +196,7 @@ class Basis:
         """Return the moments by stratum if both bases have them so, and otherwise by row."""
         if self.moments.shape[-1] >= other.moments.shape[-1]:
             return self.moments
-        sizes = self.adjustment.regression.sizes
+        sizes = self.adjustment.design.sizes
         return np.repeat(self.moments / np.sqrt(sizes), sizes, axis=-1)
 
     @cached_property
@@ -204,7 +204,7 @@ class Basis:
         """Which of the regression's rows each column has."""
         if not self.has_missing:
             return np.broadcast_to(True, self.values[0].shape)
-        return self.observed.take(self.adjustment.regression.rows, axis=1)
+        return self.observed.take(self.adjustment.design.rows, axis=1)
 
     @cached_property
     def _mask(self) -> Any:
@@ -240,15 +240,15 @@ class Basis:
         return sparse.vstack(self.values, format="csr")[functions * len(self) + columns].toarray()
 
     def _adjust(self, counts: np.ndarray, for_test: bool, aligned: bool, narrow_ties: bool) -> None:
-        columns, regression = self.columns.to_dense(), self.adjustment.regression
-        shape = counts.max(), len(counts), len(regression.rows)
+        columns, design = self.columns.to_dense(), self.adjustment.design
+        shape = counts.max(), len(counts), len(design.rows)
         self.values, (self.variances, self.steps) = np.zeros(shape), np.zeros((2, *shape[:2]))
-        ranks = columns.dense_ranks.take(regression.rows, axis=1)
+        ranks = columns.dense_ranks.take(design.rows, axis=1)
         present = ranks < columns.n_distinct[:, None]
         self.n_observed = np.count_nonzero(present, axis=1)
-        by_row = len(regression.design) > 0 or not present.all()
+        by_row = len(design.functions) > 0 or not present.all()
         if for_test:
-            self.moments = np.zeros((4, *shape[:2], shape[2] if by_row else len(regression.sizes)))
+            self.moments = np.zeros((4, *shape[:2], shape[2] if by_row else len(design.sizes)))
         few_ties = self.tie_shares * self.n_observed < np.maximum(
             _MAX_ALIGNED_TIES * self.n_observed, 1.5
         )
@@ -256,7 +256,7 @@ class Basis:
             own, own_ranks = columns.take(some), ranks[some]
             distinct = DistinctValues(own)
             scores = distinct.by_row(distinct.normal_scores(), own_ranks)
-            fit = ColumnFit(scores, present[some], regression)
+            fit = ColumnFit(scores, present[some], design)
             if aligned and (moved := few_ties[some] & fit.follows_anything).any():
                 # Rounding keeps the order of the sums, and so that of the rows, out of the ranks.
                 keys = np.where(moved[:, None], fit.aligned_scores().round(8), own_ranks)
@@ -270,7 +270,7 @@ class Basis:
             place = slice(len(functions)), some
             self.values[place], self.variances[place] = residuals, variances
             self.n_parameters[some] = self.n_observed[some] - fit.dof
-            n_strata = np.count_nonzero(fit.regressions.sizes, axis=1)
+            n_strata = np.count_nonzero(fit.regression.sizes, axis=1)
             within_strata = (self.n_observed[some] - n_strata).clip(1)
             self.left_by_covariates[some] = fit.dof.clip(1) / within_strata
             self.two_valued[some] &= ~fit.follows_anything
@@ -302,20 +302,20 @@ def log_arrangements(columns: Columns, adjustment: Adjustment) -> np.ndarray:
     With tie groups of t rows in a stratum of m, that is the product of t! over the product of m!.
     No permutation test can give a smaller p-value.
     """
-    regression = adjustment.regression
+    design = adjustment.design
     if adjustment.only_centres:
         distinct = DistinctValues(columns)
         ties = distinct.totals(special.gammaln(distinct.sizes + 1))
         return ties - special.gammaln(columns.n_observed + 1)
     dense = columns.to_dense()
-    ranks = dense.dense_ranks.take(regression.rows, axis=1)
+    ranks = dense.dense_ranks.take(design.rows, axis=1)
     present = ranks < dense.n_distinct[:, None]
-    sizes = regression.stratum_sums(present.astype(np.int32))
+    sizes = design.stratum_sums(present.astype(np.int32))
     result = -special.gammaln(sizes + 1).sum(axis=1)
     if len(tied := np.flatnonzero(dense.tied)):
         # In sorted order, a row that repeats the one before it multiplies by its place in the run.
         places = np.arange(ranks.shape[1])
-        cells = regression.strata.astype(np.int64) * dense.n_rows + ranks[tied]
+        cells = design.strata.astype(np.int64) * dense.n_rows + ranks[tied]
         cells = np.sort(np.where(present[tied], cells, -1 - places), axis=1)
         starts = np.maximum.accumulate(places * (np.diff(cells, prepend=-np.inf) != 0), axis=1)
         result[tied] += np.log(places + 1.0)[places - starts].sum(axis=1)

@@ -123,11 +123,11 @@ class Clusters(DependentRows):
         products by its square. A regressor h of norm 1 costs sum over clusters of (sum of h)**2
         rows, in place of one row, if the columns are constant in each cluster.
         """
-        regression = self.adjustment.regression
+        design = self.adjustment.design
         if self.adjustment.only_centres or self._typical_size == 1:
             return 1.0, 0.0
-        members, sizes = self._members[:, regression.rows], regression.sizes
-        places = np.arange(len(regression.rows)), regression.strata
+        members, sizes = self._members[:, design.rows], design.sizes
+        places = np.arange(len(design.rows)), design.strata
         cells = (members @ sparse.csr_array((np.ones(len(places[0])), places))).tocoo()
         squares = np.bincount(cells.col, cells.data**2, len(sizes))
         n_pairs = squares - np.bincount(cells.col, cells.data, len(sizes))
@@ -135,7 +135,7 @@ class Clusters(DependentRows):
         # A stratum within one cluster removes that cluster's effect, and so uses up nothing.
         spanning = np.bincount(cells.col, minlength=len(sizes)) > 1
         lost = max((squares / sizes - 1)[spanning].sum() - (self._typical_size - 1), 0)
-        lost += (np.square(members @ regression.design.T).sum(axis=0) - 1).clip(0).sum()
+        lost += (np.square(members @ design.functions.T).sum(axis=0) - 1).clip(0).sum()
         return centring, lost / n_rows / (self._typical_size - 1)
 
 

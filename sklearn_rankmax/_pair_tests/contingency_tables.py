@@ -213,11 +213,13 @@ class ContingencyTables:
         free_shares = np.ones(self._n_pairs)
         for pair, (start, stop) in enumerate(pairwise(starts)):
             (sides, shared), cells = self._read(pair), order[start:stop]
-            [(_, regression)] = adjustment.regressions(shared[None])
-            coefficients = [regression.of_labels(codes[regression.rows]) for codes in sides]
+            regression = adjustment.regression_on(shared)
+            coefficients = [
+                regression.design.of_labels(codes[regression.design.rows]) for codes in sides
+            ]
             fitted = paired_products(*coefficients, *(codes[cells] for codes in self._codes))
             self._expected[cells] = np.maximum(fitted, _LEAST_EXPECTED * self._expected[cells])
-            free_shares[pair] = max(regression.dof, 1) / (len(regression.rows) - 1)
+            free_shares[pair] = max(regression.design.dof, 1) / (len(regression.design.rows) - 1)
         return free_shares
 
 

@@ -55,18 +55,18 @@ def adjusted_moments(residuals: np.ndarray, fit: ColumnFit, by_row: bool) -> np.
 
     There is one for each stratum, or if `by_row` one for each row.
     """
-    regressions, out = fit.regressions, []
+    regression, out = fit.regression, []
     for values in residuals:  # One at a time, so that they stay in the cache.
         squares = values * values
         powers = np.array([squares, squares * values, squares * squares])
         if not by_row:
-            out.append(factors(regressions.means(powers), regressions.sizes))
+            out.append(factors(regression.means(powers), regression.sizes))
             continue
         # Noise in these fits costs power, and an error in them matters far less than one in the
         # mean. So they leave out the roughest functions.
         moments = powers - fit.residuals(powers, main_effects_only=True)
-        if len(regressions.regression.design):
-            even, present = moments[::2], regressions.observed
+        if len(regression.design.functions):
+            even, present = moments[::2], regression.observed
             totals = even.sum(axis=-1, keepdims=True)
             floors = _FLOOR * totals / np.count_nonzero(present, axis=1).clip(1)[:, None]
             np.maximum(even, floors * present, out=even)
@@ -74,6 +74,6 @@ def adjusted_moments(residuals: np.ndarray, fit: ColumnFit, by_row: bool) -> np.
             # not inflate every variance.
             restored = totals / even.sum(axis=-1, keepdims=True).clip(1e-300)
             even *= np.where(fit.follows_covariates[:, None], 1, restored)
-        sizes = regressions.regression.by_row(regressions.sizes)
+        sizes = regression.design.by_row(regression.sizes)
         out.append(factors(moments, sizes) / np.sqrt(sizes.clip(1)))
     return np.stack(out, axis=1)

@@ -117,12 +117,12 @@ class DependentRows(ABC):
         alone, such as neighbouring bands of a slow series. So the direction in which the pair
         differs most is tested too.
         """
-        [(_, regression)] = self.adjustment.regressions(shared[None])
-        sides = [side[regression.rows] for side in sides]
+        regression = self.adjustment.regression_on(shared)
+        sides = [side[regression.design.rows] for side in sides]
 
         def on_all_rows(functions: np.ndarray) -> np.ndarray:
             whole = np.zeros((len(functions), len(shared)))
-            whole[:, regression.rows] = functions
+            whole[:, regression.design.rows] = functions
             return whole
 
         probes = [on_all_rows(regression.residuals(_probes(side))) for side in sides]

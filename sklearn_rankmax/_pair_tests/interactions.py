@@ -58,7 +58,7 @@ class Subgroup(NamedTuple):
     @property
     def n_fitted(self) -> int:
         """How many parameters the adjustment takes; without one, only the mean."""
-        return len(self.rows) - self.adjustment.regression.dof
+        return len(self.rows) - self.adjustment.design.dof
 
 
 @dataclass(frozen=True)

@@ -209,7 +209,7 @@ def _shares_on_shared_rows(components: Components, overall: np.ndarray) -> np.nd
         return overall
     if isinstance(x, SparseIndicators):
         return components.mean(0, 0, 1)
-    has_label = 1.0 * (x.columns.to_dense().dense_ranks[:, x.adjustment.regression.rows] == 1)
+    has_label = 1.0 * (x.columns.to_dense().dense_ranks[:, x.adjustment.design.rows] == 1)
     return y.sum_on_own_rows(has_label, has_label.sum(axis=1, keepdims=True)) / components.n_shared
 
 

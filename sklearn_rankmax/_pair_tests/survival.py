@@ -10,7 +10,7 @@ come from the risk sets instead: each event falls on a random one of the rows st
 import numpy as np
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
-from sklearn_rankmax._adjustment.least_squares import Regression
+from sklearn_rankmax._adjustment.least_squares import Design
 from sklearn_rankmax._input.target import Survival
 from sklearn_rankmax._pair_tests import tails
 from sklearn_rankmax._pair_tests.basis import Basis
@@ -37,20 +37,20 @@ class RiskSets:
         The relative hazard of each row, by Cox's model of the covariates.
     """
 
-    def __init__(self, survival: Survival, regression: Regression) -> None:
-        times = survival.times[regression.rows]
-        self.order = np.lexsort((-times, regression.strata))
-        self.events, strata = survival.events[regression.rows][self.order] * 1.0, regression.strata
+    def __init__(self, survival: Survival, design: Design) -> None:
+        times = survival.times[design.rows]
+        self.order = np.lexsort((-times, design.strata))
+        self.events, strata = survival.events[design.rows][self.order] * 1.0, design.strata
         is_new = (np.diff(times[self.order], prepend=-1) != 0) | (np.diff(strata, prepend=-1) != 0)
         firsts = np.flatnonzero(is_new)
         has_events = np.add.reduceat(self.events, firsts) > 0
         self._firsts, self._ends = firsts[has_events], np.append(firsts[1:], len(times))[has_events]
         self._starts = np.searchsorted(strata, strata[self._firsts])
         self.hazards = np.ones(len(times))
-        if len(regression.design):
-            affordable = regression.levels[1:] <= self.events.sum() / _EVENTS_PER_FUNCTION
-            count = regression.levels[np.count_nonzero(affordable)]
-            self._fit_hazards(regression.design[:count, self.order] * np.sqrt(len(times)))
+        if len(design.functions):
+            affordable = design.levels[1:] <= self.events.sum() / _EVENTS_PER_FUNCTION
+            count = design.levels[np.count_nonzero(affordable)]
+            self._fit_hazards(design.functions[:count, self.order] * np.sqrt(len(times)))
 
     def at_risk(self, values: np.ndarray) -> np.ndarray:
         """Add up values over each risk set."""
@@ -89,13 +89,13 @@ class SurvivalBasis(Basis):
     """The log-rank scores, as the only function of one column."""
 
     def __init__(self, survival: Survival, adjustment: Adjustment) -> None:
-        self.adjustment, self.risk_sets = adjustment, RiskSets(survival, adjustment.regression)
+        self.adjustment, self.risk_sets = adjustment, RiskSets(survival, adjustment.design)
         risk_sets, n_rows = self.risk_sets, len(self.risk_sets.order)
         self.values = np.zeros((1, 1, n_rows))
         self.values[0, 0, risk_sets.order] = risk_sets.expected_events() - risk_sets.events
         self._size, self._table, self.n_observed = 1, None, np.array([n_rows])
         self.n_functions = np.ones(1, np.int64)
-        self.n_parameters = self.n_observed - adjustment.regression.dof
+        self.n_parameters = self.n_observed - adjustment.design.dof
         self.variances, self.steps = np.ones((2, 1, 1))  # The step is one event.
         self.tie_chances, self.two_valued = np.zeros(1), np.zeros(1, bool)
         # Like a sum of rare values, and unlike a correlation, a sum over events has no near bound.
@@ -154,7 +154,7 @@ class SurvivalComponents(Components):
 
     def most_label_weights(self) -> np.ndarray:
         """Return each indicator's variance over its expected events, as in Peto and Pike (1973)."""
-        rows = self.x.adjustment.regression.rows[self._risk_sets.order]
+        rows = self.x.adjustment.design.rows[self._risk_sets.order]
         has_label = self.x.columns.to_dense().dense_ranks[:, rows] == 1
         [shares] = self._means_at_risk(has_label * 1.0, slice(None), 1)
         variances = np.nan_to_num(self.null_variances((0, 0)), posinf=0)

@@ -29,7 +29,7 @@ def _with_its_copy(ranked: RankedTable, place: int) -> float:
     facts, settings = ranked.facts, ranked.settings
     effective_rows = facts.cosine_variance * facts.n_observed
     finest = np.lexsort((-effective_rows, ranked.categorical, ~facts.usable))[: place + 1]
-    n_strata = len(settings.adjustment_for(ranked.n_rows).regression.sizes)
+    n_strata = len(settings.adjustment_for(ranked.n_rows).design.sizes)
     is_ample = effective_rows[finest[-1]] >= n_strata + _AMPLE_ROWS
     if is_ample and not settings.clusters and not settings.censored:
         return -np.inf

@@ -160,7 +160,7 @@ def _make_subgroup(
         )
         variables = variables._replace(covariates=Covariates(values, unordered, []))
     own = Adjustment(variables)
-    if own.regression.dof < MIN_SUBGROUP_ROWS / 2:
+    if own.design.dof < MIN_SUBGROUP_ROWS / 2:
         raise ValueError(
             f"{_SCREEN} adjusts within each group of y, and {adjustment.description} leave too "
             f"little of the {len(rows):,} rows of {name!r}. Merge small strata, or adjust for less."

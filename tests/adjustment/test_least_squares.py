@@ -31,6 +31,6 @@ def test_smooth_effects_and_products_are_removed(rng):
 
 
 def test_the_layout_of_the_values_does_not_matter(rng):
-    regression = adjustment_for(None, rng.normal(size=100)).regression
+    regression = adjustment_for(None, rng.normal(size=100)).regression_on(np.ones(100, bool))
     values = rng.normal(size=(3, 4, 100))
     assert_allclose(regression.residuals(np.asfortranarray(values)), regression.residuals(values))

@@ -42,7 +42,7 @@ class Regressors:
         self.features, self.n_rows = features, features.n_rows
         pair_test = features.settings.dependence_test(self.n_rows)
         self.adjustment, self.dependent_rows = pair_test.adjustment, pair_test.rows
-        self.dof = self.adjustment.regression.dof
+        self.dof = self.adjustment.design.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
         self._has_missing = features.facts.n_observed < self.n_rows
         # To be missing is one more category. An ordered feature has none.

@@ -30,7 +30,7 @@ MAX_SHARE_OF_ROWS, _SHARE_FOR_DETAIL = 1 / 3, 1 / 10
 _MAX_CELLS = 2**27  # The design then takes 1 GiB.
 
 
-class Design(NamedTuple):
+class CovariateFunctions(NamedTuple):
     """Functions of the covariates."""
 
     functions: np.ndarray  # Of shape (n_functions, n_rows).
@@ -49,9 +49,9 @@ class _Factor(NamedTuple):
         return np.cos(np.pi * self.frequency * self.scores) if self.frequency else self.scores
 
 
-def make_design(
+def choose_functions(
     covariates: np.ndarray, unordered: np.ndarray, strata: np.ndarray, n_cases: int
-) -> Design:
+) -> CovariateFunctions:
     """Choose the functions.
 
     Parameters
@@ -106,7 +106,7 @@ def make_design(
         for function in level:
             functions[at], at = function, at + 1
         ends.append(at)
-    return Design(functions, np.array(ends), len(levels) - 1)
+    return CovariateFunctions(functions, np.array(ends), len(levels) - 1)
 
 
 def _indicators(codes: np.ndarray) -> np.ndarray:
