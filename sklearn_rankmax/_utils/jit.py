@@ -1,6 +1,7 @@
 """The one way in which this package compiles a function, and when it is worth the wait."""
 
 import multiprocessing
+import os
 import platform
 import re
 import sys
@@ -9,7 +10,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import resources
@@ -20,6 +21,7 @@ from typing import Any, TypeVar
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload, register_jitable
 
 Result = TypeVar("Result")
@@ -28,7 +30,13 @@ Result = TypeVar("Result")
 # references would slow both the compiler and the loops.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _IMPORT = re.compile(r"^from sklearn_rankmax\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
-_LOCK = threading.Lock()
+_LOCK = threading.RLock()  # Held while the compiler runs.
+# After Ctrl-C the compiler goes on in its own thread. A child that was forked meanwhile would
+# inherit its locks, and numba's, with no thread to release them. So a fork waits for it.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
 # A loop is compiled once doing without it has cost a process this long. Compiling takes a few
 # times as long, but it serves later processes too.
 _PATIENCE_SECONDS = 1.0
@@ -217,7 +225,10 @@ def _compile(
         cached = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
         entry = _CacheEntry(Path(cached.stats.cache_path), function.__qualname__)
         if entry.is_intact():
-            cached.compile(tuple(map(numba.typeof, args)))
+            # Before version 0.68, numba passes over an entry whose source file was merely touched.
+            refusal = event.install_listener("numba:compile", _RefuseToCompile(cached))
+            with refusal if from_cache_only else nullcontext():
+                cached.compile(tuple(map(numba.typeof, args)))
         elif not from_cache_only:
             entry.delete()
             with suppress(OSError):  # It is compiled, even if it could not be saved.
@@ -236,6 +247,20 @@ def _compile(
     uncached = numba.njit(nogil=True, **_OPTIONS)(function)
     uncached.compile(tuple(map(numba.typeof, args)))
     return uncached
+
+
+class _RefuseToCompile(event.Listener):
+    """Stops numba from compiling one function, which it starts only if its cache does not serve."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._dispatcher:
+            raise _NotRepaid
+
+    def on_end(self, ended: Any) -> None:
+        pass
 
 
 class _CacheEntry:

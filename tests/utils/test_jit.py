@@ -240,6 +240,14 @@ def test_small_jobs_add_up_until_they_repay_compiling(cache):
     assert ways_taken(0.001) == ["compiled"]  # Now it is in the cache.
 
 
+def test_a_small_job_does_not_compile_when_numba_calls_its_cache_stale(cache, monkeypatch):
+    """Before version 0.68 it does so once the source file is touched, as by reinstalling."""
+    assert ways_taken(2.0) == ["compiled"]
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._load_index", lambda _: {})
+    assert ways_taken(0.001) == ["plain"]
+    assert ways_taken(2.0) == ["compiled"]
+
+
 def test_a_large_job_compiles_at_once(cache):
     assert ways_taken(2.0) == ["compiled"]
 
@@ -276,6 +284,36 @@ def test_ctrl_c_ends_the_wait_for_the_compiler(cache, request):
         interrupted.set()
     function(values)
     assert values[0] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_that_is_forked_after_ctrl_c_can_fit(tmp_path):
+    code = """
+import os, signal, threading, time
+import numpy as np
+from sklearn_rankmax import MaxRankIndependenceTest
+
+class PressCtrlC(event.Listener):
+    def on_start(self, _):
+        event.unregister("numba:compile", self)
+        signal.raise_signal(signal.SIGINT)
+        time.sleep(2)  # The compiler is still at work when the main thread forks.
+    def on_end(self, _):
+        pass
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+event.register("numba:compile", PressCtrlC())
+try:
+    fit()
+except KeyboardInterrupt:
+    if (child := os.fork()) == 0:
+        signal.alarm(30)
+        MaxRankIndependenceTest().fit(np.random.default_rng(0).normal(size=(30, 4)).round())
+        os._exit(0)
+    print(os.waitpid(child, 0)[1])
+"""
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == "0"
 
 
 def test_a_long_wait_is_explained_once(cache, monkeypatch, capsys):
