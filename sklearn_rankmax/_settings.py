@@ -12,6 +12,7 @@ from sklearn_rankmax._adjustment.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._null.corrections import CORRECTIONS
 from sklearn_rankmax._null.maximum import CALIBRATIONS
 from sklearn_rankmax._pair_tests.clusters import Clusters
+from sklearn_rankmax._pair_tests.column_kinds import NullModel
 from sklearn_rankmax._pair_tests.interactions import InteractionTest
 from sklearn_rankmax._pair_tests.routing import PairTest
 from sklearn_rankmax._pair_tests.time_series import TimeOrder
@@ -57,7 +58,7 @@ class Settings:
         """Return how to test whether two columns are independent."""
         adjustment = self.adjustment_for(n_rows)
         rows = TimeOrder(adjustment) if self.serial else self.clusters
-        return PairTest(self.method, adjustment, rows, self.censored)
+        return PairTest(self.method, NullModel(adjustment, rows, self.censored))
 
     def adjustment_for(self, n_rows: int) -> Adjustment:
         """Return the strata and covariates; without any, the adjustment that only centres."""

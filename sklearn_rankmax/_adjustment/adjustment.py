@@ -1,6 +1,6 @@
 """What a fit adjusts for: strata, covariates, both or nothing."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from sklearn_rankmax._adjustment.covariate_functions import MAX_SHARE_OF_ROWS
 from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._input.row_variables import Covariates, RowVariables
 from sklearn_rankmax._ranking.ranks import rank_keys
+from sklearn_rankmax._utils.cached import cached
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
 _CHUNK_CELLS = 2**22  # Of the Gram matrices of some columns, which then take 32 MiB.
@@ -53,19 +54,19 @@ class Adjustment:
         keys = np.vstack([self.variables.groups[rows], covariates[:, rows]])
         return rows[np.sort(np.unique(keys, axis=1, return_index=True)[1])]
 
-    @cached_property
+    @cached
     def design(self) -> Design:
         """The regressors on all rows."""
         return self._design_on(np.arange(self.n_rows))
 
-    @cached_property
+    @cached
     def time_order(self) -> np.ndarray:
         """The rows as time series: one stratum after another, each in the order of the table."""
         if self.strata is None:
             return np.arange(len(self._cells))
         return np.argsort(self.strata, kind="stable")
 
-    @cached_property
+    @cached
     def series_lengths(self) -> np.ndarray:
         """For each row of `time_order`, the number of rows in its series."""
         if self.strata is None:

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import BSpline
 
-from sklearn_rankmax._ranking.ranks import normal_scores, rank_keys
+from sklearn_rankmax._ranking.rank_functions import normal_scores
+from sklearn_rankmax._ranking.ranks import rank_keys
 
 # With n rows and c numeric covariates, a spline has about 1.2 n**(1/3) / sqrt(c) functions. The
 # misfit that two columns share must shrink faster than 1 / sqrt(n), so the number grows with n.

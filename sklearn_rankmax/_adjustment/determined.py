@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
-from sklearn_rankmax._ranking.rank_functions import DistinctValues
+from sklearn_rankmax._ranking.rank_functions import normal_scores
 from sklearn_rankmax._utils.linalg import sums_of_squares
 
 # A share of a column's variance that is no more than rounding, in the data or the design.
@@ -40,9 +40,8 @@ def find_determined(
 
 
 def _fits_exactly(columns: RankedColumns, design: Design) -> np.ndarray:
-    ranks, distinct = columns.dense_ranks.take(design.rows, axis=1), DistinctValues(columns)
-    regression = Regression(design, ranks < columns.n_distinct[:, None])
-    scores = distinct.by_row(distinct.normal_scores(), ranks)
+    regression = Regression(design, columns.observed().take(design.rows, axis=1))
+    scores = normal_scores(columns).take(design.rows, axis=1)
     unexplained = sums_of_squares(regression.residuals(scores))
     no_dof = regression.dof(regression.n_allowed) < 1
     return no_dof | (unexplained <= _MIN_UNEXPLAINED * sums_of_squares(scores))

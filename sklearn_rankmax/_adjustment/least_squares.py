@@ -1,7 +1,5 @@
 """Least squares on strata and covariates."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +8,7 @@ from sklearn_rankmax._adjustment.covariate_functions import (
     CovariateFunctions,
     choose_functions,
 )
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, whitening
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -58,10 +57,18 @@ class Design:
             )
         self.dof = len(rows) - len(self.sizes) - len(self.functions)
 
-    @cached_property
+    @cached
     def strata(self) -> np.ndarray:
         """The number of each row's stratum."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached
+    def _places(self) -> np.ndarray:
+        return np.argsort(self.rows)
+
+    def in_table_order(self, values: np.ndarray) -> np.ndarray:
+        """Undo the sorting of the rows by stratum."""
+        return values if len(self.sizes) == 1 else values.take(self._places, axis=-1)
 
     def stratum_sums(self, values: np.ndarray) -> np.ndarray:
         """Add up the values in each stratum."""
@@ -213,7 +220,7 @@ class Regression:
             self._trends.append(left / design.by_row(np.sqrt(np.where(exists, squares, np.inf))))
             self.n_free = self.n_free - np.count_nonzero(exists, axis=1)
 
-    @cached_property
+    @cached
     def _mixing(self) -> np.ndarray:
         """The matrices that make the centred design orthonormal, for the columns in `_own`."""
         observed = self.observed

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
-from sklearn_rankmax._pair_tests.basis import Basis
+from sklearn_rankmax._adjustment.residuals import residual_functions
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._ranking.sparse_columns import SparseColumns
@@ -114,12 +114,12 @@ def _bin_adjusted(
     Plain ranks would squeeze the rows of one batch into a few bins, in which no bend shows. So the
     adjusted ranks are binned, unless they would spread a pile out by its covariates alone.
     """
-    basis = Basis(columns, 1, adjustment)
-    observed, sizes = basis.observed, np.diff(columns.bounds, axis=1)
+    [ranks] = residual_functions(columns, 1, adjustment).values
+    observed, sizes = columns.observed(), np.diff(columns.bounds, axis=1)
     sizes[np.arange(len(sizes)), columns.n_distinct] = 0  # The missing values.
     has_pile = sizes.max(axis=1) >= np.maximum(MIN_PILE * columns.n_observed, 2)
     # Rounding keeps the order of the sums, and so that of the rows, out of the ranks.
-    keys = np.where(has_pile[:, None], columns.dense_ranks, basis.residuals[0].round(10))
+    keys = np.where(has_pile[:, None], columns.dense_ranks, ranks.round(10))
     bins = _bin_rows(rank_keys(keys).dense_ranks, observed)
     residuals = adjustment.residuals(bins.astype(float), observed)
     variances = residuals.var(axis=1, where=observed), bins.var(axis=1, where=observed)

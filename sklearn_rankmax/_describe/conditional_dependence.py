@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._pair_tests.basis import Basis
-from sklearn_rankmax._pair_tests.survival import SurvivalBasis
+from sklearn_rankmax._adjustment.residuals import residual_functions
+from sklearn_rankmax._pair_tests.survival import log_rank_scores
 from sklearn_rankmax._ranking.indicators import indicators, pool_categories
 from sklearn_rankmax._ranking.rank_functions import series_length
 from sklearn_rankmax._scan.ranked_table import RankedTable
@@ -101,19 +101,18 @@ def _read_column(
     if categorical:
         pooled = pool_categories(column, _MIN_ROWS_PER_FUNCTION, n_labels - 1)
         labels = np.arange(pooled.n_distinct[0])
-        basis = Basis(indicators(pooled, np.zeros_like(labels), labels), 1, adjustment)
-        values = basis.residuals[0]
+        binary = indicators(pooled, np.zeros_like(labels), labels)
+        [values], _, n_parameters = residual_functions(binary, 1, adjustment)
+    elif survival := table.source.survival:
+        values = log_rank_scores(survival, adjustment)
+        n_parameters = np.array([features.n_rows - adjustment.design.dof])
     else:
-        if survival := table.source.survival:
-            basis = SurvivalBasis(survival, adjustment)
-        else:
-            basis = Basis(column, series_length(features.n_rows), adjustment)
-        values = basis.residuals[: basis.n_functions[0], 0]
+        count = series_length(features.n_rows)
+        values, [n_functions], n_parameters = residual_functions(column, count, adjustment)
+        values = values[:n_functions, 0]
     norms = np.sqrt(np.maximum(np.einsum("ki,ki->k", values, values), MIN_SQUARES))
     functions = (values / norms[:, None]).astype(np.float32)
-    return _ColumnFunctions(
-        functions, basis.observed[0].copy(), categorical, int(basis.n_parameters.max())
-    )
+    return _ColumnFunctions(functions, column.observed()[0], categorical, int(n_parameters.max()))
 
 
 class GramMatrices:

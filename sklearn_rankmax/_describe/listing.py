@@ -10,8 +10,9 @@ import numpy as np
 from sklearn_rankmax._describe.binned import binned_tables
 from sklearn_rankmax._describe.shapes import CATEGORIES, MISSING, SHAPES, name_shapes
 from sklearn_rankmax._pair_tests.interactions import InteractionTest
+from sklearn_rankmax._pair_tests.tile_pairs import PairResults
 from sklearn_rankmax._ranking.block import Block, Encoding
-from sklearn_rankmax._scan.encodings import find_encodings, measure_and_test
+from sklearn_rankmax._scan.encodings import PreparedBlock, find_encodings, measure_and_test
 from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
@@ -87,7 +88,9 @@ def _rhos_by_group(
     test: InteractionTest, left: Block, right: Block, pairs: np.ndarray
 ) -> np.ndarray:
     """Return the rho of each pair (j, k) of two blocks, by group and pair."""
-    return test.correlations(left, right)[0][:, pairs[:, 0], pairs[:, 1]]
+    (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
+    x, y = test.prepare(left.take(rows)), test.prepare(right.take(columns))
+    return test.correlations(x, y)[0][:, first, second]
 
 
 @one_blas_thread
@@ -97,10 +100,12 @@ def _describe_tile(
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
     rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
     encodings = np.full(len(pairs), Encoding.VALUES)
-    if len(left.encodings) > 1 or len(right.encodings) > 1:
+    if len(left.encodings()) > 1 or len(right.encodings()) > 1:
         (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
-        found = find_encodings(settings, left.take(rows), right.take(columns), log_threshold)
-        encodings = found[first, second]
+        own, other = (
+            PreparedBlock(one, settings) for one in (left.take(rows), right.take(columns))
+        )
+        encodings = find_encodings(own, other, log_threshold)[first, second]
     are_scales = ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
     shapes[encodings == Encoding.MISSING] = MISSING
     signed = np.flatnonzero(are_scales & (encodings != Encoding.MISSING))
@@ -110,7 +115,7 @@ def _describe_tile(
     spearman = replace(
         settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
     )
-    rho[signed] = measure_and_test(spearman, x, y, False).coefficients[first, second]
+    rho[signed] = _measure(spearman, x, y, False).coefficients[first, second]
     ordered = ~x.unordered[first] & ~y.unordered[second] & (encodings[signed] == Encoding.VALUES)
     if y.survival:
         shapes[signed[ordered]] = _shapes_of_hazards(x, y, settings)[first[ordered]]
@@ -127,13 +132,17 @@ def _shapes_of_hazards(features: Block, target: Block, settings: Settings) -> np
     A pair bends if its trend has under half of its evidence, on the scale of the log p-value.
     """
     whole, trend = (
-        measure_and_test(replace(settings, method=method), features, target, True)
+        _measure(replace(settings, method=method), features, target, True)
         for method in (settings.method, METHODS["spearman"])
     )
     assert whole.log_pvalues is not None and trend.log_pvalues is not None
     bends, rises = trend.log_pvalues > whole.log_pvalues / 2, trend.coefficients > 0
     rising, falling, bend = map(SHAPES.index, ("increasing", "decreasing", "bend"))
     return np.select([bends, rises], [bend, rising], falling)[:, 0]
+
+
+def _measure(settings: Settings, x: Block, y: Block, with_pvalues: bool) -> PairResults:
+    return measure_and_test(PreparedBlock(x, settings), PreparedBlock(y, settings), with_pvalues)
 
 
 def _as_scales(block: Block, listed: np.ndarray) -> tuple[Block, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_rankmax._adjustment.adjustment import no_adjustment
 from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing
 from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._pair_tests.column_kinds import NullModel
 from sklearn_rankmax._pair_tests.routing import PairTest
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.ranks import rank_keys
@@ -98,7 +99,8 @@ def compare_features(table: Table, settings: Settings, pairs: Listing, count: in
         return np.empty((2, 0), np.intp)
     everywhere = np.ones(len(columns), bool)
     block = Block(0, ranked, everywhere, table.unordered[columns], ~everywhere)
-    measured = PairTest(METHODS["spearman"], no_adjustment(ranked.n_rows))(block, block, False)
+    test = PairTest(METHODS["spearman"], NullModel(no_adjustment(ranked.n_rows)))
+    measured = test(test.prepare(block), None, with_pvalues=False)
     alike = np.abs(measured.coefficients) >= NEAR_COPY_RHO
     alike &= measured.n_samples >= _MIN_SHARE_OF_ROWS * ranked.n_rows
     return columns[np.array(np.nonzero(alike))]

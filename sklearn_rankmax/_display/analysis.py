@@ -6,9 +6,9 @@ import numpy as np
 
 from sklearn_rankmax._describe.listing import label_ends
 from sklearn_rankmax._describe.results import Results
-from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._sample import Sample
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
+from sklearn_rankmax._scan.encodings import PreparedBlock
 from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable, Source
 from sklearn_rankmax._scan.tile import measure
@@ -61,10 +61,11 @@ class Analysis:
             lefts, rights = _single_columns(rank_target(self.target, features), -1 - second), lefts
         else:
             rights = _single_columns(features, np.searchsorted(columns, second))
-        tiles = [measure(self.settings, *blocks) for blocks in zip(lefts, rights, strict=True)]
+        tiles = [measure(left, right) for left, right in zip(lefts, rights, strict=True)]
         values = [(one.scores, one.log_pvalues(), one.coefficients, one.n_samples) for one in tiles]
         return Pairs(first, second, *(np.ravel(field) for field in zip(*values, strict=True)))
 
 
-def _single_columns(ranked: RankedTable, places: np.ndarray) -> list[Block]:
-    return [ranked.block(at // ranked.width).take(np.array([at % ranked.width])) for at in places]
+def _single_columns(ranked: RankedTable, places: np.ndarray) -> list[PreparedBlock]:
+    blocks = (ranked.block(at // ranked.width).take(np.array([at % ranked.width])) for at in places)
+    return [PreparedBlock(block, ranked.settings) for block in blocks]

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from sklearn_rankmax._input.containers import (
     is_time_index,
 )
 from sklearn_rankmax._input.read_column import loses_order, read_vector
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.messages import list_columns
 
 
@@ -49,17 +49,17 @@ class Table:
         """The memory that the values take."""
         return self.values.data.nbytes if sparse.issparse(self.values) else self.values.nbytes
 
-    @cached_property
+    @cached
     def unordered(self) -> np.ndarray:
         """Which columns hold labels with no order. Their keys are codes from 0."""
         return self._holds(UNORDERED)
 
-    @cached_property
+    @cached
     def identifiers(self) -> np.ndarray:
         """Which columns give most rows a label of their own. Their keys are all 0."""
         return self._holds({Kind.IDENTIFIERS})
 
-    @cached_property
+    @cached
     def in_time_order(self) -> bool:
         """Whether there is a time index, or a column of dates that is sorted either way."""
         return is_time_index(self.index) or any(_are_sorted(self._read_dates()))
@@ -96,7 +96,7 @@ class Table:
             return np.array([read_vector(column).keys for column in block])
         return np.array(block, dtype=np.float64, order="C")
 
-    @cached_property
+    @cached
     def n_nonzero(self) -> np.ndarray | None:
         """How many rows of each column `read_nonzero` gives at most; None if the matrix is dense.
 

@@ -73,6 +73,6 @@ def _null_coefficients(family: Family, rng: np.random.Generator) -> Iterator[np.
         target = RankedColumns.from_ranks(identity)
         yield from (method.statistics(target, block, False) for block in blocks)
         return
-    for left, right in combinations_with_replacement(blocks, 2):
-        values = method.statistics(left, right, left is right)
-        yield values[~np.tri(len(values), dtype=bool)] if left is right else values
+    for (j, left), (k, right) in combinations_with_replacement(enumerate(blocks), 2):
+        values = method.statistics(left, right, j == k)
+        yield values[~np.tri(len(values), dtype=bool)] if j == k else values

@@ -1,9 +1,11 @@
-"""The score test, which gives a p-value to every pair that is not continuous and unadjusted.
+"""The tests of single pairs. `routing` says which test a pair gets.
 
-    a column -> its functions -> residuals -> components -> cumulants -> tail -> one p-value
+All but the paper's test are score tests, which follow one chain:
 
-`functions` and `indicators` stand for a column, and `basis` holds their residuals on what
-`adjustment` describes. `components` multiplies two bases and finds the null cumulants, and `tails`
-turns those into p-values. `survival` has the function and the cumulants of a censored time, and
-`serial` and `groups` allow for dependent rows. `routing` applies all this to a tile of pairs.
+    column -> functions -> residuals -> components -> cumulants -> tail -> one p-value
+
+`basis` holds a column's residual functions. `components` multiplies two bases and finds the null
+cumulants, and `tails` turns those into p-values. `ordered` and `labels` join a pair's components.
+`survival` has the function and the cumulants of a censored time, and `time_series` and `clusters`
+allow for dependent rows.
 """

@@ -1,14 +1,19 @@
-"""A block as the score test sees it: sets of columns that are treated alike, with their bases."""
+"""A block as the tests see it: sets of columns that are treated alike, with their bases.
+
+A basis is built when a tile first needs it, and then serves the other tiles of its block.
+"""
 
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment, no_adjustment
-from sklearn_rankmax._input.target import Survival
-from sklearn_rankmax._pair_tests.basis import Basis, SparseIndicators
-from sklearn_rankmax._pair_tests.survival import SurvivalBasis
+from sklearn_rankmax._pair_tests.basis import Basis, indicator_basis, rank_basis
+from sklearn_rankmax._pair_tests.components import Components
+from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
+from sklearn_rankmax._pair_tests.survival import RiskSets, SurvivalComponents, log_rank_basis
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.indicators import indicators, list_categories, pool_categories
@@ -16,6 +21,7 @@ from sklearn_rankmax._ranking.rank_functions import DistinctValues
 from sklearn_rankmax._ranking.sparse_columns import Columns
 from sklearn_rankmax._ranking.storage import MixedColumns
 from sklearn_rankmax._statistics.coefficients import cosine_variances
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.numbering import group_equal_masks
 
 # The look-up of a coefficient in the tie-free null distribution serves alone while ties take less
@@ -26,163 +32,195 @@ _FIRST_TIE_LOSS, _FULL_TIE_LOSS = 0.01, 0.1
 _MAX_INDICATOR_CELLS, _MAX_INDICATORS = 2**21, 512
 
 
-class OrderedPart:
-    """Some ordered or binary columns of a block, all stored alike.
+class NullModel(NamedTuple):
+    """What the null hypothesis allows for in the rows."""
 
-    Attributes
-    ----------
-    places : ndarray
-        Their positions in the block.
-    score_weights : ndarray
-        How far each needs the score test for its ties, from 0 to 1.
-    """
+    adjustment: Adjustment
+    rows: DependentRows | None = None
+    censored: bool = False  # Whether the target is a censored time.
 
-    def __init__(
-        self,
-        places: np.ndarray,
-        columns: Columns,
-        score_weights: np.ndarray,
-        n_functions: int,
-        adjustment: Adjustment,
-    ) -> None:
-        self.places, self.columns, self.score_weights = places, columns, score_weights
-        self._most_functions, self._adjustment = n_functions, adjustment
+    @property
+    def is_plain(self) -> bool:
+        """Whether the null distribution is that of shuffling all rows."""
+        return self.adjustment.only_centres and self.rows is None and not self.censored
 
-    @cached_property
+    def ready_for_test(self, basis: Basis) -> Basis:
+        """Add to a basis what dependent rows need of it."""
+        return self.rows.with_summary(basis) if self.rows else basis
+
+
+@dataclass(frozen=True, eq=False)
+class OrderedColumns:
+    """Some ordered or binary columns of a block, all stored alike; or one censored time."""
+
+    places: np.ndarray  # Their positions in the block.
+    columns: Columns
+    score_weights: np.ndarray  # How far each needs the score test for its ties, from 0 to 1.
+    most_functions: int
+    null: NullModel
+    risk_sets: RiskSets | None = None  # For a censored time, whose `columns` hold the times alone.
+
+    @cached
     def basis(self) -> Basis:
         """The functions that are tested."""
-        return Basis(self.columns, self._n_functions, self._adjustment, for_test=True)
+        adjustment = self.null.adjustment
+        if self.risk_sets:
+            return self.null.ready_for_test(log_rank_basis(self.risk_sets, adjustment))
+        return self.null.ready_for_test(rank_basis(self.columns, self._n_functions(), adjustment))
 
-    @cached_property
+    @cached
     def location_and_spread(self) -> Basis:
-        """The functions that are tested against labels, if there is nothing to adjust for."""
-        return Basis(self.columns, np.minimum(self._n_functions, 2), self._adjustment)
+        """The first two functions, which are all that a plain test against labels needs."""
+        return rank_basis(self.columns, np.minimum(self._n_functions(), 2), self.null.adjustment)
 
-    @cached_property
+    @cached
     def unadjusted(self) -> Basis:
-        """The same functions without the adjustment, for comparison."""
-        return Basis(self.columns, self._n_functions, no_adjustment(self.columns.n_rows))
+        """The same functions as in `basis`, without the adjustment."""
+        return rank_basis(self.columns, self._n_functions(), no_adjustment(self.columns.n_rows))
 
-    @cached_property
+    @cached
     def rank_residuals(self) -> Basis:
-        """The residuals of the ranks as they are."""
-        return Basis(self.columns, 1, self._adjustment, aligned=False)
+        """The residuals of the ranks as they are, for Spearman's rho."""
+        return rank_basis(self.columns, 1, self.null.adjustment, for_test=False)
 
-    def on_rows(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Basis]]:
-        """Yield some places at a time, and a basis of their columns' ranks among some rows."""
+    def components(self, other: Basis, own: Basis) -> Components:
+        """Return the components of another basis with one of these columns'."""
+        if self.risk_sets:
+            return SurvivalComponents(other, own, self.risk_sets)
+        return Components(other, own)
+
+    def against_labels(self, rows: np.ndarray | None) -> Iterator[tuple[slice, Columns, Basis]]:
+        """Yield some of the columns at a time, ranked among these rows or all, and their basis."""
+        if rows is None:
+            basis = self.location_and_spread if self.null.is_plain else self.basis
+            yield slice(None), self.columns, basis
+            return
         step = max(_MAX_INDICATOR_CELLS // self.columns.n_rows, 1)
         for start in range(0, len(self.places), step):
             some = slice(start, start + step)
             columns = self.columns.take(some).to_dense().take_rows(rows)
-            yield (
-                self.places[some],
-                Basis(columns, min(self._most_functions, 2), no_adjustment(len(rows))),
-            )
+            n_functions = min(self.most_functions, 2)
+            yield some, columns, rank_basis(columns, n_functions, no_adjustment(len(rows)))
 
-    @cached_property
     def _n_functions(self) -> np.ndarray:
-        """How many functions each column gets.
+        """Return how many functions each column gets.
 
         The cosines can vary only outside its largest tie group, so a large one leaves room for few.
         """
         distinct = DistinctValues(self.columns)
         outside = 1 - distinct.largest(distinct.sizes) / self.columns.n_observed
-        room = 1 + np.ceil(2 * self._most_functions * outside - 1e-9).astype(np.intp)
-        return np.minimum(room, self._most_functions)
+        room = 1 + np.ceil(2 * self.most_functions * outside - 1e-9).astype(np.intp)
+        return np.minimum(room, self.most_functions)
 
 
-class SurvivalPart(OrderedPart):
-    """A censored time, whose `columns` hold the times alone."""
+class Indicators(NamedTuple):
+    """Some of the labels of `LabelColumns`."""
 
-    def __init__(self, columns: Columns, survival: Survival, adjustment: Adjustment) -> None:
-        super().__init__(np.zeros(1, np.intp), columns, np.ones(1), 1, adjustment)
-        self.basis = SurvivalBasis(survival, adjustment)
+    labels: slice
+    basis: Basis
+    binary: RankedColumns | None  # The same as columns; None if the basis is sparse.
 
 
-class LabelPart:
+class LabelColumns:
     """Some columns of a block that have more than two labels.
 
-    If their indicators are `dense`, the rarest labels of a column with very many are merged.
-    Otherwise the columns all have the same `rows`, and hold only those.
+    For a plain test they are all missing in the same rows, and hold only the others. Otherwise the
+    indicators are dense, so the rarest labels of a column with very many are merged.
+
+    Attributes
+    ----------
+    places : Their positions in the block.
+    rows : The rows that `columns` hold, or None for all.
+    owners, sizes : For each label of each column, that column and the rows that have the label.
     """
 
-    def __init__(
-        self, places: np.ndarray, columns: RankedColumns, adjustment: Adjustment, dense: bool
-    ) -> None:
-        self.places, self._dense, self._adjustment = places, dense, adjustment
+    def __init__(self, places: np.ndarray, columns: RankedColumns, null: NullModel) -> None:
+        self.places, self._null = places, null
         self.rows: np.ndarray | None = None
-        if dense:
+        if not null.is_plain:
             columns = pool_categories(columns, 1)
         elif columns.has_missing[0]:
             self.rows = np.flatnonzero(columns.observed()[0])
-            columns, self._adjustment = columns.take_rows(self.rows), no_adjustment(len(self.rows))
+            columns = columns.take_rows(self.rows)
         self.columns = columns
-        self.owners, self._labels = list_categories(columns)
-        self.sizes = np.diff(columns.bounds, axis=1)[self.owners, self._labels]
-        self._step = int(np.clip(_MAX_INDICATOR_CELLS // columns.n_rows, 1, _MAX_INDICATORS))
+        self.owners, self._codes = list_categories(columns)
+        self.sizes = np.diff(columns.bounds, axis=1)[self.owners, self._codes]
 
-    def bases(self) -> Iterator[tuple[slice, Basis]]:
-        """Yield some labels at a time, with their basis."""
-        if not self._dense or len(self.owners) <= self._step:
-            yield slice(None), self._whole
+    def indicators(self) -> Iterator[Indicators]:
+        """Yield the indicators, in as many chunks as the memory demands."""
+        step = int(np.clip(_MAX_INDICATOR_CELLS // self.columns.n_rows, 1, _MAX_INDICATORS))
+        if self._null.is_plain or len(self.owners) <= step:
+            yield self._all_indicators
             return
-        for start in range(0, len(self.owners), self._step):
-            some = slice(start, start + self._step)
-            yield some, self._dense_basis(some)
+        for start in range(0, len(self.owners), step):
+            yield self._dense_indicators(slice(start, start + step))
 
-    @cached_property
-    def _whole(self) -> Basis:
-        if self._dense:
-            return self._dense_basis(slice(None))
-        return SparseIndicators(self.columns, self._adjustment)
+    @cached
+    def _all_indicators(self) -> Indicators:
+        if self._null.is_plain:
+            return Indicators(slice(None), indicator_basis(self.columns), None)
+        return self._dense_indicators(slice(None))
 
-    def _dense_basis(self, some: slice) -> Basis:
-        binary = indicators(self.columns, self.owners[some], self._labels[some])
-        return Basis(binary, 1, self._adjustment, for_test=True)
+    def _dense_indicators(self, labels: slice) -> Indicators:
+        binary = indicators(self.columns, self.owners[labels], self._codes[labels])
+        basis = rank_basis(binary, 1, self._null.adjustment)
+        return Indicators(labels, self._null.ready_for_test(basis), binary)
 
 
-class Parts:
-    """The parts of a block. They must be `dense` unless the test is plain."""
+@dataclass(frozen=True, eq=False)
+class ColumnKinds:
+    """A block of usable columns, sorted by kind."""
 
-    def __init__(self, block: Block, n_functions: int, adjustment: Adjustment, dense: bool) -> None:
-        stored, categorical = block.stored, block.categorical
-        self.ordered: list[OrderedPart] = []
-        self.labelled: list[LabelPart] = []
+    block: Block
+    most_functions: int
+    null: NullModel
+
+    @cached
+    def ordered(self) -> list[OrderedColumns]:
+        """The ordered and binary columns. Those that need little work are in sets of their own."""
+        block, stored, null = self.block, self.block.stored, self.null
         if block.survival:
-            self.ordered.append(SurvivalPart(block.columns, block.survival, adjustment))
-            return
-        losses = np.ones(len(block)) if dense else 1 - cosine_variances(stored)
+            risk_sets = RiskSets(block.survival, null.adjustment.design)
+            only = np.zeros(1, np.intp)
+            return [OrderedColumns(only, block.columns, np.ones(1), 1, null, risk_sets)]
+        losses = 1 - cosine_variances(stored) if null.is_plain else np.ones(len(block))
         weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
-        # Columns that need little work are kept apart, so that the others do not slow them.
         # The kinds are 0 without ties, 1 with ties, 2 with two values, and 3 more if sparse.
         kinds = (weights > 0).astype(np.intp) + (stored.n_distinct == 2)
         if isinstance(stored, MixedColumns):
             kinds += 3 * stored.is_sparse
-        for kind in np.unique(kinds[~categorical]):
-            places = np.flatnonzero(~categorical & (kinds == kind))
+        sets, is_ordered = [], ~block.categorical
+        for kind in np.unique(kinds[is_ordered]):
+            places = np.flatnonzero(is_ordered & (kinds == kind))
             columns = stored if len(places) == len(block) else stored.take(places)
             assert not isinstance(columns, MixedColumns)
-            self.ordered.append(
-                OrderedPart(places, columns, weights[places], n_functions, adjustment)
-            )
-        if len(places := np.flatnonzero(categorical)):
-            columns = stored.take(places).to_dense()
-            self.all_labels = places, pool_categories(columns, 1) if dense else columns
-            alike = [np.arange(len(places))] if dense else group_equal_masks(columns.observed())
-            for some in alike:
-                self.labelled += [
-                    LabelPart(places[part], columns.take(part), adjustment, dense)
-                    for part in _split(some, columns.n_distinct[some])
-                ]
+            sets.append(OrderedColumns(places, columns, weights[places], self.most_functions, null))
+        return sets
 
-    @classmethod
-    def of(cls, block: Block, n_functions: int, adjustment: Adjustment, dense: bool) -> "Parts":
-        """Return the parts of a block, which keeps them, since it takes part in many tiles."""
-        if (n_functions, dense) not in block.parts:
-            block.parts[n_functions, dense] = cls(block, n_functions, adjustment, dense)
-        return block.parts[n_functions, dense]
+    @cached
+    def labelled(self) -> list[LabelColumns]:
+        """The columns of labels, in sets whose labels are few enough to be tested at once."""
+        places = np.flatnonzero(self.block.categorical)
+        if len(places) == 0:
+            return []
+        columns, sets = self.block.stored.take(places).to_dense(), []
+        is_plain = self.null.is_plain
+        for alike in (
+            group_equal_masks(columns.observed()) if is_plain else [np.arange(len(places))]
+        ):
+            chunks = columns.n_distinct[alike].cumsum() // _MAX_INDICATORS
+            for some in np.split(alike, np.flatnonzero(np.diff(chunks)) + 1):
+                sets.append(LabelColumns(places[some], columns.take(some), self.null))
+        return sets
 
+    @cached
+    def all_labelled(self) -> tuple[np.ndarray, RankedColumns]:
+        """The places of all columns of labels, and those columns, for their contingency tables."""
+        places = np.flatnonzero(self.block.categorical)
+        columns = self.block.stored.take(places).to_dense()
+        return places, columns if self.null.is_plain else pool_categories(columns, 1)
 
-def _split(columns: np.ndarray, n_labels: np.ndarray) -> list[np.ndarray]:
-    """Split columns into sets whose labels are few enough to be tested at once."""
-    return np.split(columns, np.flatnonzero(np.diff(n_labels.cumsum() // _MAX_INDICATORS)) + 1)
+    @cached
+    def with_independent_rows(self) -> "ColumnKinds":
+        """The same block, as the tests would see it if the rows were independent."""
+        return ColumnKinds(self.block, self.most_functions, self.null._replace(rows=None))

@@ -1,7 +1,6 @@
 """The components of all pairs of two bases, their null cumulants, and their p-values."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from sklearn_rankmax._pair_tests import cumulants, tails
 from sklearn_rankmax._pair_tests.basis import Basis
 from sklearn_rankmax._pair_tests.cumulants import FOURTH, SQUARED_VARIANCE, THIRD, VARIANCE
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, paired_products, products
 
 Order = tuple[int, int]  # The function of x and that of y, numbered from 0.
@@ -58,20 +59,19 @@ class Components:
     arrays broadcast to (n_x, n_y).
     """
 
-    def __init__(self, x: Basis, y: Basis) -> None:
-        self.x, self.y, self.shape = x, y, (len(x), len(y))
-        self.n_shared = x.count_shared_rows(y).clip(2)
-        self._adjusted, self._has_missing = (
-            not x.adjustment.only_centres,
-            x.has_missing or y.has_missing,
-        )
+    def __init__(self, x: Basis, y: Basis | None = None) -> None:
+        """Without `y`, the columns of `x` are paired with each other."""
+        self.x, self.y, self._symmetric = x, x if y is None else y, y is None
+        self.shape, self.n_shared = (len(x), len(self.y)), x.count_shared_rows(self.y).clip(2)
+        self._adjusted = not x.adjustment.only_centres
+        self._has_missing = bool(x.gaps or self.y.gaps)
         self._sums: dict[Order, np.ndarray] = {}
         self._variances: dict[Order, np.ndarray] = {}
         self._means: dict[tuple[int, int, int], np.ndarray] = {}
         self._whole_factors: dict[tuple[int, int], np.ndarray] = {}
         self._shared_ratios: dict[tuple[int, int], np.ndarray] = {}
 
-    @cached_property
+    @cached
     def dof(self) -> np.ndarray:
         """The degrees of freedom. Those of the column with the fewer regressors count."""
         if not self._adjusted:
@@ -82,12 +82,10 @@ class Components:
     def sums(self, order: Order) -> np.ndarray:
         """Return the sums of the products of two functions."""
         if order not in self._sums:
-            if self.x is self.y and order[::-1] in self._sums:
+            if self._symmetric and order[::-1] in self._sums:
                 return self._sums[order[::-1]].T
             sums = products(self.x.values[order[0]], self.y.values[order[1]])
-            if self._has_missing or not all(
-                isinstance(b.values, np.ndarray) for b in (self.x, self.y)
-            ):
+            if self._has_missing or self.x.is_sparse or self.y.is_sparse:
                 sums -= self.n_shared * self.mean(0, order[0], 1) * self.mean(1, order[1], 1)
             self._sums[order] = sums
         return self._sums[order]
@@ -95,11 +93,11 @@ class Components:
     def mean(self, side: int, function: int, power: int) -> np.ndarray:
         """Return the mean of a power of a function of x (side 0) or y (side 1)."""
         if (key := (side, function, power)) not in self._means:
-            if side == 1 and self.x is self.y:
+            if side == 1 and self._symmetric:
                 return self.mean(0, function, power).T
             own, other = (self.y, self.x) if side else (self.x, self.y)
-            sums = own.power_sums(function, power, other)
-            sums = sums if other.has_missing else compact(sums)
+            sums = own.sums_on_rows_of(other, function, power)
+            sums = sums if other.gaps else compact(sums)
             self._means[key] = (sums.T if side else sums) / self.n_shared
         return self._means[key]
 
@@ -128,7 +126,7 @@ class Components:
     def null_variances(self, order: Order) -> np.ndarray:
         """Return the variances of the sums, if the columns and the rows are independent."""
         if order not in self._variances:
-            if self.x is self.y and order[::-1] in self._variances:
+            if self._symmetric and order[::-1] in self._variances:
                 return self._variances[order[::-1]].T
             if self._adjusted:
                 x_moments, y_moments = self._moments
@@ -140,8 +138,11 @@ class Components:
             self._variances[order] = np.where(variances > MIN_VARIANCE, variances, np.inf)
         return self._variances[order]
 
-    def most_label_weights(self) -> np.ndarray:
-        """Return a bound on the weights with which labels' squared components may be added up."""
+    def most_label_weights(self, binary: RankedColumns | None) -> np.ndarray:
+        """Return a bound on the weights with which labels' squared components may be added up.
+
+        `binary` has the labels' indicators as columns, unless their basis is sparse.
+        """
         return np.ones((1, 1))
 
     def half_steps(self, order: Order) -> np.ndarray:
@@ -280,11 +281,11 @@ class Components:
         means = (pick(self.mean(side, function, power), first, second) for power in range(1, 5))
         return cumulants.central_moments(*means)
 
-    @cached_property
+    @cached
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         return self.x.moments_like(self.y), self.y.moments_like(self.x)
 
-    @cached_property
+    @cached
     def _left_by_covariates(self) -> np.ndarray:
         """The share of the degrees of freedom within strata that the covariates leave."""
         return np.maximum.outer(*(compact(basis.left_by_covariates) for basis in (self.x, self.y)))
@@ -302,9 +303,9 @@ class Components:
                 own, other = (self.y, self.x) if side else (self.x, self.y)
                 moments = self._moments[side][VARIANCE, function]
                 totals = expected = moments.sum(axis=1, keepdims=True)
-                if other.has_missing:
-                    expected = other.sum_on_own_rows(moments, totals)
-                expected = expected * _reciprocal(totals) * own.power_sums(function, 2, None)
+                if other.gaps:
+                    expected = other.gaps.sum_on_own_rows(moments, totals)
+                expected = expected * _reciprocal(totals) * own.power_sums[1, function, :, None]
                 squares = self.variance(side, function) * self.n_shared
                 ratios = squares / (expected.T if side else expected).clip(MIN_SQUARES)
                 self._shared_ratios[side, function] = ratios

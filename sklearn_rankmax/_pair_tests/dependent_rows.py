@@ -8,8 +8,8 @@ less. The larger p-value counts.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -64,12 +64,17 @@ class DependentRows(ABC):
         `inflation` is the first. The last three arguments have the shape (n_pairs, n_rows).
         """
 
+    def with_summary(self, basis: Basis) -> Basis:
+        """Return the basis with its `row_summary`, which then serves all of its tiles."""
+        in_table_order = self.adjustment.design.in_table_order
+        summary = self.summarise(in_table_order(basis.values), in_table_order(basis.present))
+        return replace(basis, row_summary=summary)
+
     def inflation(self, components: Components, order: Order) -> np.ndarray:
         """Return the first estimate for one component of all pairs."""
-        x, y = (
-            tuple(part[function] for part in self._summary_of(basis))
-            for basis, function in zip((components.x, components.y), order, strict=True)
-        )
+        assert components.x.row_summary and components.y.row_summary
+        x = tuple(part[order[0]] for part in components.x.row_summary)
+        y = tuple(part[order[1]] for part in components.y.row_summary)
         return self.first_inflation(x, y, products, lambda: components.correlations(order))
 
     def allow_for(
@@ -85,17 +90,17 @@ class DependentRows(ABC):
         n = np.broadcast_to(components.n_shared, components.shape)[listed.first, listed.second]
         result = self.widen(log_pvalues, inflation, n)
         small = np.flatnonzero(result - log_shares < self.log_second_test_below)
-        step = max(_CELLS_AT_ONCE // x.observed.shape[1], 1)
+        step = max(_CELLS_AT_ONCE // self.adjustment.n_rows, 1)
         for start in range(0, len(small), step):
             at = small[start : start + step]
             some = listed.take(at)
-            result[at] = self.second_test(
-                log_pvalues[at],
-                inflation[at],
-                x.residuals[some.x_function, some.first],
-                y.residuals[some.y_function, some.second],
-                x.observed[some.first] & y.observed[some.second],
-            )[0]
+            by_row = (
+                x.values[some.x_function, some.first],
+                y.values[some.y_function, some.second],
+                x.present[some.first] & y.present[some.second],
+            )
+            series = map(self.adjustment.design.in_table_order, by_row)
+            result[at] = self.second_test(log_pvalues[at], inflation[at], *series)[0]
         return result
 
     def log_pvalue(self, log_pvalue: float, x: np.ndarray, y: np.ndarray) -> float:
@@ -146,15 +151,6 @@ class DependentRows(ABC):
         first = self.first_inflation(*summaries, _by_pair, lambda: _by_pair(x, y) / norms)
         log_p, second = self.second_test(np.full(len(x), log_pvalue), first.clip(1), x, y, shared)
         return log_p, first, second
-
-    def _summary_of(self, basis: Basis) -> Summary:
-        if basis not in _SUMMARIES:
-            _SUMMARIES[basis] = self.summarise(basis.residuals, basis.observed)
-        return _SUMMARIES[basis]
-
-
-# A basis takes part in many tiles, and serves one fit.
-_SUMMARIES: WeakKeyDictionary[Basis, Summary] = WeakKeyDictionary()
 
 
 def share_of_evidence(inflation: np.ndarray, n: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ test with the variance of a normal pair, and the other pairs keep that p-value.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,10 +22,13 @@ from scipy import special
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._pair_tests import tails
-from sklearn_rankmax._pair_tests.routing import PairResults, PairTest
+from sklearn_rankmax._pair_tests.column_kinds import NullModel
+from sklearn_rankmax._pair_tests.routing import PairTest
+from sklearn_rankmax._pair_tests.tile_pairs import PairResults
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.dense_columns import cached_parts, row_starts
 from sklearn_rankmax._statistics.methods import METHODS
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, NEGLIGIBLE, sums_of_squares
 
 # Its coefficient is the largest of the subgroups' rhos less the smallest.
@@ -53,7 +55,7 @@ class Subgroup(NamedTuple):
     @property
     def test(self) -> PairTest:
         """What measures a rho on these rows."""
-        return PairTest(METHODS["spearman"], self.adjustment)
+        return PairTest(METHODS["spearman"], NullModel(self.adjustment))
 
     @property
     def n_fitted(self) -> int:
@@ -79,8 +81,14 @@ class InteractionTest:
         spans = sorted((subgroup.rows[0], subgroup.rows[-1]) for subgroup in self.subgroups)
         return all(one[1] < other[0] for one, other in pairwise(spans))
 
-    def __call__(self, left: Block, right: Block, with_pvalues: bool) -> PairResults:
-        """Measure and test the pairs of two blocks of usable columns; of one block, those j < k."""
+    def prepare(self, block: Block) -> "_BySubgroup":
+        """Return what the tiles of a block of usable columns share."""
+        return [_RanksInSubgroup(block, subgroup) for subgroup in self.subgroups]
+
+    def __call__(
+        self, left: "_BySubgroup", right: "_BySubgroup | None", with_pvalues: bool
+    ) -> PairResults:
+        """Measure and test the pairs of two blocks; without `right`, those j < k of `left`."""
         rhos, sizes = self.correlations(left, right)
         tested = np.count_nonzero(sizes, axis=0) >= 2
         ranges = np.where(tested, np.fmax.reduce(rhos) - np.fmin.reduce(rhos), np.nan)
@@ -89,17 +97,21 @@ class InteractionTest:
             # Much faster than a mask on the last two axes.
             at = np.flatnonzero(tested)
             own_rhos, own_sizes = (one.reshape(len(one), -1).take(at, 1) for one in (rhos, sizes))
-            pairs = _SubgroupRhos(*np.divmod(at, len(right)), np.nan_to_num(own_rhos), own_sizes)
-            log_p[tested] = self._log_pvalues(left, right, pairs)
+            pairs = _SubgroupRhos(
+                *np.divmod(at, tested.shape[1]), np.nan_to_num(own_rhos), own_sizes
+            )
+            log_p[tested] = self._log_pvalues(left, right or left, pairs)
         return PairResults(ranges, sizes.sum(axis=0, dtype=np.int32), ranges, log_p)
 
-    def correlations(self, left: Block, right: Block) -> tuple[np.ndarray, np.ndarray]:
+    def correlations(
+        self, left: "_BySubgroup", right: "_BySubgroup | None"
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return each rho and its number of rows, by subgroup and pair; or NaN and 0."""
-        shape = len(self.subgroups), len(left), len(right)
+        shape = len(self.subgroups), len(left[0].usable), len((right or left)[0].usable)
         rhos, sizes = np.full(shape, np.nan), np.zeros(shape, np.int32)
-        for at, (x, y) in enumerate(zip(self._split(left), self._split(right), strict=True)):
+        for at, (x, y) in enumerate(zip(left, right or left, strict=True)):
             if x.usable.any() and y.usable.any():
-                results = x.subgroup.test(x.block, y.block, False)
+                results = x.subgroup.test(x.kinds, y.kinds if right else None, False)
                 whole = x.usable.all() and y.usable.all()
                 where = ... if whole else np.ix_(x.usable, y.usable)
                 rhos[at][where], sizes[at][where] = results.coefficients, results.n_samples
@@ -107,25 +119,20 @@ class InteractionTest:
         too_few |= sizes < MIN_SUBGROUP_ROWS
         return np.where(too_few, np.nan, rhos), sizes * ~too_few
 
-    @cached_property
+    @cached
     def _n_fitted(self) -> np.ndarray:
         return np.array([[subgroup.n_fitted] for subgroup in self.subgroups], np.int32)
 
-    def _split(self, block: Block) -> list["_RanksInSubgroup"]:
-        if "by subgroup" not in block.parts:
-            block.parts["by subgroup"] = [
-                _RanksInSubgroup(block, subgroup) for subgroup in self.subgroups
-            ]
-        return block.parts["by subgroup"]
-
-    def _log_pvalues(self, left: Block, right: Block, pairs: "_SubgroupRhos") -> np.ndarray:
+    def _log_pvalues(
+        self, left: "_BySubgroup", right: "_BySubgroup", pairs: "_SubgroupRhos"
+    ) -> np.ndarray:
         log_p = _log_fisher_tail(pairs, self._n_fitted, _LEAST_VARIANCE)
         chosen = np.flatnonzero(log_p < _LOG_STANDS_OUT)
         pairs = _SubgroupRhos(*(values[..., chosen] for values in pairs))
         shares = pairs.sizes / pairs.sizes.sum(axis=0)
         pooled = (shares * pairs.rhos).sum(axis=0)
         moments = np.zeros((3, *pairs.rhos.shape))
-        for at, (x, y) in enumerate(zip(self._split(left), self._split(right), strict=True)):
+        for at, (x, y) in enumerate(zip(left, right, strict=True)):
             present = np.flatnonzero(pairs.sizes[at])
             for part in cached_parts(len(present), len(x.subgroup.rows)):
                 some = present[part]
@@ -168,8 +175,8 @@ class _RanksInSubgroup:
         The residuals of the mid-ranks, on a scale from 0 to 1; 0 where a value is missing.
     usable : ndarray of shape (n_columns,)
         Which columns have an order, and residuals that vary.
-    block : Block
-        Those columns.
+    kinds : ColumnKinds
+        Those columns, prepared for their rhos.
     """
 
     def __init__(self, block: Block, subgroup: Subgroup) -> None:
@@ -184,7 +191,7 @@ class _RanksInSubgroup:
         self.usable &= sums_of_squares(self.scores) > NEGLIGIBLE
         usable = np.flatnonzero(self.usable)
         kept = columns if self.usable.all() else columns.take(usable)
-        self.block = replace(block.part(usable, kept), unbroken=None)
+        self.kinds = subgroup.test.prepare(replace(block.part(usable, kept), unbroken=None))
 
     def sums_below(self, at: np.ndarray, values: np.ndarray) -> np.ndarray:
         """For each row of some columns, add up values over the lower rows, and half of the tied."""
@@ -192,6 +199,9 @@ class _RanksInSubgroup:
         values.take(self.columns.orders[at] + row_starts(values)).cumsum(axis=1, out=sums[:, 1:])
         starts = row_starts(sums)
         return (sums.take(self._below[at] + starts) + sums.take(self._up_to[at] + starts)) / 2
+
+
+_BySubgroup = list[_RanksInSubgroup]
 
 
 def _moments_of_influence(

@@ -1,17 +1,14 @@
 """The test of some components of a pair, one by one, joined by weighted Bonferroni."""
 
 import math
-from functools import cache
 
 import numpy as np
 
 from sklearn_rankmax._pair_tests import tails
 from sklearn_rankmax._pair_tests.components import (
-    TREND,
     Components,
     Listed,
     Order,
-    list_orders,
     pick,
 )
 from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
@@ -19,29 +16,6 @@ from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
 # A component gets its cumulants and its full tail if its p-value over its share may be below 0.05.
 # The others get the normal tail, which is close enough so near the centre.
 _FULL_TAIL_BELOW = 0.05
-
-
-def log_pvalues_of_trend(
-    components: Components, wanted: np.ndarray, rows: DependentRows | None
-) -> np.ndarray:
-    """Return the log p-value of each pair's component (1, 1)."""
-    return smallest_log_pvalues(components, {TREND: 1.0}, wanted, 1.0, rows)
-
-
-def log_pvalues_of_others(
-    components: Components, limit: int, wanted: np.ndarray, share: float, rows: DependentRows | None
-) -> np.ndarray:
-    """Return the joint log p-value of each pair's other components up to k l = `limit`.
-
-    They share alpha in proportion to 1 / (k l). A column has fewer functions than values, and
-    components that do not exist take no share. `share` is as in `smallest_log_pvalues`.
-    """
-    x, y = components.x, components.y
-    weights = {(k, j): 1 / ((k + 1) * (j + 1)) for k, j in list_orders(x, y, limit)[1:]}
-    if not weights:
-        return np.zeros(components.shape)
-    totals = _total_weights(limit)[np.ix_(x.n_functions, y.n_functions)]
-    return smallest_log_pvalues(components, weights, wanted, share, rows, totals)
 
 
 def smallest_log_pvalues(
@@ -96,11 +70,3 @@ def smallest_log_pvalues(
         log_p.reshape(-1)[places] = 0
         np.minimum.at(log_p.reshape(-1), places, own - log_weights)
     return log_p
-
-
-@cache
-def _total_weights(limit: int) -> np.ndarray:
-    """Return the sum of 1 / (k l) beyond the trend, by how many functions x and y have."""
-    products = np.outer(*[np.arange(1, limit + 1)] * 2)
-    totals = ((products <= limit) / products).cumsum(axis=0).cumsum(axis=1) - 1
-    return np.pad(np.where(totals > 0, totals, 1), ((1, 0), (1, 0)), constant_values=1)

@@ -13,9 +13,10 @@ from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._adjustment.least_squares import Design
 from sklearn_rankmax._input.target import Survival
 from sklearn_rankmax._pair_tests import tails
-from sklearn_rankmax._pair_tests.basis import Basis
+from sklearn_rankmax._pair_tests.basis import Basis, power_sums_of_residuals
 from sklearn_rankmax._pair_tests.components import MIN_VARIANCE, Components, Listed, Order
 from sklearn_rankmax._pair_tests.cumulants import central_moments
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
 
 _EVENTS_PER_FUNCTION = 10  # Of the covariates, beyond their trends (Peduzzi and others, 1995).
 _MAX_NEWTON_STEPS, _NEWTON_TOLERANCE = 30, 1e-8
@@ -85,31 +86,42 @@ class RiskSets:
                 return
 
 
-class SurvivalBasis(Basis):
-    """The log-rank scores, as the only function of one column."""
-
-    def __init__(self, survival: Survival, adjustment: Adjustment) -> None:
-        self.adjustment, self.risk_sets = adjustment, RiskSets(survival, adjustment.design)
-        risk_sets, n_rows = self.risk_sets, len(self.risk_sets.order)
-        self.values = np.zeros((1, 1, n_rows))
-        self.values[0, 0, risk_sets.order] = risk_sets.expected_events() - risk_sets.events
-        self._size, self._table, self.n_observed = 1, None, np.array([n_rows])
-        self.n_functions = np.ones(1, np.int64)
-        self.n_parameters = self.n_observed - adjustment.design.dof
-        self.variances, self.steps = np.ones((2, 1, 1))  # The step is one event.
-        self.tie_chances, self.two_valued = np.zeros(1), np.zeros(1, bool)
+def log_rank_basis(risk_sets: RiskSets, adjustment: Adjustment) -> Basis:
+    """Return the log-rank scores, as the only function of one column."""
+    values, n_rows = np.zeros((1, 1, adjustment.n_rows)), np.array([adjustment.n_rows])
+    values[0, 0, risk_sets.order] = risk_sets.expected_events() - risk_sets.events
+    return Basis(
+        adjustment=adjustment,
+        values=values,
+        power_sums=power_sums_of_residuals(values),
+        variances=np.ones((1, 1)),
+        steps=np.ones((1, 1)),  # One event.
+        n_functions=np.ones(1, np.int64),
+        n_observed=n_rows,
+        n_parameters=n_rows - adjustment.design.dof,
+        left_by_covariates=np.ones(1),
         # Like a sum of rare values, and unlike a correlation, a sum over events has no near bound.
-        self.tie_shares = np.ones(1)
+        tie_shares=np.ones(1),
+        tie_chances=np.zeros(1),
+        two_valued=np.zeros(1, bool),
+        log_arrangements=np.full(1, -np.inf),
+    )
+
+
+def log_rank_scores(survival: Survival, adjustment: Adjustment) -> np.ndarray:
+    """Return the scores on the rows of the table, with the shape (1, n_rows)."""
+    basis = log_rank_basis(RiskSets(survival, adjustment.design), adjustment)
+    return adjustment.design.in_table_order(basis.values[0])
 
 
 class SurvivalComponents(Components):
     """The components of some columns with a censored time, each on the rows that it has."""
 
-    def __init__(self, x: Basis, y: SurvivalBasis) -> None:
+    def __init__(self, x: Basis, y: Basis, risk_sets: RiskSets) -> None:
         super().__init__(x, y)
-        self._risk_sets = risk_sets = y.risk_sets
+        self._risk_sets = risk_sets
         present = np.ones((1, len(risk_sets.order)))
-        if x.has_missing:
+        if x.gaps:
             present = x.present[:, risk_sets.order] * 1.0
         self._n_events, n_at_risk = risk_sets.count_events(present), risk_sets.at_risk(present)
         self._totals = risk_sets.at_risk(present * risk_sets.hazards) + (n_at_risk == 0)
@@ -152,10 +164,11 @@ class SurvivalComponents(Components):
         z = (np.abs(listed.z) - listed.half_step).clip(0)
         return tails.log_skewed_tail(z, listed.skewness, listed.kurtosis)
 
-    def most_label_weights(self) -> np.ndarray:
+    def most_label_weights(self, binary: RankedColumns | None) -> np.ndarray:
         """Return each indicator's variance over its expected events, as in Peto and Pike (1973)."""
+        assert binary is not None
         rows = self.x.adjustment.design.rows[self._risk_sets.order]
-        has_label = self.x.columns.to_dense().dense_ranks[:, rows] == 1
+        has_label = binary.dense_ranks[:, rows] == 1
         [shares] = self._means_at_risk(has_label * 1.0, slice(None), 1)
         variances = np.nan_to_num(self.null_variances((0, 0)), posinf=0)
         return variances / (self._n_draws * shares).sum(axis=1, keepdims=True).clip(MIN_VARIANCE)
@@ -169,8 +182,3 @@ class SurvivalComponents(Components):
             weighted = weighted * values
             means.append(self._risk_sets.at_risk(weighted) / self._totals[columns])
         return means
-
-
-def components_of(x: Basis, y: Basis) -> Components:
-    """Return the components of two bases, of which the second may be a censored time."""
-    return SurvivalComponents(x, y) if isinstance(y, SurvivalBasis) else Components(x, y)

@@ -1,8 +1,7 @@
 """A block of ranked columns."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,11 +32,6 @@ class Block:
     unbroken: RankedColumns | None = None  # The columns before ties were broken at random.
     missingness: "Block | None" = None  # Indicators of missing values, if those are tested.
     survival: Survival | None = None  # If the one column is a censored time.
-    # The `Parts` of the score test, by their number of functions and whether they are dense;
-    # or what another test keeps, by its name.
-    parts: dict[tuple[int, bool] | str, Any] = field(
-        default_factory=dict, init=False, compare=False
-    )
 
     def __len__(self) -> int:
         return len(self.unordered)
@@ -71,24 +65,16 @@ class Block:
         """Which columns have no order, and more than two values."""
         return self.unordered & (self.stored.n_distinct > 2)
 
-    @property
     def encodings(self) -> dict[Encoding, "Block"]:
-        """The same columns in each encoding. One that lacks an encoding is unusable in it."""
+        """Return the columns in each encoding. One that lacks an encoding is unusable there."""
         encodings = {Encoding.VALUES: self}
         if self.both_ways.any():
-            encodings[Encoding.CLASSES] = self._as_classes
+            encodings[Encoding.CLASSES] = replace(
+                self, usable=self.usable & self.both_ways, unordered=self.both_ways
+            )
         if self.missingness:
             encodings[Encoding.MISSING] = self.missingness
         return encodings
-
-    @cached_property
-    def _as_classes(self) -> "Block":
-        return replace(self, usable=self.usable & self.both_ways, unordered=self.both_ways)
-
-    @cached_property
-    def usable_part(self) -> "Block":
-        """The usable columns, as a block with parts of its own."""
-        return self.take(np.flatnonzero(self.usable))
 
     def take(self, index: np.ndarray) -> "Block":
         """Return some of the columns."""
@@ -106,15 +92,12 @@ class Block:
             missingness=self.missingness and self.missingness.take(index),
         )
 
-    def __sizeof__(self) -> int:
-        return self.stored.nbytes  # For Dask's memory manager.
-
     # Of dense columns, only the dense ranks are sent to another process: a third or less.
     def __getstate__(self) -> dict[str, Any]:
-        return {one.name: _pack(getattr(self, one.name)) for one in fields(self) if one.init}
+        return {one.name: _pack(getattr(self, one.name)) for one in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _unpack(value) for name, value in state.items()}, parts={})
+        vars(self).update({name: _unpack(value) for name, value in state.items()})
 
 
 def _pack(value: Any) -> Any:

@@ -9,8 +9,8 @@ To first order D, R and tau* add up the squared components with the weights 1 / 
 the eigenvalues of their kernels (Drton, Han and Shi, 2020). The rank stands in for the first
 cosine, so that the component (1, 1) is Spearman's rho.
 
-A function's position sets its share of alpha, and its weight in `coefficients.py`, which takes
-function k for the cosine k. Arrays number the functions from 0.
+A function's position sets its share of alpha, and its weight in `estimated_coefficients.py`,
+which takes function k for the cosine k. Arrays number the functions from 0.
 """
 
 from collections.abc import Iterator
@@ -52,12 +52,13 @@ class DistinctValues:
     ----------
     sizes : ndarray of shape (n_entries,)
         The rows that have each value.
-    starts : ndarray of shape (n_columns,)
-        Each column's first entry.
+    starts, n_distinct : ndarray of shape (n_columns,)
+        Each column's first entry, and its number of values.
     """
 
     def __init__(self, columns: Columns, narrow_ties: bool = False) -> None:
-        self._columns, own = columns, np.arange(len(columns.n_distinct))
+        self._columns, self.n_distinct = columns, columns.n_distinct
+        own = np.arange(len(self.n_distinct))
         if isinstance(columns, SparseColumns):
             self._lists, bounds = own, columns.bounds
         else:
@@ -119,7 +120,7 @@ class DistinctValues:
 
     def entries(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """List the entries of some columns' values, each with its column's place in `columns`."""
-        counts = self._columns.n_distinct[columns]
+        counts = self.n_distinct[columns]
         places = np.repeat(np.arange(len(columns)), counts)
         shifts = self.starts[columns] - (counts.cumsum() - counts)
         return np.arange(len(places)) + shifts[places], places
@@ -164,3 +165,9 @@ class DistinctValues:
 
     def _spread(self, by_list: np.ndarray) -> np.ndarray:
         return by_list if len(self._lengths) == 1 else np.repeat(by_list, self._lengths, axis=-1)
+
+
+def normal_scores(columns: RankedColumns) -> np.ndarray:
+    """Return the normal quantile of each row's mid-rank, and 0 where a value is missing."""
+    distinct = DistinctValues(columns)
+    return distinct.by_row(distinct.normal_scores(), columns.dense_ranks)

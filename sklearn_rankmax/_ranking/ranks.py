@@ -1,7 +1,6 @@
 """From sort keys to ranked columns."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from sklearn_rankmax._ranking.dense_columns import (
     RANK_DTYPE,
@@ -80,10 +79,3 @@ def break_ties(
     return RankedColumns.from_dense_ranks(
         dense_ranks, np.where(chosen, columns.n_observed, columns.n_distinct)
     )
-
-
-def normal_scores(columns: RankedColumns) -> np.ndarray:
-    """Return the normal quantile of each row's mid-rank, for columns without missing values."""
-    # There are only 2 n possible mid-ranks, which is far fewer than the values of a wide block.
-    quantiles = ndtri(np.arange(2 * columns.n_rows + 1) / (2 * columns.n_rows))
-    return columns.by_row(quantiles[columns.bounds[:, :-1].astype(np.intp) + columns.bounds[:, 1:]])

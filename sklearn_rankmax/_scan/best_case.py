@@ -3,6 +3,7 @@
 import numpy as np
 
 from sklearn_rankmax._null.family import Family
+from sklearn_rankmax._scan.encodings import PreparedBlock
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import measure
 
@@ -34,4 +35,5 @@ def _with_its_copy(ranked: RankedTable, place: int) -> float:
     if is_ample and not settings.clusters and not settings.censored:
         return -np.inf
     [(block, at)] = ranked.holding(finest[-1:])
-    return measure(settings, block.take(at), block.take(at)).log_pvalues().item()
+    column = PreparedBlock(block.take(at), settings)
+    return measure(column, column).log_pvalues().item()

@@ -1,18 +1,21 @@
-"""A column may be read in several ways. Test each, and join them by weighted Bonferroni.
+"""A column may be encoded in several ways. Test each, and join them by weighted Bonferroni.
 
 Besides its values, there are its values taken for classes, and whether they are missing.
 """
 
 import math
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sklearn_rankmax._null.one_pair import pair_null_distribution
-from sklearn_rankmax._pair_tests.routing import PairResults
+from sklearn_rankmax._pair_tests.interactions import InteractionTest
+from sklearn_rankmax._pair_tests.routing import PairTest
+from sklearn_rankmax._pair_tests.tile_pairs import PairResults
 from sklearn_rankmax._ranking.block import Block, Encoding
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._utils.cached import cached
 
 # A pair's encodings share alpha in proportion to the products of these. Two columns with missing
 # values keep three quarters for their values, which costs those about 0.03 of power.
@@ -25,56 +28,92 @@ class _Joined(NamedTuple):
     log_pvalues_of_values: np.ndarray  # Over their share of alpha.
 
 
+class _Encoded(NamedTuple):
+    """The columns of a block in one encoding."""
+
+    usable: np.ndarray
+    prepared: Any  # What the test's `prepare` made of the usable ones; None if there are none.
+
+
+class PreparedBlock:
+    """A block with all that its tiles share, which the first tile to need it works out.
+
+    That follows from the block and the settings alone. So it does not matter which thread does it.
+    """
+
+    def __init__(self, block: Block, settings: Settings) -> None:
+        self.block, self.settings = block, settings
+        self.test = settings.pair_test(block.stored.n_rows)
+
+    @cached
+    def encodings(self) -> dict[Encoding, _Encoded]:
+        """The columns in each of their encodings."""
+        return {encoding: self._prepare(one) for encoding, one in self.block.encodings().items()}
+
+    def _prepare(self, block: Block) -> _Encoded:
+        if not block.usable.any():
+            return _Encoded(block.usable, None)
+        usable = block if block.usable.all() else block.take(np.flatnonzero(block.usable))
+        return _Encoded(block.usable, self.test.prepare(usable))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PreparedBlock, (self.block, self.settings)  # Another process works the rest out.
+
+    def __sizeof__(self) -> int:
+        return self.block.stored.nbytes  # For Dask's memory manager.
+
+
 def measure_and_test(
-    settings: Settings, left: Block, right: Block, with_pvalues: bool
+    left: PreparedBlock, right: PreparedBlock | None, with_pvalues: bool
 ) -> PairResults:
-    """Measure and test the pairs of two blocks, in all their encodings."""
-    if len(left.encodings) == len(right.encodings) == 1:
-        return _measure_usable(settings, left, right, with_pvalues)
-    return _join(settings, left, right).results
+    """Test the pairs of two blocks in all encodings; without `right`, those j < k of `left`."""
+    if len(left.encodings) > 1 or (right and len(right.encodings) > 1):
+        return _join(left, right).results
+    y = right.encodings[Encoding.VALUES] if right else None
+    return _measure_usable(left.test, left.encodings[Encoding.VALUES], y, with_pvalues)
 
 
-def find_encodings(
-    settings: Settings, left: Block, right: Block, log_threshold: float
-) -> np.ndarray:
+def find_encodings(left: PreparedBlock, right: PreparedBlock, log_threshold: float) -> np.ndarray:
     """Return the encoding to which each pair owes its p-value.
 
     That is the classes only if the values, as a scale, would not reach the threshold.
     """
     if len(left.encodings) == len(right.encodings) == 1:
-        return np.full((len(left), len(right)), Encoding.VALUES)
-    results, by_missingness, of_values = _join(settings, left, right)
+        return np.full((len(left.block), len(right.block)), Encoding.VALUES)
+    results, by_missingness, of_values = _join(left, right)
     assert results.log_pvalues is not None
     as_classes = of_values > np.maximum(results.log_pvalues, log_threshold)
     return np.select([by_missingness, as_classes], [Encoding.MISSING, Encoding.CLASSES])
 
 
-def _join(settings: Settings, left: Block, right: Block) -> _Joined:
+def _join(left: PreparedBlock, right: PreparedBlock | None) -> _Joined:
     """Test each encoding of one block with each of the other.
 
     Of a scale and classes, the stronger coefficient counts, so that `min_strength` does not depend
     on which test won. Missingness is about other rows, so it counts only if its test wins.
     """
-    null = pair_null_distribution(settings.method, left.stored.n_rows)
-    total_weights = np.zeros((len(left), len(right)))
+    method, second_block = left.settings.method, right or left
+    null = pair_null_distribution(method, left.block.stored.n_rows)
+    total_weights = np.zeros((len(left.block), len(second_block.block)))
     of_values: list[_Found] = []
     of_missingness: list[_Found] = []
-    for (first, x), (second, y) in product(left.encodings.items(), right.encodings.items()):
-        coefficients, n_samples, strengths, log_p = _measure_usable(settings, x, y, True)
+    for (first, x), (second, y) in product(left.encodings.items(), second_block.encodings.items()):
+        partner = None if right is None and first == second else y
+        coefficients, n_samples, strengths, log_p = _measure_usable(left.test, x, partner, True)
         weight, tested = _WEIGHTS[first] * _WEIGHTS[second], ~np.isnan(coefficients)
         log_p = null.log_pvalue(strengths) if log_p is None else log_p
         total_weights += weight * tested
         (of_missingness if Encoding.MISSING in (first, second) else of_values).append(
             _Found(coefficients, n_samples, np.where(tested, log_p - math.log(weight), np.inf))
         )
-    best, strength = of_values[0], settings.method.strength
+    best, strength = of_values[0], method.strength
     for other in of_values[1:]:
         best = best.replaced(other, strength(other.coefficients) > strength(best.coefficients))
     before = best.log_pvalues
     for other in of_missingness:
         best = best.replaced(other, other.log_pvalues < best.log_pvalues)
-    if left is right:
-        np.copyto(best.coefficients, np.nan, where=np.tri(len(left), dtype=bool))
+    if right is None:
+        np.copyto(best.coefficients, np.nan, where=np.tri(len(left.block), dtype=bool))
     log_totals = np.log(total_weights.clip(min(_WEIGHTS.values()) ** 2))
     log_p, first = (np.minimum(one.log_pvalues + log_totals, 0) for one in (best, of_values[0]))
     # The strengths serve only where there are no log p-values.
@@ -99,18 +138,17 @@ class _Found(NamedTuple):
 
 
 def _measure_usable(
-    settings: Settings, left: Block, right: Block, with_pvalues: bool
+    test: PairTest | InteractionTest, x: _Encoded, y: _Encoded | None, with_pvalues: bool
 ) -> PairResults:
     """Measure the pairs of usable columns, and give the others the coefficient NaN."""
-    test = settings.pair_test(left.stored.n_rows)
-    if left.usable.all() and right.usable.all():
-        return test(left, right, with_pvalues)
-    shape, at = (len(left), len(right)), np.ix_(left.usable, right.usable)
+    rows, columns, other = x.usable, (y or x).usable, y.prepared if y else None
+    if rows.all() and columns.all():
+        return test(x.prepared, other, with_pvalues)
+    shape, at = (len(rows), len(columns)), np.ix_(rows, columns)
     out = [np.full(shape, np.nan), np.zeros(shape, np.int32), np.zeros(shape), np.zeros(shape)]
-    if not (left.usable.any() and right.usable.any()):
+    if not (rows.any() and columns.any()):
         return PairResults(*out)
-    first, second = (block if block.usable.all() else block.usable_part for block in (left, right))
-    results = test(first, second, with_pvalues)
+    results = test(x.prepared, other, with_pvalues)
     for whole, part in zip(out, results, strict=True):
         whole[at] = 0 if part is None else part
     return PairResults(*out)._replace(log_pvalues=None if results.log_pvalues is None else out[3])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from sklearn_rankmax._ranking.dense_columns import MIN_ROWS, RankedColumns
 from sklearn_rankmax._ranking.storage import MAX_BLOCK_CELLS, Stored
 from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._statistics.coefficients import cosine_variances
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.memory import working_memory
 
 # A block that holds basis functions is narrower, so that a tile's components stay in the cache,
@@ -140,7 +140,7 @@ class RankedTable:
         """Whether the tests see neither ties nor missing values."""
         return bool(self.facts.regular[self.facts.testable].all())
 
-    @cached_property
+    @cached
     def categorical(self) -> np.ndarray:
         """Which columns have no order, and more than two values."""
         return self.table.unordered[self.columns] & (self.facts.n_distinct > 2)
@@ -149,9 +149,9 @@ class RankedTable:
         """Return one of the blocks."""
         return self._kept[index] if index < len(self._kept) else self._rank(index)[0]
 
-    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[Block]:
-        """Yield a range of the blocks."""
-        return map(self.block, range(self.n_blocks)[first:stop])
+    def blocks(self) -> Iterator[Block]:
+        """Yield all blocks."""
+        return map(self.block, range(self.n_blocks))
 
     def holding(self, positions: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
         """Yield blocks that hold the columns at some sorted positions, and their places there."""

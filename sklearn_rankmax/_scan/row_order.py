@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
-from sklearn_rankmax._pair_tests.basis import Basis
+from sklearn_rankmax._adjustment.residuals import residual_functions
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._utils.messages import warn
 
@@ -145,9 +145,9 @@ def _residual_autocorrelations(
     first, second = rows[:-1][same], rows[1:][same]
     parts = []
     for columns in ranked.dense_columns(chosen):
-        basis = Basis(columns, 1, adjustment)
-        earlier, later = basis.residuals[0][:, first], basis.residuals[0][:, second]
-        both = basis.observed[:, first] & basis.observed[:, second]
+        [ranks], observed = residual_functions(columns, 1, adjustment).values, columns.observed()
+        earlier, later = ranks[:, first], ranks[:, second]
+        both = observed[:, first] & observed[:, second]
         squares = (earlier**2 + later**2) / 2 * both
         # Centring a stratum of m rows gives any two of them the correlation -1 / (m - 1).
         products = earlier * later + squares / (lengths[1:][same] - 1)

@@ -7,10 +7,9 @@ from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from sklearn_rankmax._ranking.block import Block
+from sklearn_rankmax._scan.encodings import PreparedBlock
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Tile, measure
-from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._statistics.methods import Method
 from sklearn_rankmax._utils.parallel import fetch_shared, one_blas_thread
 
@@ -45,7 +44,6 @@ class _TaskBlocks(NamedTuple):
 class _Task:
     """What a worker is to do with its blocks. It is one object so that Dask does not scatter it."""
 
-    settings: Settings
     reduce: Reduce
     with_pvalues: bool
 
@@ -71,7 +69,7 @@ def reduce_tiles(
     side = _blocks_per_side(left, right, bytes_per_pair)
     plan = list(_plan_tasks(left, right, side))
     tasks = (
-        (_Task(left.settings, make_reduce(), with_pvalues), *blocks)
+        (_Task(make_reduce(), with_pvalues), *blocks)
         for blocks in _load_blocks(left, right, plan, left.settings.runner.sharer())
     )
     n_pairs = side**2 * left.width * (right or left).width
@@ -81,16 +79,25 @@ def reduce_tiles(
 
 
 @one_blas_thread
-def reduce_task(task: _Task, left: list[Block], right: list[Block] | None) -> object:
+def reduce_task(
+    task: _Task, left: list[PreparedBlock], right: list[PreparedBlock] | None
+) -> object:
     """Do one task: the pairs of `left` by `right`, or those within `left`."""
     left, right = fetch_shared(left), None if right is None else fetch_shared(right)
-    area = Area(*(slice(side[0].start, side[-1].span.stop) for side in (left, right or left)))
-    tiles = (
-        measure(task.settings, first, second, task.with_pvalues)
-        for at, second in enumerate(right or left)
-        for first in (left if right else left[: at + 1])
+    area = Area(
+        *(slice(side[0].block.start, side[-1].block.span.stop) for side in (left, right or left))
     )
-    return task.reduce(area, tiles)
+    return task.reduce(area, (measure(*pair, task.with_pvalues) for pair in _tiles(left, right)))
+
+
+def _tiles(
+    left: list[PreparedBlock], right: list[PreparedBlock] | None
+) -> Iterator[tuple[PreparedBlock, PreparedBlock | None]]:
+    """Yield the two blocks of each tile; None on the right for a block with itself."""
+    for at, second in enumerate(right or left):
+        yield from ((first, second) for first in (left if right else left[:at]))
+        if right is None:
+            yield second, None
 
 
 def task_width(
@@ -136,17 +143,20 @@ def _load_blocks(
     left: RankedTable,
     right: RankedTable | None,
     plan: list[_TaskBlocks],
-    share: Callable[[list[Block]], list[Block]],
-) -> Iterator[tuple[list[Block], list[Block] | None]]:
+    share: Callable[[list[PreparedBlock]], list[PreparedBlock]],
+) -> Iterator[tuple[list[PreparedBlock], list[PreparedBlock] | None]]:
     """Yield the ranked blocks of each task; None on the right if both sides are the same."""
 
+    def load(table: RankedTable, blocks: range) -> list[PreparedBlock]:
+        return share([PreparedBlock(table.block(index), left.settings) for index in blocks])
+
     @cache
-    def load_panel_blocks(blocks: range) -> list[Block]:
-        return share(list(left.blocks(blocks.start, blocks.stop)))
+    def load_panel_blocks(blocks: range) -> list[PreparedBlock]:
+        return load(left, blocks)
 
     @lru_cache(maxsize=1)
-    def load_other_blocks(blocks: range) -> list[Block]:
-        return share(list((right or left).blocks(blocks.start, blocks.stop)))
+    def load_other_blocks(blocks: range) -> list[PreparedBlock]:
+        return load(right or left, blocks)
 
     for panel, in_panel in groupby(plan, key=lambda blocks: blocks.panel):
         load_panel_blocks.cache_clear()

@@ -18,9 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_rankmax._null.one_pair import PairNull, pair_null_distribution
-from sklearn_rankmax._ranking.block import Block
-from sklearn_rankmax._scan.encodings import measure_and_test
-from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._scan.encodings import PreparedBlock, measure_and_test
 from sklearn_rankmax._statistics.methods import Method
 
 # Orders the pairs whose score is raised to the table's end, and is too small to pass any other.
@@ -93,19 +91,20 @@ class Tile:
         return np.where(scores > -np.inf, self.null.log_pvalue(scores), np.nan)
 
 
-def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = True) -> Tile:
-    """Compute a tile; of a block with itself, the pairs j < k.
+def measure(left: PreparedBlock, right: PreparedBlock | None, with_pvalues: bool = True) -> Tile:
+    """Compute a tile; without `right`, the pairs j < k of `left`.
 
     Without `with_pvalues`, only its coefficients mean anything.
     """
-    coefficients, n_samples, scores, log_p = measure_and_test(settings, left, right, with_pvalues)
-    null = pair_null_distribution(settings.method, left.stored.n_rows)
+    coefficients, n_samples, scores, log_p = measure_and_test(left, right, with_pvalues)
+    method, spans = left.settings.method, (left.block.span, (right or left).block.span)
+    null = pair_null_distribution(method, left.block.stored.n_rows)
     if not with_pvalues:
-        return Tile(left.span, right.span, 0, coefficients, coefficients, n_samples, null)
+        return Tile(*spans, 0, coefficients, coefficients, n_samples, null)
     if log_p is not None:
         scores = null.strength(log_p)
         past = scores > null.table_end
-        strengths = settings.method.strength(coefficients[past]) / settings.method.max_strength
+        strengths = method.strength(coefficients[past]) / method.max_strength
         least = null.table_end * (1 + _TIE_BREAK * np.maximum(strengths, 0))
         scores[past] = np.minimum(np.maximum(strengths, least), 1)
     untested = np.isnan(coefficients)
@@ -113,4 +112,4 @@ def measure(settings: Settings, left: Block, right: Block, with_pvalues: bool = 
     if n_pairs < untested.size:
         scores = np.where(untested, -np.inf, scores)
         log_p = None if log_p is None else np.where(untested, np.nan, log_p)
-    return Tile(left.span, right.span, n_pairs, coefficients, scores, n_samples, null, log_p)
+    return Tile(*spans, n_pairs, coefficients, scores, n_samples, null, log_p)

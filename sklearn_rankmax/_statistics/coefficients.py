@@ -32,27 +32,28 @@ class CountedPairs(NamedTuple):
     categorical: np.ndarray  # If a column has over two labels on the shared rows, none is counted.
 
 
-def count_pairs(method: Method, left: Block, right: Block) -> CountedPairs:
-    """Measure all pairs of two blocks of usable columns; of one block, those above the diagonal."""
-    if isinstance(left.stored, RankedColumns) and isinstance(right.stored, RankedColumns):
-        return _count_alike(method, left, right)
-    shape = len(left), len(right)
+def count_pairs(method: Method, left: Block, right: Block | None) -> CountedPairs:
+    """Measure all pairs of two blocks of usable columns; without `right`, those j < k of `left`."""
+    diagonal, other = right is None, left if right is None else right
+    if isinstance(left.stored, RankedColumns) and isinstance(other.stored, RankedColumns):
+        return _count_alike(method, left, other, diagonal)
+    shape = len(left), len(other)
     out = CountedPairs(*(np.empty(shape, dtype) for dtype in (float, float, np.int32, bool)))
-    for x, y, x_places, y_places, swapped in batches(left.stored, right.stored):
-        if swapped and left is right:
+    for x, y, x_places, y_places, swapped in batches(left.stored, other.stored):
+        if swapped and diagonal:
             continue
-        first = (right if swapped else left).part(x_places, x)
-        second = (left if swapped else right).part(y_places, y)
-        same = left is right and x is y
-        results = _count_alike(method, first, first if same else second)
+        first = (other if swapped else left).part(x_places, x)
+        second = (left if swapped else other).part(y_places, y)
+        same = diagonal and np.array_equal(x_places, y_places)
+        results = _count_alike(method, first, second, same)
         if results.coefficients.shape == shape and not swapped:
             return results
         for whole, part in zip(out, results, strict=True):
             if not swapped:
                 whole[np.ix_(x_places, y_places)] = part
-            if swapped or (left is right and not same):
+            if swapped or (diagonal and not same):
                 whole.T[np.ix_(x_places, y_places)] = part
-    if left is right:
+    if diagonal:
         np.copyto(out.coefficients, np.nan, where=np.tri(len(left), dtype=bool))
     return out
 
@@ -70,9 +71,8 @@ def exact_at_one(coefficients: np.ndarray) -> np.ndarray:
     return np.sign(coefficients, out=coefficients, where=np.abs(coefficients) > 1 - _ROUNDING)
 
 
-def _count_alike(method: Method, left: Block, right: Block) -> CountedPairs:
+def _count_alike(method: Method, left: Block, right: Block, upper_only: bool) -> CountedPairs:
     """Measure two blocks whose columns are all dense, or all sparse."""
-    upper_only = left is right
     x, y = left.alike, right.alike
     n_samples = count_shared_rows(x, y)
     x_margins, y_margins = _both_margins(method, x, y, n_samples, upper_only)

@@ -173,6 +173,18 @@ def test_groups_too_few_for_so_many_pairs(subjects):
         MaxRankIndependenceTest().fit(subjects[0], groups=np.arange(480) % 6)
 
 
+@pytest.mark.parametrize("rows", ["groups", "serial"])
+def test_dependent_rows_change_no_coefficient(rows, rng):
+    x = rng.normal(size=300)
+    kinds = labels(np.digitize(x + rng.normal(size=300), [-0.5, 0.5]))
+    X = mixed_frame(rng, 300).assign(x=x.round(), kind=pd.Series(kinds).mask(x > 0.5))
+    test = MaxRankIndependenceTest(nan_policy="omit")
+    expected = test.fit(X).pair_matrix_
+    given = {"groups": np.arange(300) // 3} if rows == "groups" else {}
+    test.set_params(serial=rows == "serial").fit(X, **given)
+    assert_allclose(test.pair_matrix_, expected, atol=1e-12)
+
+
 def test_bad_groups(subjects):
     X, y, groups = subjects
     with pytest.raises(ValueError, match="X has 480 rows and groups has 10"):

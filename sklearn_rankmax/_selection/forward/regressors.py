@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment, no_adjustment
-from sklearn_rankmax._pair_tests.basis import Basis
-from sklearn_rankmax._pair_tests.survival import SurvivalBasis
+from sklearn_rankmax._adjustment.residuals import residual_functions
+from sklearn_rankmax._pair_tests.survival import log_rank_scores
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
-from sklearn_rankmax._ranking.rank_functions import series_length
-from sklearn_rankmax._ranking.ranks import normal_scores
+from sklearn_rankmax._ranking.rank_functions import normal_scores, series_length
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._utils.linalg import (
     MIN_SQUARES,
@@ -40,8 +39,8 @@ class Regressors:
 
     def __init__(self, features: RankedTable, memory: int) -> None:
         self.features, self.n_rows = features, features.n_rows
-        pair_test = features.settings.dependence_test(self.n_rows)
-        self.adjustment, self.dependent_rows = pair_test.adjustment, pair_test.rows
+        null = features.settings.dependence_test(self.n_rows).null
+        self.adjustment, self.dependent_rows = null.adjustment, null.rows
         self.dof = self.adjustment.design.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
         self._has_missing = features.facts.n_observed < self.n_rows
@@ -111,7 +110,7 @@ class Regressors:
         for block in self.features.blocks():
             for first in range(0, len(block), step):
                 some = block.with_ties.take(slice(first, first + step)).to_dense()
-                values = Basis(some, count, plain).residuals.astype(np.float32)
+                values = residual_functions(some, count, plain).values.astype(np.float32)
                 values /= np.sqrt(sums_of_squares(values).clip(MIN_SQUARES)[..., None])
                 values[1:] /= 2
                 start = block.span.start + first
@@ -125,7 +124,7 @@ class Regressors:
         count = series_length(self.n_rows)
         series = _cosines(column, count, self.adjustment)
         if self.adjustment.description:
-            # `Basis` has ranked the column again after adjusting, but y may follow its own values.
+            # The column was ranked again after adjusting, but y may follow its own values.
             plain = _cosines(column, count, no_adjustment(self.n_rows))
             series = np.concatenate([series, self.adjusted(plain, column.observed()[0])])
         series /= np.sqrt(self.n_rows)
@@ -136,13 +135,7 @@ class Regressors:
 
     def normal_scores(self, column: RankedColumns) -> np.ndarray:
         """Return the normal scores of one column, of shape (1, n_rows); 0 where it is missing."""
-        observed, values = column.observed(), np.zeros((1, self.n_rows))
-        if observed.any():
-            ranks = column.dense_ranks[observed][None]
-            values[observed] = normal_scores(
-                RankedColumns.from_dense_ranks(ranks, column.n_distinct)
-            )[0]
-        return self.adjusted(values, observed[0])
+        return self.adjusted(normal_scores(column), column.observed()[0])
 
     def adjusted(self, values: np.ndarray, observed: np.ndarray | None = None) -> np.ndarray:
         """Return the residuals of any functions on the rows that are `observed`, or on all."""
@@ -162,7 +155,7 @@ class Regressors:
 
 
 def _cosines(columns: RankedColumns, count: int, adjustment: Adjustment) -> np.ndarray:
-    return Basis(columns, count, adjustment, narrow_ties=True).residuals.swapaxes(0, 1)
+    return residual_functions(columns, count, adjustment, narrow_ties=True).values.swapaxes(0, 1)
 
 
 class Response(NamedTuple):
@@ -184,7 +177,7 @@ class Response(NamedTuple):
 def make_response(targets: RankedTable, functions: Regressors, leading: np.ndarray) -> Response:
     """Return the response. `leading` lists the features that are significant, strongest first."""
     if survival := targets.source.survival:
-        scores = _unit(SurvivalBasis(survival, functions.adjustment).residuals[0])
+        scores = _unit(log_rank_scores(survival, functions.adjustment))
         return Response(scores, scores)
     parts = []
     for block in targets.blocks():
