@@ -296,7 +296,7 @@ def _share_alpha(
     # With two labels, the test of one against the rest would only repeat the joint one.
     one_label_share = _ONE_LABEL_SHARE * (n_counted - 2).clip(1e-9, 1)
     log_p = np.minimum(one_label + np.log(n_counted / one_label_share), 0)
-    spread_share = np.zeros(1)
+    spread_share: np.ndarray | float = 0.0
     if len(joint) > 1:
         spread_share = _SPREAD_SHARE * (sums[1].degrees > 0)
         log_p = np.minimum(log_p, joint[1] - math.log(_SPREAD_SHARE))

@@ -10,7 +10,7 @@ from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, stream
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.tile import Threshold
-from sklearn_rankmax._selection.forward.steps import ForwardSelection
+from sklearn_rankmax._selection.forward.steps import Screened, select_forward
 from sklearn_rankmax._selection.priority import order_by_information
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._statistics.methods import METHODS
@@ -108,10 +108,10 @@ def keep_informative(
     if len(always_kept) + len(significant) == 0:
         return alone._replace(n_usable=len(usable))
     alpha *= (1 if len(significant) else _SPARE_SHARE) / max(len(usable), 1)
-    forward = ForwardSelection(features, targets, significant, by_missingness, others, alpha)
-    forward.run(always_kept, least, most)
+    screened = Screened(significant, by_missingness, others)
+    forward = select_forward(features, targets, screened, always_kept, alpha, least, most)
     return alone._replace(
-        order=_put_first(_put_first(np.array(forward.chosen), significant), alone.order),
+        order=_put_first(_put_first(forward.chosen, significant), alone.order),
         n_chosen=len(forward.chosen),
         n_usable=len(usable),
         dropped_for=forward.dropped_for,

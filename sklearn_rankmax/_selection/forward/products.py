@@ -31,19 +31,19 @@ class Products:
     """
 
     def __init__(
-        self, fit: LeastSquares, partners: list[np.ndarray], functions: Regressors, alpha: float
+        self, fit: LeastSquares, partners: list[np.ndarray], regressors: Regressors, alpha: float
     ) -> None:
-        self._partners, self._functions = partners, functions
+        self._partners, self._regressors = partners, regressors
         # A bend of y follows the product of any two features that add up to y, so it is left out.
-        self._test = PartialTest(fit, fit.residual.locations, functions)
+        self._test = PartialTest(fit, fit.residual.locations, regressors)
         self._directions = self._test.directions[-_MAX_DIRECTIONS:].astype(np.float32)
-        rows = (np.vstack(partners)[:, None] * self._directions).reshape(-1, functions.n_rows)
+        rows = (np.vstack(partners)[:, None] * self._directions).reshape(-1, regressors.n_rows)
         rows -= rows.mean(axis=1, keepdims=True)
-        squares = np.einsum("ki,ki->k", rows, rows).clip(MIN_SQUARES / functions.n_rows)
+        squares = np.einsum("ki,ki->k", rows, rows).clip(MIN_SQUARES / regressors.n_rows)
         sizes = np.array([len(partner) for partner in partners]) * len(self._directions)
         self.rows, self._sums = rows, np.repeat(np.eye(len(sizes)), sizes, 0) / squares[:, None]
         self._alpha = SHARE_OF_PRODUCTS * alpha / len(partners)
-        self._chance = special.chdtri(sizes.clip(1), self._alpha) / functions.n_rows
+        self._chance = special.chdtri(sizes.clip(1), self._alpha) / regressors.n_rows
 
     def guess(self, sums: np.ndarray) -> np.ndarray:
         """Turn functions' sums with `rows` into the squares explained beyond chance, by partner."""
@@ -62,7 +62,7 @@ class Products:
         function, partner = values[index], self._partners[place]
         curves = inner(function * self._directions, partner) @ partner
         curves *= len(function)  # Or rounding would take a small product for none.
-        product, present = orthonormalise(self._functions.adjusted(function * curves))
+        product, present = orthonormalise(self._regressors.adjusted(function * curves))
         fitted_dof += len(partner) - present.sum()
         passes = self._test(product[None], np.array([fitted_dof]), self._alpha / len(values))[0]
         return Product(place, product, fitted_dof, float(guesses.max())) if passes else None

@@ -58,7 +58,9 @@ class Ridge:
         # The fall in the loss that chance gives to one degree of freedom.
         self.noise = max(np.vdot(self._response, self.residual), MIN_SQUARES) / max(self._dof, 1)
 
-    def merits(self, gram: np.ndarray, products: np.ndarray, fitted_dof: np.ndarray) -> np.ndarray:
+    def improvements(
+        self, gram: np.ndarray, products: np.ndarray, fitted_dof: np.ndarray
+    ) -> np.ndarray:
         """Return by how much more than chance each feature would lower the penalised loss.
 
         For the functions X of each feature, `gram` holds G = X M X' and `products` holds
@@ -90,7 +92,7 @@ class LeastSquares(NamedTuple):
         return LeastSquares((*self.parts, new), residual, self.dof - len(new) - fitted_dof)
 
     def with_link(
-        self, response: Response, functions: Regressors
+        self, response: Response, regressors: Regressors
     ) -> tuple["LeastSquares", "LeastSquares"]:
         """Return the regression with any curve of its leading fitted values, and with a rising one.
 
@@ -104,14 +106,14 @@ class LeastSquares(NamedTuple):
             return self, self
         axis = axes[:, -1:].T
         # Rounding keeps equal fitted values tied, whatever the order of the sums.
-        free = self.plus(np.vstack(functions.curves(rank_keys((axis @ fitted).round(12)))))
+        free = self.plus(np.vstack(regressors.curves(rank_keys((axis @ fitted).round(12)))))
         # Only the leading direction of y must rise. The share of a middle class, say, will turn.
-        leading = self._leaves_by_rising_curve(axis @ response.locations, axis @ fitted, functions)
+        leading = self._leaves_by_rising_curve(axis @ response.locations, axis @ fitted, regressors)
         locations = free.residual.locations + axis.T * (leading - axis @ free.residual.locations)
         return free, self._replace(residual=self.residual._replace(locations=locations))
 
     def _leaves_by_rising_curve(
-        self, y: np.ndarray, index: np.ndarray, functions: Regressors
+        self, y: np.ndarray, index: np.ndarray, regressors: Regressors
     ) -> np.ndarray:
         """Return what a rising curve of a sum of the regressors leaves of one function of y.
 
@@ -121,7 +123,7 @@ class LeastSquares(NamedTuple):
             ranks = rank_keys(index.round(12)).dense_ranks.astype(np.intp)
             sizes, sums = np.bincount(ranks[0]), np.bincount(ranks[0], y[0])
             curve = optimize.isotonic_regression(sums / sizes, weights=sizes).x[ranks]
-            errors = y - functions.adjusted(curve)
+            errors = y - regressors.adjusted(curve)
             left = self.leaves(errors)
             index = index + errors - left
             if np.square(errors - left).sum() <= np.square(left).sum() / self.dof:
@@ -150,8 +152,8 @@ class PartialTest:
     - If the rows are not independent, the p-value is inflated as that of a pair is.
     """
 
-    def __init__(self, fit: LeastSquares, residual: np.ndarray, functions: Regressors) -> None:
-        self.fit, self._functions = fit, functions
+    def __init__(self, fit: LeastSquares, residual: np.ndarray, regressors: Regressors) -> None:
+        self.fit, self._regressors = fit, regressors
         self.directions, self.squares = principal_axes(residual)
 
     def __call__(
@@ -184,7 +186,7 @@ class PartialTest:
         # class. Each gets half of alpha.
         weightings = self.squares, np.ones(len(self.squares))
         log_p = np.minimum(*(self._log_pvalues(explained, dof, one) for one in weightings))
-        log_alpha, rows = math.log(alpha / 2), self._functions.dependent_rows
+        log_alpha, rows = math.log(alpha / 2), self._regressors.dependent_rows
         if rows is None:
             return log_p <= log_alpha
         for index in np.flatnonzero(log_p <= log_alpha):

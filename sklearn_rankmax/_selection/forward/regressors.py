@@ -21,6 +21,7 @@ from sklearn_rankmax._utils.linalg import (
     principal_axes,
     sums_of_squares,
 )
+from sklearn_rankmax._utils.memory import working_memory
 
 # Of an ordered candidate: enough for a trend, a bend and an S-curve. With up to twelve, the mean
 # scores on the long benchmark tables move by under 0.006, up or down, and a fit takes longer.
@@ -37,8 +38,8 @@ _LEAST_SHARE = 0.01
 class Regressors:
     """Computes the functions of features on demand, so that a sparse table is never dense."""
 
-    def __init__(self, features: RankedTable, memory: int) -> None:
-        self.features, self.n_rows = features, features.n_rows
+    def __init__(self, features: RankedTable) -> None:
+        self.features, self.n_rows, self.memory = features, features.n_rows, working_memory()
         null = features.settings.dependence_test(self.n_rows).null
         self.adjustment, self.dependent_rows = null.adjustment, null.rows
         self.dof = self.adjustment.design.dof
@@ -49,7 +50,7 @@ class Regressors:
         self.fitted = self.n_categories > _MAX_INDICATORS  # Whose functions are fitted to y.
         wanted = max(_BLOCK_BYTES // (8 * self.n_rows), _MIN_FUNCTIONS)
         # Computing a block takes several arrays of its size.
-        self._block_size = min(wanted, memory // 8 // (8 * self.n_rows))
+        self._block_size = min(wanted, self.memory // 8 // (8 * self.n_rows))
 
     def blocks(self, columns: np.ndarray) -> Iterator[np.ndarray]:
         """Split features into sorted blocks of one kind and of bounded size."""
@@ -174,22 +175,22 @@ class Response(NamedTuple):
     locations: np.ndarray
 
 
-def make_response(targets: RankedTable, functions: Regressors, leading: np.ndarray) -> Response:
+def make_response(targets: RankedTable, regressors: Regressors, leading: np.ndarray) -> Response:
     """Return the response. `leading` lists the features that are significant, strongest first."""
     if survival := targets.source.survival:
-        scores = _unit(log_rank_scores(survival, functions.adjustment))
+        scores = _unit(log_rank_scores(survival, regressors.adjustment))
         return Response(scores, scores)
     parts = []
     for block in targets.blocks():
         for index in range(len(block)):
             column = block.with_ties.take(np.array([index])).to_dense()
             if block.unordered[index]:
-                parts.append(_as_classes(column, functions))
+                parts.append(_as_classes(column, regressors))
             elif not block.both_ways[index]:
-                parts.append(_as_scale(column, functions))
+                parts.append(_as_scale(column, regressors))
             else:
-                scale, classes = _as_scale(column, functions), _as_classes(column, functions)
-                share = _share_of_trend(scale.functions[:1], classes.functions, functions, leading)
+                scale, classes = _as_scale(column, regressors), _as_classes(column, regressors)
+                share = _share_of_trend(scale.functions[:1], classes.functions, regressors, leading)
                 for encoding, weight in (scale, share), (classes, 1 - share):
                     parts.append(Response(*(np.sqrt(weight) * rows for rows in encoding)))
     stacks = map(np.vstack, zip(*parts, strict=True))
@@ -197,25 +198,25 @@ def make_response(targets: RankedTable, functions: Regressors, leading: np.ndarr
     return Response._make(np.linalg.qr(s, mode="r") if len(s) > s.shape[1] else s for s in stacks)
 
 
-def _as_scale(column: RankedColumns, functions: Regressors) -> Response:
-    series = _cosines(column, min(functions.n_functions, 2), functions.adjustment)[0]
+def _as_scale(column: RankedColumns, regressors: Regressors) -> Response:
+    series = _cosines(column, min(regressors.n_functions, 2), regressors.adjustment)[0]
     series = orthonormalise(series)[0] / np.arange(1, len(series) + 1)[:, None]
-    return Response(_unit(series), _unit(functions.normal_scores(column)))
+    return Response(_unit(series), _unit(regressors.normal_scores(column)))
 
 
-def _as_classes(column: RankedColumns, functions: Regressors) -> Response:
+def _as_classes(column: RankedColumns, regressors: Regressors) -> Response:
     sizes = np.diff(column.bounds[0, : column.n_distinct[0] + 1])
     # Classes of one size are all kept or all merged, so that their names do not matter.
     least = max(np.sort(sizes)[-_MAX_CLASSES], 2) if len(sizes) > _MAX_CLASSES else 1
     indicators = column.dense_ranks == np.flatnonzero(sizes >= least)[:, None]
     if (sizes < least).any():
         indicators = np.vstack([indicators, ~indicators.any(axis=0)])
-    residuals = _unit(functions.adjusted(1.0 * indicators, column.observed()[0]))
+    residuals = _unit(regressors.adjusted(1.0 * indicators, column.observed()[0]))
     return Response(residuals, residuals)
 
 
 def _share_of_trend(
-    trend: np.ndarray, classes: np.ndarray, functions: Regressors, leading: np.ndarray
+    trend: np.ndarray, classes: np.ndarray, regressors: Regressors, leading: np.ndarray
 ) -> float:
     """Return how far the strongest features see y as a scale, from 0 (codes) to 1.
 
@@ -223,9 +224,9 @@ def _share_of_trend(
     classes. Arbitrary codes give r = 1 / m, so the result is (m r - 1) / (m - 1).
     """
     directions, along, overall = principal_axes(classes)[0], 0.0, 0.0
-    for block in functions.blocks(leading[~functions.fitted[leading]][:_N_LEADING_FEATURES]):
-        values, present = orthonormalise(functions.read(block, classes))
-        chance = present.sum() / max(functions.dof, 1)
+    for block in regressors.blocks(leading[~regressors.fitted[leading]][:_N_LEADING_FEATURES]):
+        values, present = orthonormalise(regressors.read(block, classes))
+        chance = present.sum() / max(regressors.dof, 1)
         along += np.square(values @ _unit(trend).T).sum() - chance
         overall += np.square(values @ directions.T).sum() - chance * len(directions)
     if len(directions) < 2 or overall <= 0:
