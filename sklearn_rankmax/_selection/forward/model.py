@@ -78,17 +78,17 @@ class Model:
         self, column: int, values: np.ndarray, product: Product | None
     ) -> tuple[int, ...]:
         """Add the feature's significant products, the most promising first; return the partners."""
-        self.linked, rising = self.fit.with_link(self._response, self._regressors)
+        self.linked = self.fit.with_link(self._response, self._regressors)
         allowed, partners = np.arange(len(self._partner_curves)) < len(self.chosen), []
         while True:
             if product is not None:
                 allowed[product.place] = False
                 partners.append(self.chosen[product.place])
                 self.ridge.add(product.values)
-                self.fit, self.linked, rising = (
-                    fit.plus(product.values, product.fitted_dof)
-                    for fit in (self.fit, self.linked, rising)
-                )
-            self.products = Products(rising, self._partner_curves, self._regressors, self._alpha)
+                self.fit = self.fit.plus(product.values, product.fitted_dof)
+                self.linked = self.linked.plus(product.values, product.fitted_dof)
+            self.products = Products(
+                self.linked, self._partner_curves, self._regressors, self._alpha
+            )
             if (product := self.products.best(values, self.fitted_dof[column], allowed)) is None:
                 return tuple(partners)

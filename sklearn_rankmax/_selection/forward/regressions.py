@@ -5,7 +5,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._selection.forward.regressors import Regressors, Response
@@ -23,7 +23,6 @@ from sklearn_rankmax._utils.linalg import (
 # explain. Both numbers were chosen by held-out scores on real tables.
 _MAX_PENALTY, _PENALTY_TIMES_ROWS = 0.5, 100
 _MIN_DOF_FOR_LINK = 50  # With fewer, the functions of the fitted values would cost too much power.
-_MAX_TURNS = 5  # With fewer, a threshold on a sum of related features passes for a product.
 _SMALLEST_TAIL = 1e-300
 
 
@@ -91,44 +90,19 @@ class LeastSquares(NamedTuple):
         residual = Response(*(without(rows, new) for rows in self.residual))
         return LeastSquares((*self.parts, new), residual, self.dof - len(new) - fitted_dof)
 
-    def with_link(
-        self, response: Response, regressors: Regressors
-    ) -> tuple["LeastSquares", "LeastSquares"]:
-        """Return the regression with any curve of its leading fitted values, and with a rising one.
+    def with_link(self, response: Response, regressors: Regressors) -> "LeastSquares":
+        """Return the regression with any curve of its leading fitted values.
 
         y may follow a sum of the chosen features through a curve, as classes and ranks do. Their
-        relatives and their products would otherwise be credited with it. But a curve that is free
-        to turn can also mimic a true product, as it does for any two binary features.
+        relatives and their products would otherwise be credited with it.
         """
         fitted = response.locations - self.residual.locations
         squares, axes = np.linalg.eigh(fitted @ fitted.T)
         if self.dof < _MIN_DOF_FOR_LINK or squares[-1] < NEGLIGIBLE:
-            return self, self
-        axis = axes[:, -1:].T
+            return self
         # Rounding keeps equal fitted values tied, whatever the order of the sums.
-        free = self.plus(np.vstack(regressors.curves(rank_keys((axis @ fitted).round(12)))))
-        # Only the leading direction of y must rise. The share of a middle class, say, will turn.
-        leading = self._leaves_by_rising_curve(axis @ response.locations, axis @ fitted, regressors)
-        locations = free.residual.locations + axis.T * (leading - axis @ free.residual.locations)
-        return free, self._replace(residual=self.residual._replace(locations=locations))
-
-    def _leaves_by_rising_curve(
-        self, y: np.ndarray, index: np.ndarray, regressors: Regressors
-    ) -> np.ndarray:
-        """Return what a rising curve of a sum of the regressors leaves of one function of y.
-
-        The curve and the sum are fitted in turns, as by the Isotron of Kalai and Sastry (2009).
-        """
-        for _ in range(_MAX_TURNS):
-            ranks = rank_keys(index.round(12)).dense_ranks.astype(np.intp)
-            sizes, sums = np.bincount(ranks[0]), np.bincount(ranks[0], y[0])
-            curve = optimize.isotonic_regression(sums / sizes, weights=sizes).x[ranks]
-            errors = y - regressors.adjusted(curve)
-            left = self.leaves(errors)
-            index = index + errors - left
-            if np.square(errors - left).sum() <= np.square(left).sum() / self.dof:
-                break  # The sum moved by less than one standard error.
-        return left
+        index = rank_keys((axes[:, -1:].T @ fitted).round(12))
+        return self.plus(np.vstack(regressors.curves(index)))
 
     @property
     def cross_validation_error(self) -> float:
