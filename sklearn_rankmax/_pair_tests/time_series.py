@@ -16,7 +16,6 @@ from sklearn_rankmax._pair_tests.dependent_rows import (
     Summary,
     share_of_evidence,
 )
-from sklearn_rankmax._pair_tests.tails import log_chi_square_tail, normal_quantile
 from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 # A single component is never deflated. A sum over many cells may be a little, so that the noise in
@@ -25,7 +24,7 @@ _LEAST_INFLATION = 0.8
 # The second test acts only on what exceeds so many standard errors, since acting on noise would
 # cost much power where the rows are independent.
 _CLEAR_DEVIATIONS = 2.0
-_SHORTEST_EPISODE = 8  # Rows. Shorter ones show in the autocorrelation of the products.
+_SHORTEST_EPISODE = 8  # Rows. Shorter ones are left to the other estimates.
 _MEDIAN_SIZE = 0.6745  # Of a standard normal variable.
 _MAX_CHANCE_REPEATS = 0.1  # Of rows that are far apart. With more, repeats say nothing of filling.
 
@@ -85,69 +84,39 @@ class TimeOrder(DependentRows):
         y: np.ndarray,
         shared: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Take the inflation and the skewness from the two series themselves."""
+        """Take the inflation from the two series themselves."""
         rows = self.adjustment.time_order
-        ratios, skewness = _describe_series(x[:, rows], y[:, rows], shared[:, rows])
-        widened = self.widen(log_pvalues, np.maximum(inflation, ratios), shared.sum(axis=1))
-        return np.maximum(widened, _log_gamma_tail(widened, skewness)), ratios
+        ratios = _inflation_of_series(x[:, rows], y[:, rows], shared[:, rows])
+        return self.widen(log_pvalues, np.maximum(inflation, ratios), shared.sum(axis=1)), ratios
 
 
-def _describe_series(
-    x: np.ndarray, y: np.ndarray, shared: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the inflation and the skewness that time order adds to sum(x y), on the shared rows.
+def _inflation_of_series(x: np.ndarray, y: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """Return the largest of three estimates, on the shared rows.
 
     All arguments have the shape (n_pairs, n_rows).
     """
-    lengths = np.count_nonzero(shared, axis=1)
-    ratios, skewness = np.empty((2, len(x)))
+    lengths, ratios = np.count_nonzero(shared, axis=1), np.empty(len(x))
     for length in np.unique(lengths):
         alike = lengths == length
         series = [side[alike][shared[alike]].reshape(-1, length) for side in (x, y)]
         for side in series:
             side -= side.mean(axis=1, keepdims=True)
             side /= np.maximum(side.std(axis=1, keepdims=True), MIN_SQUARES)
-        shifted, skewness[alike] = _over_shifts(*series)
-        long_run = _long_run_ratio(series[0] * series[1])
-        ratios[alike] = np.max(
-            [shifted, long_run, _one_episode_ratio(*series), _repeat_ratio(*series)], axis=0
-        )
-    return ratios, skewness
+        estimates = _ratio_over_shifts, _one_episode_ratio, _repeat_ratio
+        ratios[alike] = np.max([estimate(*series) for estimate in estimates], axis=0)
+    return ratios
 
 
-def _over_shifts(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the inflation and the added skewness, from the convolution of standardised series.
+def _ratio_over_shifts(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the inflation from the convolution of standardised series.
 
     That is the component at every circular shift of the time-reversed y, which keeps each series'
-    bursts and destroys their dependence. The skewness is towards the observed side, and counts only
-    as far as it exceeds that for independent rows by more than noise.
+    bursts and destroys their dependence.
     """
     n, correlations = x.shape[1], np.mean(x * y, axis=1)
     shifted = fft.irfft(fft.rfft(x) * fft.rfft(y), n) / math.sqrt(n)
-    variances = np.maximum(np.mean(shifted * shifted, axis=1), MIN_SQUARES)
-    skewness = np.mean(shifted * shifted * shifted, axis=1) / variances**1.5
-    independent = np.mean(x * x * x, axis=1) * np.mean(y * y * y, axis=1) / math.sqrt(n)
-    noise = math.sqrt(6 / n) * (1 + np.abs(independent))
-    added = np.sign(correlations) * (skewness - independent) - _CLEAR_DEVIATIONS * noise
-    ratios = variances - correlations**2  # A real correlation adds its square.
-    return np.where(ratios > 1 + _CLEAR_DEVIATIONS * math.sqrt(2 / n), ratios, 1), added.clip(0)
-
-
-def _long_run_ratio(products: np.ndarray) -> np.ndarray:
-    """Return 1 + 2 times the sum of the autocorrelations of each series of products.
-
-    The sum ends before the first that is not positive, and at 2 sqrt(n) lags.
-    It is empty unless the first autocorrelation is clearly positive.
-    """
-    n = products.shape[1]
-    n_lags = min(int(2 * math.sqrt(n)), n - 1)
-    size = fft.next_fast_len(n + n_lags, real=True)
-    waves = fft.rfft(products - products.mean(axis=1, keepdims=True), size)
-    covariances = fft.irfft(waves.real**2 + waves.imag**2, size)[:, : n_lags + 1]
-    correlations = covariances[:, 1:] / np.maximum(covariances[:, :1], MIN_SQUARES)
-    counted = np.logical_and.accumulate(correlations > 0, axis=1)
-    counted &= correlations[:, :1] > _CLEAR_DEVIATIONS / math.sqrt(n)
-    return 1 + 2 * (correlations * counted).sum(axis=1)
+    ratios = np.mean(shifted * shifted, axis=1) - correlations**2  # A real one adds its square.
+    return np.where(ratios > 1 + _CLEAR_DEVIATIONS * math.sqrt(2 / n), ratios, 1)
 
 
 def _one_episode_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -189,14 +158,3 @@ def _repeat_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     x_ties, y_ties = (np.mean(side == np.roll(side, n // 2, axis=1), axis=1) for side in (x, y))
     few_ties = np.maximum(x_ties, y_ties) < _MAX_CHANCE_REPEATS
     return np.where(few_ties, 1 + 2 * places_in_run.mean(axis=1), 1)
-
-
-def _log_gamma_tail(log_pvalues: np.ndarray, skewness: np.ndarray) -> np.ndarray:
-    """Return the two-sided log p-values that normal ones become under a skewed gamma tail."""
-    z = normal_quantile(log_pvalues)
-    # A chi-square has the skewness sqrt(8 / degrees).
-    degrees = 8 / np.maximum(skewness, 1e-3) ** 2
-    # Under one degree of freedom, the tail beyond a given z no longer grows much.
-    degrees = np.maximum(degrees, 1)
-    tails = log_chi_square_tail(degrees + z * np.sqrt(2 * degrees), degrees) + math.log(2)
-    return np.where(skewness > 0, np.minimum(tails, 0), log_pvalues)
