@@ -16,7 +16,6 @@ import numpy as np
 
 from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._statistics.methods import METHODS, NULL_VARIANCES, Method
-from sklearn_rankmax._utils.interpolation import LinearInterpolator
 
 TABLE_PATH = resources.files("sklearn_rankmax") / "_null" / "table.npz"
 # The numbers of rows in the table. The distributions change fastest at small n.
@@ -51,12 +50,12 @@ class PairNullDistribution:
         self.table_start, self.table_end = float(strengths[0]), float(strengths[-1])
         self._last_log_tail = log_tails[-1]
         self._last_chi_square = self._method.to_chi_square(self.table_end, n)
-        self._to_log_pvalue = LinearInterpolator(strengths, log_tails)
-        self._to_strength = LinearInterpolator(log_tails[::-1], strengths[::-1])
+        self._by_strength = strengths, log_tails
+        self._by_log_tail = log_tails[::-1].copy(), strengths[::-1].copy()
 
     def log_pvalue(self, strength: np.ndarray) -> np.ndarray:
         """Return log Q_n at each strength; NaN at NaN."""
-        log_pvalue, past = self._to_log_pvalue(strength), strength > self.table_end
+        log_pvalue, past = np.interp(strength, *self._by_strength), strength > self.table_end
         if past.any():
             chi_square = self._method.to_chi_square(strength[past], self._n)
             log_pvalue[past] -= _SLOPE_PAST_TABLE * (chi_square - self._last_chi_square)
@@ -64,7 +63,7 @@ class PairNullDistribution:
 
     def strength(self, log_pvalue: np.ndarray) -> np.ndarray:
         """Invert `log_pvalue`. The result can exceed 1."""
-        strength, past = self._to_strength(log_pvalue), log_pvalue < self._last_log_tail
+        strength, past = np.interp(log_pvalue, *self._by_log_tail), log_pvalue < self._last_log_tail
         if past.any():
             excess = (self._last_log_tail - log_pvalue[past]) / _SLOPE_PAST_TABLE
             strength[past] = self._method.from_chi_square(self._last_chi_square + excess, self._n)

@@ -8,7 +8,6 @@ from scipy import special
 
 from sklearn_rankmax._statistics.formulas import HOEFFDING, KENDALL, SPEARMAN, TAU_STAR
 from sklearn_rankmax._statistics.methods import Method
-from sklearn_rankmax._utils.interpolation import LinearInterpolator
 
 # The curves are tabulated at the correlations sin(angle), which lie densest near 1, where D and
 # tau* are steepest.
@@ -43,11 +42,10 @@ def at_rho(method: Method, rho: np.ndarray) -> np.ndarray:
     """Return the coefficients of normal pairs with these values of Spearman's rho."""
     sizes, curve = np.abs(rho), np.dot(method.weights, _curves())
     sizes[sizes > 1 - _ROUNDING] = 1
-    # The interpolator needs a decreasing function, so the curves are negated.
     if method.signed:
-        return np.copysign(LinearInterpolator(_curves()[SPEARMAN], -curve)(sizes), rho)
+        return np.copysign(np.interp(sizes, _curves()[SPEARMAN], curve), rho)
     # D, R and tau* grow as rho squared near 0, so their square roots interpolate better.
-    return LinearInterpolator(_curves()[SPEARMAN], -np.sqrt(curve))(sizes) ** 2
+    return np.interp(sizes, _curves()[SPEARMAN], np.sqrt(curve)) ** 2
 
 
 @cache
