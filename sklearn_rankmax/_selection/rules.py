@@ -56,7 +56,8 @@ def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Selec
     chosen, priority = graph.connected >= 0, screening.scan.scores
     if screening.targets and screening.features.settings.serial:
         # A clean cycle or trend is never significant, yet is the best guess to fill a selection.
-        priority = np.where(chosen, priority, _scores_ignoring_time(screening))
+        scores = _scores_ignoring_time(screening.features, screening.targets)
+        priority = np.where(chosen, priority, scores)
     return _by_priority(screening, graph, always_kept, chosen, priority, no_repeats)
 
 
@@ -169,11 +170,12 @@ def _by_priority(
     return Selection(graph, order, n_chosen, n_usable, dropped_for, no_gains, {}, no_row_numbers)
 
 
-def _scores_ignoring_time(screening: ScreeningResult) -> np.ndarray:
-    settings = replace(screening.features.settings, serial=False)
-    features = RankedTable(screening.features.source, settings)
-    nothing = Threshold(settings.method, -math.inf)
-    return scan_pairs(features, screening.targets, nothing, 1, None).scores
+def _scores_ignoring_time(features: RankedTable, targets: RankedTable) -> np.ndarray:
+    settings = replace(features.settings, serial=False)
+    features, targets = (
+        RankedTable(one.source, settings, one.columns) for one in (features, targets)
+    )
+    return scan_pairs(features, targets, Threshold(settings.method, -math.inf), 1, None).scores
 
 
 def _put_first(first: np.ndarray, order: np.ndarray) -> np.ndarray:
