@@ -56,13 +56,13 @@ def needs(module):
             "benchmarks/interactions.py", r"Rare.*XOR.*Ratio.*MiB", marks=needs("resource")
         ),
         ("benchmarks/input_checks.py", r"Rows of totals.*With text.*Text \|"),
-        ("benchmarks/score_test.py", r"tail ratio.*Largest losses.*Two strata.*Slope"),
+        ("benchmarks/score_test.py", r"tail ratio.*power of 0.55.*Two strata.*Slope"),
         ("benchmarks/score_test_speed.py", r"binary.*1,000 labels"),
         ("benchmarks/groups.py", r"15 groups.*With groups.*MiB"),
         ("benchmarks/survival.py", r"90 % censored.*Cox on the ranks"),
         ("benchmarks/missingness.py", r"Error rate.*Power.*Seconds"),
         ("benchmarks/size.py", r"30 x 10 \|"),
-        pytest.param("benchmarks/sparse.py", r"real.*classes.*MiB", marks=needs("resource")),
+        pytest.param("benchmarks/sparse.py", r"MiB.*real.*classes", marks=needs("resource")),
         ("benchmarks/ties.py", "Mann-Whitney"),
     ],
 )

@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
 import argparse
+import os
+import subprocess
 import sys
 import time
 from importlib.util import find_spec
@@ -39,6 +41,13 @@ def best_times(calls, repeats):
             call()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def in_new_process(code, **environment):
+    """Return the numbers that some code prints. It can import the modules of this folder."""
+    command, folder = [sys.executable, "-W", "ignore", "-c", code], Path(__file__).parent
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
+    return [float(word) for word in output.split()]
 
 
 def print_header(*cells):

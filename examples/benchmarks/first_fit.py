@@ -1,16 +1,12 @@
-"""How long a new user waits, beside the previous release in the same run.
+"""How long a new user waits.
 
 Each figure comes from a new process on one thread, and includes the import of the package. The
 parts `penguins`, `colleges` and `tour` start with an empty cache, and `loop` with a full one.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 
-from common import options, print_header, print_row
-from release import RELEASE, ROOT, release_folder
+from common import in_new_process, options, print_header, print_row
 
 # What every script starts with. Reading the data is not timed, but importing pandas is.
 START = """
@@ -54,24 +50,16 @@ PARTS = {
 }
 
 
-def seconds(code, folder, cache, shrink):
-    script = "\n".join([f"SHRINK = {shrink}", START, code, END])
-    settings = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", script]
-    return float(subprocess.check_output(command, cwd=cache, env=os.environ | settings))
-
-
-def measure(part, folder, shrink):
+def measure(part, shrink):
+    script = "\n".join([f"SHRINK = {shrink}", START, PARTS[part][1], END])
     with tempfile.TemporaryDirectory() as cache:
-        runs = [seconds(PARTS[part][1], folder, cache, shrink) for _ in range(1 + (part == "loop"))]
-    return runs[-1]
+        for _ in range(1 + (part == "loop")):
+            (seconds,) = in_new_process(script, NUMBA_CACHE_DIR=cache, OPENBLAS_NUM_THREADS="1")
+    return seconds
 
 
 if __name__ == "__main__":
     chosen = options(__doc__, *PARTS)
-    print_header("Seconds", "Now", RELEASE, "Share")
-    with release_folder(chosen.quick) as release:
-        for part in chosen.only:
-            ours = measure(part, ROOT, 100 if chosen.quick else 1)
-            theirs = ours if chosen.quick else measure(part, release, 1)
-            print_row(PARTS[part][0], f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
+    print_header("Task", "Seconds")
+    for part in chosen.only:
+        print_row(PARTS[part][0], f"{measure(part, 100 if chosen.quick else 1):.1f}")

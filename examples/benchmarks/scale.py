@@ -1,6 +1,5 @@
 """Threads, memory, start-up, the cost of reports, and interruption. Memory needs Linux."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -11,8 +10,15 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
-from common import best_times, islp_folder, islp_table, options, print_header, print_row
-from release import release_folder
+from common import (
+    best_times,
+    in_new_process,
+    islp_folder,
+    islp_table,
+    options,
+    print_header,
+    print_row,
+)
 from sklearn.datasets import load_breast_cancer
 
 from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest
@@ -34,12 +40,10 @@ def fit(n, p, n_jobs=None):
     return partial(test.fit, np.random.default_rng(0).random((n, p)))
 
 
-def in_new_process(code, folder=None, **environment):
+def measure(code, **environment):
     """Return the seconds since scikit-learn was imported, and the peak memory in MiB."""
     report = "print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)"
-    command = [sys.executable, "-W", "ignore", "-c", f"{PRELUDE}{code}\n{report}"]
-    output = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
-    return map(float, output.split())
+    return in_new_process(f"{PRELUDE}{code}\n{report}", **environment)
 
 
 def at_once(*calls):
@@ -62,7 +66,7 @@ def memory(shrink):
     for label, noise in ("independent", 1e9), ("all pairs significant", 0.2):
         peaks = []
         for correction in CORRECTIONS if shrink == 1 else ["fwer"]:
-            _, peak = in_new_process(
+            _, peak = measure(
                 f"X = rng.normal(size=(100, {p})); X *= {noise}; X += rng.normal(size=(100, 1))\n"
                 f"DependenceScreener(correction={correction!r}, n_jobs=2).fit(X)"
             )
@@ -70,27 +74,24 @@ def memory(shrink):
         print_row(label, *peaks)
 
 
-def first_fits(code, release):
-    """Return the seconds with an empty cache and a filled one, and the release's with none."""
-    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-        runs = (None, ours), (None, ours), (release, theirs)
-        return [next(in_new_process(code, where, NUMBA_CACHE_DIR=cache)) for where, cache in runs]
+def first_fits(code):
+    """Return the seconds with an empty cache, and with the filled one."""
+    with tempfile.TemporaryDirectory() as cache:
+        return [measure(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
 
 
 def startup(shrink):
-    print_header("Import and first fit", "new machine (s)", "over the release's", "later (s)")
+    print_header("Import and first fit", "new machine (s)", "later (s)")
     tables = {
         "100 x 200": "rng.random((100, 200))",
         "1,000 x 20 counts with NaN": "rng.choice([0, 0, 0, 0, 1, 2, np.nan], (1000, 20))",
         "300 x 200, all kinds of ties and NaN": "np.hstack([rng.choice(values, (300, 50)) for "
         "values in ([0, 1], [0, 0, 1, 2, np.nan], range(200), np.r_[:10**5, [np.nan] * 5000])])",
     }
-    with release_folder(shrink > 1) as folder:
-        for label, table in list(tables.items())[: 3 if shrink == 1 else 1]:
-            code = f"MaxRankIndependenceTest(nan_policy='omit').fit({table})"
-            runs = [first_fits(code, folder) for _ in range(2 if shrink == 1 else 1)]
-            first, later, release = np.min(runs, axis=0)
-            print_row(label, f"{first:.1f}", f"{first / release:.2f}", f"{later:.2f}")
+    for label, table in list(tables.items())[: 3 if shrink == 1 else 1]:
+        code = f"MaxRankIndependenceTest(nan_policy='omit').fit({table})"
+        first, later = np.min([first_fits(code) for _ in range(2 if shrink == 1 else 1)], axis=0)
+        print_row(label, f"{first:.1f}", f"{later:.2f}")
 
 
 def reports(shrink):

@@ -1,4 +1,4 @@
-"""The score test on short tables: its far tail, and its power beside the last release."""
+"""The score test on short tables: its far tail, and its power."""
 
 import warnings
 from functools import partial
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from common import options, print_header, print_row
 from joblib import Parallel, delayed
-from release import release_folder, runner
 from scipy import special, stats
+
+from sklearn_rankmax import MaxRankIndependenceTest
 
 ALPHA = 5e-5
 LEVELS = np.geomspace(1e-5, 1e-2, 13)
@@ -48,8 +49,6 @@ def as_frame(parts):
 
 
 def pair_pvalues(X, fit=None, **parameters):
-    from sklearn_rankmax import MaxRankIndependenceTest  # Only here, once the path is set.
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # A rare value may never occur.
         test = MaxRankIndependenceTest(nan_policy="omit", store_matrix=True, **parameters)
@@ -177,21 +176,12 @@ DESIGNS += [
 
 
 def power(chosen):
-    """The strength of each design is set so that the release finds about half of the pairs."""
-    print_header("Rows", "Designs", "Release", "Now", "Largest losses")
-    with release_folder(chosen.quick) as folder, runner(folder, chosen.cache) as release:
-        for n in (30,) if chosen.quick else (30, 50, 100, 400):
-            results = {}
-            for design in DESIGNS[: 1 if chosen.quick else None]:
-                correlation = middling_correlation(partial(release, power_of, n, *design))
-                call = n, *design, correlation, 25 if chosen.quick else 1000
-                results[design] = release(power_of, *call), power_of(*call)
-            before, now = np.transpose(list(results.values()))
-            losses = [
-                f"{' / '.join(list(results)[at])}: {now[at] - before[at]:+.2f}"
-                for at in np.argsort(now - before)[:4]
-            ]
-            print_row(n, len(now), f"{before.mean():.3f}", f"{now.mean():.3f}", "; ".join(losses))
+    """How strong a relation must be for about half of the pairs to be found. Lower is better."""
+    sizes = (30,) if chosen.quick else (30, 50, 100, 400)
+    print_header("Latent correlation for a power of 0.55", *(f"{n} rows" for n in sizes))
+    for design in DESIGNS[: 1 if chosen.quick else None]:
+        needed = (middling_correlation(partial(power_of, n, *design)) for n in sizes)
+        print_row(" / ".join(design), *(f"{one:.2f}" for one in needed))
 
 
 NEEDLESS = {
@@ -240,6 +230,6 @@ def short_covariates(chosen):
 
 if __name__ == "__main__":
     parts = tails, real_tails, power, needless, short_covariates
-    arguments = options(__doc__, *(part.__name__ for part in parts), cache=True)
+    arguments = options(__doc__, *(part.__name__ for part in parts))
     for part in arguments.only:
         globals()[part](arguments)

@@ -1,4 +1,4 @@
-"""The time of the score test on one thread: beside the last release, pandas and the default fit."""
+"""The time of the score test on one thread, beside pandas and the default fit."""
 
 import time
 import tracemalloc
@@ -8,8 +8,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from common import options, print_header, print_row
-from release import RELEASE, ROOT, release_folder, runner
 from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from sklearn_rankmax import DependenceScreener
 
 
 def labels(z, count):
@@ -54,8 +56,6 @@ def table(kind, n, p):
 
 
 def seconds(kind, n, p, n_classes=0, adjustment="nothing", method="hoeffding"):
-    from sklearn_rankmax import DependenceScreener  # Only here, once the path is set.
-
     X, given = table(kind, n, p), ADJUSTMENTS[adjustment](n, np.random.default_rng(1))
     y = (np.arange(n) % n_classes).astype(str) if n_classes else None
     screener = DependenceScreener(
@@ -98,18 +98,17 @@ PLAIN = [
 ]
 
 
-def plain(chosen, now):
-    print_header("Columns", "Shape", "Classes of y", "Seconds", f"Times {RELEASE}", "Times pandas")
-    with release_folder(chosen.quick) as folder, runner(folder, chosen.cache) as before:
-        for case in [("binary", 40, 20)] if chosen.quick else PLAIN:
-            calls = [(now, seconds, *case), (before, seconds, *case)]
-            calls += [(now, pandas_seconds, *case)] * (case[0] in DENSE[:5] and len(case) == 3)
-            ours, *theirs = best(*calls)
-            ratios = (f"{ours / one:.2f}" for one in theirs)
-            print_row(case[0], case[1:3], sum(case[3:]), f"{ours:.3f}", *ratios)
+def plain(chosen):
+    print_header("Columns", "Shape", "Classes of y", "Seconds", "Times pandas")
+    for case in [("binary", 40, 20)] if chosen.quick else PLAIN:
+        calls = [(seconds, *case)]
+        calls += [(pandas_seconds, *case)] * (case[0] in DENSE[:5] and len(case) == 3)
+        ours, *theirs = best(*calls)
+        ratio = f"{ours / theirs[0]:.2f}" if theirs else ""
+        print_row(case[0], case[1:3], sum(case[3:]), f"{ours:.3f}", ratio)
 
 
-def adjusted(chosen, now):
+def adjusted(chosen):
     cases = [
         (("continuous", *shape), ("continuous", *shape, 0, *option))
         for shape in ((200, 2000), (2000, 500))
@@ -124,14 +123,14 @@ def adjusted(chosen, now):
     ]
     print_header("Fit", "Beside", "Seconds", "Times the time", "Times the memory")
     for base, case in cases[-1:] if chosen.quick else cases:
-        times = best((now, seconds, *base), (now, seconds, *case))
-        peaks = [now(peak_bytes, *one) for one in (base, case)]
+        times = best((seconds, *base), (seconds, *case))
+        peaks = [peak_bytes(*one) for one in (base, case)]
         ratios = f"{times[1] / times[0]:.1f}", f"{peaks[1] / peaks[0]:.1f}"
         print_row(case, base, f"{times[1]:.3f}", *ratios)
 
 
 if __name__ == "__main__":
-    arguments = options(__doc__, "plain", "adjusted", cache=True)
-    with runner(ROOT) as present:
+    arguments = options(__doc__, "plain", "adjusted")
+    with threadpool_limits(1):
         for part in arguments.only:
-            globals()[part](arguments, present)
+            globals()[part](arguments)

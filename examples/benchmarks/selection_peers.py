@@ -4,10 +4,10 @@ import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import scale
 
+from sklearn_rankmax import DependenceScreener
+
 
 def screener(size, **more):
-    from sklearn_rankmax import DependenceScreener  # Only here: `release.py` sets the path first.
-
     bounds = {} if size is None else {"min_features": size, "max_features": size}
     return DependenceScreener(pairs="target", keep="nonredundant", **bounds, **more)
 

@@ -5,8 +5,8 @@ import tracemalloc
 
 import numpy as np
 from common import print_header, print_row
-from release import RELEASE, ROOT, release_folder, runner
 from selection_peers import screener
+from threadpoolctl import threadpool_limits
 
 
 def seconds(model, X, y):
@@ -38,13 +38,12 @@ def time_long(n_rows):
 
 def compare_times(args):
     shape = (200, 50) if args.quick else (1000, 10_000)
-    with release_folder(args.quick) as folder, runner(folder) as before, runner(ROOT) as now:
-        print_header("20 of {1:,} features, {0:,} rows".format(*shape), RELEASE, "Now", "Ratio")
+    with threadpool_limits(1):
+        print_header("20 of {1:,} features, {0:,} rows".format(*shape), "Time")
         for name, all_matter in ("20 features matter", False), ("All features matter", True):
-            old, new = (run(time_wide, *shape, all_matter) for run in (before, now))
-            print_row(name, f"{old:.2f} s", f"{new:.2f} s", f"{new / old:.2f}")
+            print_row(name, f"{time_wide(*shape, all_matter):.2f} s")
         print_header("5 of 20 features: rows", "Time", "Peak memory", "µs a row", "Bytes a row")
         for n_rows in (300,) if args.quick else (100_000, 300_000, 1_000_000):
-            elapsed, peak = now(time_long, n_rows)
+            elapsed, peak = time_long(n_rows)
             totals = f"{elapsed:.1f} s", f"{peak / 2**20:,.0f} MiB"
             print_row(f"{n_rows:,}", *totals, f"{1e6 * elapsed / n_rows:.1f}", peak // n_rows)

@@ -1,8 +1,4 @@
-"""Time the default screener on sparse matrices, beside the last release and two limits.
-
-Each version runs on one thread, in a process of its own. The release gets only the first columns,
-since it is so much slower; times are for one pair.
-"""
+"""Time the default screener on sparse matrices, on one thread, beside two limits."""
 
 import resource
 import sys
@@ -10,10 +6,12 @@ import warnings
 from functools import lru_cache
 
 import numpy as np
-from common import best_times, options, print_header, print_row
-from release import RELEASE, ROOT, release_folder, runner
+from common import best_times, in_new_process, options, print_header, print_row
 from scipy import sparse
 from sklearn.feature_selection import chi2
+from threadpoolctl import threadpool_limits
+
+from sklearn_rankmax import DependenceScreener
 
 VALUES = {
     "counts": lambda rng, size: rng.geometric(0.55, size).astype(float),
@@ -44,8 +42,6 @@ def matrix(n, p, share, values):
 
 
 def fit(X, y):
-    from sklearn_rankmax import DependenceScreener  # Only here, once the path is set.
-
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No feature|Cannot test")
         DependenceScreener(pairs="features" if y is None else "target").fit(X, y)
@@ -56,9 +52,9 @@ def limit(X, y):
     return X.T @ X if y is None else chi2(X, y > 0 if y.dtype.kind == "f" else y)
 
 
-def microseconds(task, shape, target, n_columns):
-    """Return the time that a task takes for each pair, on the first columns of a matrix."""
-    X = matrix(*shape)[:, :n_columns].tocsr()
+def microseconds(task, shape, target):
+    """Return the time that a task takes for each pair."""
+    X, n_columns = matrix(*shape).tocsr(), shape[1]
     y = target and TARGETS[target](np.random.default_rng(1), X.shape[0])
     seconds = best_times({task: lambda: task(X, y)}, 1)[task]
     return 1e6 * seconds / (n_columns if target else n_columns * (n_columns - 1) / 2)
@@ -66,37 +62,36 @@ def microseconds(task, shape, target, n_columns):
 
 def peak_memory(shape, target):
     """Return the MiB that this process has needed at most, after one more screen."""
-    fit(matrix(*shape).tocsr(), TARGETS[target](np.random.default_rng(1), shape[0]))
+    with threadpool_limits(1):
+        fit(matrix(*shape).tocsr(), TARGETS[target](np.random.default_rng(1), shape[0]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def compare(now, before, label, shape, target, n_released):
+def compare(label, shape, target):
     n, p, share, values = shape
-    new, least = (now(microseconds, task, shape, target, p) for task in (fit, limit))
-    old = before(microseconds, fit, shape, target, min(n_released, p))
-    longer = now(microseconds, fit, (10 * n, p, share / 10, values), target, p)
-    times = (f"{time:,.2f}" for time in (new, old, least))
-    print_row(label, *times, f"{old / new:.1f}", f"{longer / new:.2f}")
+    ours, least = (microseconds(task, shape, target) for task in (fit, limit))
+    longer = microseconds(fit, (10 * n, p, share / 10, values), target)
+    print_row(label, f"{ours:,.2f}", f"{least:,.2f}", f"{longer / ours:.2f}")
 
 
 if __name__ == "__main__":
     quick = options(__doc__).quick
     square = (2000, 150, 0.05) if quick else (10_000, 1000, 0.05)
     words = (2000, 200, 0.002, "words") if quick else (20_000, 20_000, 0.002, "words")
-    ratios = "Times as fast", "Time with ten times the rows"
-    with release_folder(quick) as folder, runner(ROOT) as now, runner(folder) as before:
-        print("Microseconds a pair, all pairs of {:,} x {:,} with {:.0%} non-zero".format(*square))
-        print_header("Values", "Now", RELEASE, "`X.T @ X`", *ratios)
-        for values in VALUES:
-            compare(now, before, values, (*square, values), None, 200)
-        print("\nThe same against a target, {:,} x {:,} with {:.1%} non-zero".format(*words))
-        print_header("Target", "Now", RELEASE, "`chi2`", *ratios)
-        for target in TARGETS:
-            compare(now, before, target, words, target, 500)
+    # Memory comes first, since on Linux the peak of a new process starts at that of its parent.
     large = (10 * words[0], *words[1:])
-    print("\nPeak memory of the process, {:,} x {:,} with {:.1%} non-zero".format(*large))
+    print("Peak memory of the process, {:,} x {:,} with {:.1%} non-zero".format(*large))
     print_header("Target", "MiB")
     for target in TARGETS:
-        with runner(ROOT) as now:
-            print_row(target, f"{now(peak_memory, large, target):,.0f}")
+        (peak,) = in_new_process(f"import sparse; print(sparse.peak_memory({large}, {target!r}))")
+        print_row(target, f"{peak:,.0f}")
+    with threadpool_limits(1):
+        print("\nMicroseconds a pair, all of {:,} x {:,} with {:.0%} non-zero".format(*square))
+        print_header("Values", "Screener", "`X.T @ X`", "Time with ten times the rows")
+        for values in VALUES:
+            compare(values, (*square, values), None)
+        print("\nThe same against a target, {:,} x {:,} with {:.1%} non-zero".format(*words))
+        print_header("Target", "Screener", "`chi2`", "Time with ten times the rows")
+        for target in TARGETS:
+            compare(target, words, target)
