@@ -69,6 +69,15 @@ def test_the_tests_mirror_the_package():
     assert folders(Path(__file__).parent) == folders(PACKAGE) | {"compat"}
 
 
+def test_the_tests_that_comments_name_exist():
+    paths = list(Path(__file__).parent.rglob("test_*.py"))
+    known = {path.stem for path in paths}
+    for path in paths:
+        known.update(re.findall(r"^def (test_\w+)", path.read_text(encoding="utf-8"), re.M))
+    for path in PACKAGE.rglob("*.py"):
+        assert set(re.findall(r"\btest_\w+", path.read_text(encoding="utf-8"))) <= known, path
+
+
 def described_parameters(item):
     """Return the names that have an entry, with a description, under a docstring's Parameters."""
     section = re.search(

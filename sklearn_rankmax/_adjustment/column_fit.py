@@ -9,9 +9,12 @@ from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._utils.linalg import orthonormalise, sums_of_squares, without
 
 # The design of a column that shows no dependence on the covariates takes at most this share of its
-# rows, unless the trends alone take more. That is one function at 24 rows, and three at 60.
+# rows, unless the trends alone take more. That is one function at 24 rows, and three at 60. Set by
+# hand; no test needs it.
 _SHARE_FOR_BASIC_DESIGN = 1 / 15
-_PRIOR_ROWS = 4  # The weight of the pooled variance in that of a stratum.
+# The weight of the pooled variance in that of a stratum. Set by hand; no test needs it.
+_PRIOR_ROWS = 4
+# Of the tests for which regressors a column needs. Set by hand; no test needs it.
 _F_TEST_ALPHA = 0.01
 _MIN_DOF_FOR_SPLINE = 40  # Ten for each of its functions.
 # With fewer, the cube alone follows an S-curve. Below this, the misfit is too small to show.

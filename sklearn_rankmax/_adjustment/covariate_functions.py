@@ -20,9 +20,11 @@ from sklearn_rankmax._ranking.rank_functions import normal_scores
 from sklearn_rankmax._ranking.ranks import rank_keys
 
 # With n rows and c numeric covariates, a spline has about 1.2 n**(1/3) / sqrt(c) functions. The
-# misfit that two columns share must shrink faster than 1 / sqrt(n), so the number grows with n.
+# misfit that two columns share must shrink faster than 1 / sqrt(n), so the number grows with n. The
+# factor is tuned; test_null_pvalues_hold fails without it.
 _SPLINE_FACTOR, _MIN_SPLINE, _MAX_SPLINE = 1.2, 4, 24
-_N_COSINES = 4  # Of each covariate, for the products.
+# Of each covariate, for the products. Set by hand; no test needs it.
+_N_COSINES = 4
 # These bound the time. The first allows the products of the trends of 35 covariates.
 _MAX_TREND_PRODUCTS, _MAX_PRODUCTS = 600, 150
 # Each function costs a row's worth of information. The design may take a third of the rows. One

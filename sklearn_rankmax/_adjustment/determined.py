@@ -14,12 +14,16 @@ from sklearn_rankmax._utils.linalg import sums_of_squares
 
 # A share of a column's variance that is no more than rounding, in the data or the design.
 _MIN_UNEXPLAINED = 1e-9
-# Along a covariate, a noisy column turns at two rows in three, and a function of it seldom.
+# Along a covariate, a noisy column turns at two rows in three, and a function of it seldom. Tuned;
+# test_a_column_that_the_covariates_determine_is_in_no_finding fails without it.
 _VALUES_PER_TURN = 20
 _MAX_LINEAR_ERROR = 1e-4  # Relative to the column's spread. It allows for sums taken in float32.
-_SHORTEST_BAND = 5  # Rows. Noise would leave shorter runs of one value along the covariate.
+# Rows. Noise would leave shorter runs of one value along the covariate. The same test needs it.
+_SHORTEST_BAND = 5
 _MAX_BANDS = 24  # Beyond one for each value. The spline of a covariate has at most so many pieces.
-_MIN_ROWS_FOR_TURNS = 30  # In fewer rows a noisy column may well be monotone.
+# In fewer rows a noisy column may well be monotone. Set by hand, as a margin of safety; no test
+# needs it.
+_MIN_ROWS_FOR_TURNS = 30
 
 
 def find_determined(

@@ -16,7 +16,7 @@ from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, sums_of_squares
 
 # As a share of the rows. Aligning would spread a larger tie group out by its covariates alone,
-# which only adds noise.
+# which only adds noise. Set by hand; no test needs it.
 _MAX_ALIGNED_TIES = 0.1
 
 

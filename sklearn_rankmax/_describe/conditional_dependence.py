@@ -14,7 +14,8 @@ from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, cholesky
 from sklearn_rankmax._utils.memory import working_memory
 
-_MIN_ROWS_PER_FUNCTION = 3  # With fewer, the given columns would account for any pair.
+# With fewer, the given columns would account for any pair. Set by hand.
+_MIN_ROWS_PER_FUNCTION = 3
 # Rarer labels are merged, since the cost grows with the cube of their number. A long column gets
 # fewer still, because its indicators are held whole.
 _MOST_LABELS, _FEWEST_LABELS, _MAX_INDICATOR_CELLS = 200, 60, 2**24
@@ -23,7 +24,8 @@ _MOST_LABELS, _FEWEST_LABELS, _MAX_INDICATOR_CELLS = 200, 60, 2**24
 _END_FUNCTIONS, _END_LABELS = 4, 30
 _MIN_LEFT = 1e-6  # A function with a smaller share of its squares left repeats earlier ones.
 # Added to each function's share of its squares. A near-copy leaves so little of a column that the
-# rest may be strongly correlated with anything, and still be no part of the listed relation.
+# rest may be strongly correlated with anything, and still be no part of the listed relation. Set by
+# hand.
 _RIDGE = 0.1
 _CHUNK_CELLS = 2**18  # Functions are stored as float32, and multiplied as float64 in such chunks.
 # Measurements are taken together if their given functions, those of each end, and their missing

@@ -22,10 +22,11 @@ _MAX_EXPLAINING = 3  # More names than this are no longer a short answer.
 _MAX_CANDIDATES = 12  # The time of a pair grows in proportion.
 _MAX_COMPARED = 200  # The strongest direct features of a target, among which candidates are sought.
 # Of the pair's dependence. With a quarter, too many weak indirect pairs passed for direct in the
-# networks of examples/benchmarks/explain.py.
+# networks of examples/benchmarks/explain.py. With far less, test_it_may_take_two_columns fails.
 _MAX_SHARE_LEFT = 1 / 3
 # Candidates with missing values must leave this share of the pair's rows, and of its dependence.
-# Otherwise they would explain a different relation from the one that was listed.
+# Otherwise they would explain a different relation from the one that was listed. Tuned;
+# test_a_column_on_few_of_a_pairs_rows_explains_nothing fails without it.
 _MIN_SHARE_KEPT = 0.5
 _DECIMALS = 5  # Copies differ only by rounding. Their pairs and candidates keep their order.
 _TASK_PAIRS = 2048  # Enough to outweigh Python's part, in which threads wait for each other.

@@ -42,12 +42,19 @@ _COSINES = np.cos(np.pi * np.outer(_GRID, _ORDERS))
 _HANDICAPS = 2 * np.log(np.where(_K * _L > 1, 7.0 * _K * _L, 1))
 # The shares of the leading component that the fit may leave. Of a parabola it leaves two thirds.
 # These and the next were chosen on the relations of examples/benchmarks/explain.py.
+# test_a_monotone_relation_is_given_no_turns fails without them.
 _MAX_BEND_LEFT, _MAX_OTHER_LEFT = 0.45, 0.65
-_MAX_LEAD_LEFT = 7.0  # If any component still leads by this, the turn is real, however small.
+# If any component still leads by this, the turn is real, however small. Tuned;
+# test_planted_pairs_get_their_shape fails without it.
+_MAX_LEAD_LEFT = 7.0
 # To the next fullest bin. Among months or grades one is the most common, yet it may hold a turn.
+# Tuned; test_a_hump_that_ends_in_the_most_common_of_a_few_values_is_a_bend fails without it.
 _MIN_PILE_RATIO = 1.5
-_MIN_MOVE = 0.25  # The share of a curve's range that a rise or fall must cover to count.
-_MIN_BIN_SHARE = 0.025  # The narrow bins at the ends are too noisy for a curve.
+# The share of a curve's range that a rise or fall must cover to count. Tuned;
+# test_a_wave_has_two_turns_and_a_bend_has_one fails without it.
+_MIN_MOVE = 0.25
+# The narrow bins at the ends are too noisy for a curve. Set by hand; no test needs it.
+_MIN_BIN_SHARE = 0.025
 _MIN_SIZE = 1e-2  # The adjusted counts of an empty bin add up to 0 only within rounding.
 
 

@@ -26,7 +26,8 @@ from sklearn_rankmax._utils.numbering import group_equal_masks
 
 # The look-up of a coefficient in the tie-free null distribution serves alone while ties take less
 # than the first share of a column's variance, as rounding does. The score test has taken over at
-# the second, as for a rating of five points.
+# the second, as for a rating of five points. Tuned;
+# test_two_binary_columns_get_fishers_test_whatever_the_seed fails without them.
 _FIRST_TIE_LOSS, _FULL_TIE_LOSS = 0.01, 0.1
 # Dense indicators, with their residuals and moments, take about 120 MiB at most.
 _MAX_INDICATOR_CELLS, _MAX_INDICATORS = 2**21, 512

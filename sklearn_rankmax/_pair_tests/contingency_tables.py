@@ -21,12 +21,16 @@ from sklearn_rankmax._ranking.indicators import indicator_matrix, list_categorie
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._utils.linalg import paired_products, products
 
-_CELL_SHARE = 0.2  # Of alpha. G gets the rest, to stay near the classical test in power.
+# Of alpha. G gets the rest, to stay near the classical test in power. Tuned;
+# test_tuned_constants.py fails without it.
+_CELL_SHARE = 0.2
 _DEVIANCE_SLACK = 1.0  # For the error of approximating a cell's tail by its deviance.
+# The usual alpha. Larger p-values need no exact tail.
 _LOG_SMALL = math.log(0.05)
 _EXACT_UP_TO = 15  # Expected rows in a cell. Beyond this, the series is within 0.1 %.
 _TAIL_REACH = 7  # A count is summed to this many standard deviations, and as many rows more.
-_LEAST_EXPECTED = 0.1  # Of the unadjusted count. A regression can fit a negative one.
+# Of the unadjusted count. A regression can fit a negative one. Any small share would do.
+_LEAST_EXPECTED = 0.1
 _ZERO_INFORMATION = 1e-12  # Less than this is rounding error in a difference of entropies.
 
 

@@ -23,7 +23,8 @@ import numpy as np
 from sklearn_rankmax._adjustment.column_fit import ColumnFit
 
 VARIANCE, THIRD, FOURTH, SQUARED_VARIANCE = range(4)
-# A fitted moment of even order can be negative. It is raised to this share of its mean.
+# A fitted moment of even order can be negative. It is raised to this share of its mean. Set by
+# hand, as a margin of safety; no test needs it.
 _FLOOR = 1 / 20
 
 

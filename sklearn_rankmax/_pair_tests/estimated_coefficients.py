@@ -13,7 +13,9 @@ from sklearn_rankmax._statistics.coefficients import exact_at_one
 from sklearn_rankmax._statistics.methods import METHODS, Method
 from sklearn_rankmax._statistics.normal_scale import at_rho
 
-_NOISE = 1e-3  # Estimates below this are too noisy for their ratio to mean anything.
+# Estimates below this are too noisy for their ratio to mean anything. Set by hand; no test needs
+# it.
+_NOISE = 1e-3
 _N_STEPS = 256  # Of the table of ratios, which is read by linear interpolation.
 
 

@@ -37,10 +37,11 @@ MIN_SUBGROUP_ROWS = 10  # With fewer, a rho is too rough for either test.
 
 # The variance of atanh(rho) is about 1.06 / (n - 3) for a normal pair (Fieller, Hartley and
 # Pearson, 1957), and up to three times that for a bend. As the rho of tied columns nears 1, the
-# estimate grows without bound. That would hide the clearest findings, so it has a cap.
+# estimate grows without bound. That would hide the clearest findings, so it has a cap. That is
+# tuned; test_a_perfect_relation_in_one_class_is_found fails without it.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1.06, 4.0
-# In small subgroups atanh(rho) has heavier tails than a normal variable. They are taken to be
-# those of F with so many degrees of freedom a row.
+# In small subgroups atanh(rho) has heavier tails than a normal variable. They are taken to be those
+# of F with so many degrees of freedom a row. Set by hand, as a margin of safety; no test needs it.
 _DOF_PER_ROW = 2
 _LOG_STANDS_OUT = math.log(0.05)  # The usual alpha, so that a finding is always tested in full.
 

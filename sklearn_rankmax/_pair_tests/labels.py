@@ -23,12 +23,16 @@ from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
 from sklearn_rankmax._pair_tests.score_test import smallest_log_pvalues
 
 # The shares of alpha. The test of location gets the rest, to stay near Kruskal-Wallis in power.
+# Tuned; test_tuned_constants.py and test_a_difference_of_spread_and_one_small_category_are_found
+# fail without them.
 _SPREAD_SHARE, _ONE_LABEL_SHARE = 0.1, 0.25
 # In the test of one label, as the component (1, 2) weighs beside the trend in D: 1 / (k l)**2.
 _ONE_SPREAD_WEIGHT = 0.25
-# A label with fewer rows would mostly add noise to a joint test, so it counts only in part.
+# A label with fewer rows would mostly add noise to a joint test, so it counts only in part. Tuned;
+# test_tuned_constants.py fails without it.
 _FULL_SIZE = 5
 # A Poisson count has a kurtosis of its squared skewness. One well above it shows two long tails.
+# Set by hand, as a margin of safety; no test needs it.
 _TWO_TAILS = 2.0
 _ROUNDING = 1e-12
 _SMALL_JUMP = 0.02  # Below this a deviance is the squared z, within rounding.

@@ -26,8 +26,11 @@ from sklearn_rankmax._statistics.methods import Method
 # The components with k l <= 4 carry 94 % of the weight in D, R and tau*.
 _LEADING_FUNCTIONS = 4
 # The share of alpha for the components beyond the trend, by default and for the adaptive method.
+# Tuned; test_tuned_constants.py and test_adaptive_finds_what_d_misses fail without them.
 _OTHERS_SHARE, _ADAPTIVE_SHARE = 0.25, 0.5
-_LOOK_UP_SHARE = 0.03  # For tied columns. It finds what no component sees, given enough rows.
+# For tied columns. It finds what no component sees, given enough rows. Tuned;
+# test_a_dependence_that_no_component_sees_is_found fails without it.
+_LOOK_UP_SHARE = 0.03
 
 
 def most_functions(method: Method) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 _LOG_2 = math.log(2)
-# Jumps of mixed sizes have a heavier tail than their kurtosis implies, so the size is inflated.
+# Jumps of mixed sizes have a heavier tail than their kurtosis implies, so the size is inflated. Set
+# by hand, as a margin of safety; no test needs it.
 _JUMP_MARGIN = 1.15
 _SMALLEST_TAIL = 1e-300  # Just above the subnormal numbers, which lose precision.
 # Nearer the centre, or with smaller jumps, the normal tail is close enough and the

@@ -19,14 +19,18 @@ from sklearn_rankmax._pair_tests.dependent_rows import (
 from sklearn_rankmax._utils.linalg import MIN_SQUARES
 
 # A single component is never deflated. A sum over many cells may be a little, so that the noise in
-# their inflations cancels.
+# their inflations cancels. Set by hand; no test needs it.
 _LEAST_INFLATION = 0.8
 # The second test acts only on what exceeds so many standard errors, since acting on noise would
-# cost much power where the rows are independent.
+# cost much power where the rows are independent. Two is the usual bound.
 _CLEAR_DEVIATIONS = 2.0
-_SHORTEST_EPISODE = 8  # Rows. Shorter ones are left to the other estimates.
+# Rows. Shorter ones are left to the other estimates. Tuned; test_the_family_wise_error_holds fails
+# without it.
+_SHORTEST_EPISODE = 8
 _MEDIAN_SIZE = 0.6745  # Of a standard normal variable.
-_MAX_CHANCE_REPEATS = 0.1  # Of rows that are far apart. With more, repeats say nothing of filling.
+# Of rows that are far apart. With more, repeats say nothing of filling. Tuned;
+# test_tuned_constants.py fails without it.
+_MAX_CHANCE_REPEATS = 0.1
 
 
 class TimeOrder(DependentRows):

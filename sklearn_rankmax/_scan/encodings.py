@@ -18,7 +18,8 @@ from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._utils.cached import cached
 
 # A pair's encodings share alpha in proportion to the products of these. Two columns with missing
-# values keep three quarters for their values, which costs those about 0.03 of power.
+# values keep three quarters for their values, which costs those about 0.03 of power. Tuned;
+# test_values_missing_at_random_hold_the_level_and_cost_little fails with equal weights.
 _WEIGHTS = {Encoding.VALUES: 1.0, Encoding.CLASSES: 1.0, Encoding.MISSING: 0.15}
 
 

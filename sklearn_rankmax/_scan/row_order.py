@@ -14,9 +14,15 @@ REMEDY = "groups for repeated subjects, serial=True for a time series, or strata
 THINNING = "one row for each subject, or rows that are far apart in time"
 
 _MAX_COLUMNS, _MAX_ROWS = 64, 2048  # The guard looks at a sample, so that it costs next to nothing.
-_MIN_CORRELATION = 0.25  # Two such series raise a statistic's variance by an eighth.
-_MIN_DEVIATIONS = 3.5  # Among 64 independent columns, two seldom pass this by chance.
-_MIN_COSINE_VARIANCE = 0.5  # Rare values are neighbours too often by chance.
+# Two such series raise a statistic's variance by an eighth. Tuned; test_tuned_constants.py fails
+# without it.
+_MIN_CORRELATION = 0.25
+# Among 64 independent columns, two seldom pass this by chance. Tuned; test_tuned_constants.py fails
+# without it.
+_MIN_DEVIATIONS = 3.5
+# Rare values are neighbours too often by chance. Set by hand, as a margin of safety; no test needs
+# it.
+_MIN_COSINE_VARIANCE = 0.5
 _MAX_CHANCE_AGREEMENT = 0.65  # The same limit for labels.
 # Of the steps between neighbours. A table may be sorted in many runs, as ggplot2's diamonds is.
 _MIN_SHARE_IN_ORDER = 0.9

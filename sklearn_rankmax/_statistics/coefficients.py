@@ -19,7 +19,9 @@ from sklearn_rankmax._statistics.methods import Method
 # A column is heavily tied if its `Margins.cosine_variance` is below this. In simulations, the
 # tie-free null distribution could be rescaled for ties down to here, and no further.
 HEAVY_TIES_BELOW = 0.9
-_UNSCALED_UP_TO = 20  # Rows. In smaller samples, rescaling would make the tail too heavy.
+# Rows. In smaller samples, rescaling would make the tail too heavy. Set by hand, as a margin of
+# safety; no test needs it.
+_UNSCALED_UP_TO = 20
 _ROUNDING = 1e-13  # A copy must have the coefficient 1 exactly, however it was rounded.
 
 

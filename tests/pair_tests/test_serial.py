@@ -230,7 +230,7 @@ def test_a_table_of_months_and_their_days_is_sorted_by_the_month(rng):
 
 @pytest.mark.filterwarnings("ignore:No feature", "ignore:The rows are in time order")
 def test_features_that_are_not_significant_are_ordered_as_if_the_rows_were_independent(rng):
-    X, trend = rng.normal(size=(100, 30)), np.arange(100.0)
-    X[:, 7] = trend
-    screener = DependenceScreener(pairs="target", serial=True).fit(X, trend**2)
-    assert screener.n_significant_pairs_ == 0 and screener.ranking_[7] == 1
+    X, y = rng.normal(size=(100, 30)), np.arange(100.0)
+    screener = DependenceScreener(pairs="target", serial=True).fit(X, y)
+    assert screener.n_significant_pairs_ == 0
+    assert list(screener.ranking_) == list(DependenceScreener(pairs="target").fit(X, y).ranking_)

@@ -14,6 +14,7 @@ from sklearn_rankmax._utils.linalg import MIN_SQUARES, principal_axes
 # the second. Two normal columns do so from correlations of about 0.96 and 0.5.
 REPEAT, RESEMBLANCE = 0.85, 0.2
 # Improvements this close may differ by chance. It is two standard errors, squared.
+# test_fuller_columns_are_preferred fails without it.
 _CLOSE_IMPROVEMENT = 4.0
 _MAX_RIVALS = 10  # Bounds the time of `most_informative`.
 _ROUNDING = 1e-5  # The relative error of an improvement that was updated in single precision.

@@ -9,7 +9,9 @@ from sklearn_rankmax._selection.forward.regressions import LeastSquares, Partial
 from sklearn_rankmax._selection.forward.regressors import Regressors
 from sklearn_rankmax._utils.linalg import MIN_SQUARES, orthonormalise
 
-SHARE_OF_PRODUCTS = 0.2  # Of a feature's alpha. Most features that matter show it by themselves.
+# Of a feature's alpha. Most features that matter show it by themselves. Set by hand; any share
+# keeps the error rate.
+SHARE_OF_PRODUCTS = 0.2
 _MAX_DIRECTIONS = 3  # Of y, in which products are sought. Each costs as much again.
 
 

@@ -20,9 +20,12 @@ from sklearn_rankmax._utils.linalg import (
 # The penalty is min(0.5, 100 / n), for functions of norm 1. On a short table it must be heavy,
 # since features that each fit y well predict better than some that fit it by their differences. On
 # a long one that would leave a third of each chosen feature in the residual, for its relatives to
-# explain. Both numbers were chosen by held-out scores on real tables.
+# explain. Both numbers were chosen by held-out scores on real tables. See benchmarks/selection.py;
+# test_a_target_read_both_ways_follows_the_better_reading fails with one penalty for all n.
 _MAX_PENALTY, _PENALTY_TIMES_ROWS = 0.5, 100
-_MIN_DOF_FOR_LINK = 50  # With fewer, the functions of the fitted values would cost too much power.
+# With fewer, the functions of the fitted values would cost too much power. Set by hand. With no
+# link at all, test_a_long_table_gives_no_extra_features fails.
+_MIN_DOF_FOR_LINK = 50
 _SMALLEST_TAIL = 1e-300
 
 

@@ -32,6 +32,7 @@ _BLOCK_BYTES = 2**22  # A block of functions then stays in the processor's cache
 _MIN_FUNCTIONS = 16  # In a block of long columns, or its products would wait on memory.
 _N_LEADING_FEATURES = 50  # So many of the strongest features show whether y is a scale.
 # Neither encoding of y gets less weight, so that a feature that only one can see passes the test.
+# Set by hand; no test needs it.
 _LEAST_SHARE = 0.01
 
 

@@ -12,7 +12,8 @@ from sklearn_rankmax._selection.forward.regressions import PartialTest
 from sklearn_rankmax._selection.forward.regressors import Regressors, make_response
 
 # Improvements rest on a few functions, so a difference of this share means nothing. At the first
-# step the scores of the pairs answer the same question from all ranks, and decide instead.
+# step the scores of the pairs answer the same question from all ranks, and decide instead. Tuned;
+# test_caps_give_prefixes fails without it.
 _CLOSE_SHARE = 0.01
 _N_PRODUCTS_TESTED = 3  # At each step, so that its cost does not grow with the features.
 
