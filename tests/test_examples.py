@@ -1,13 +1,14 @@
 """The examples in quick form, and the code blocks of the README and the manual."""
 
-import os
 import re
+import runpy
 import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,7 +24,23 @@ def needs(module):
     return pytest.mark.skipif(find_spec(module) is None, reason=f"needs {module}")
 
 
+def run_here(path, monkeypatch):
+    """Run a script in this process, which saves importing the package and loading its loops."""
+    monkeypatch.setattr(sys, "argv", [str(path), "--quick"])
+    monkeypatch.syspath_prepend(path.parent)
+    try:
+        # On a busy machine, threads that wait for each other would take most of the time.
+        with threadpool_limits(1):
+            runpy.run_path(str(path), run_name="__main__")
+    finally:
+        # The scripts import each other under common names, which other tests must not find.
+        for other in path.parent.glob("*.py"):
+            if getattr(sys.modules.get(other.stem), "__file__", None) == str(other):
+                del sys.modules[other.stem]
+
+
 @pytest.mark.slow
+@pytest.mark.filterwarnings("default::UserWarning", "default::RuntimeWarning")
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
@@ -46,30 +63,34 @@ def needs(module):
         ("benchmarks/first_fit.py", r"penguins.*colleges.*tour.*small fits"),
         pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
         ("benchmarks/cluster.py", r"100 \| [\d,]+ \|"),
-        ("benchmarks/adaptive.py", r"Ring.*30 x 8 \|"),
+        ("benchmarks/adaptive.py", r"Ring.*30 x 8, tied \|"),
         ("benchmarks/categories.py", r"6 x 6 table.*mixed"),
         ("benchmarks/explain.py", r"Direct pairs.*dropout.*with explain=True"),
         ("benchmarks/rows.py", r"Cochran.*AR\(1\).*100 x 10 \|"),
-        ("benchmarks/covariates.py", r"given depth.*Bend.*200 x 50 \|"),
+        ("benchmarks/covariates.py", r"given depth.*Bend.*Titanic.*mismatched.*200 x 50 \|"),
         ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
         pytest.param(
             "benchmarks/interactions.py", r"Rare.*XOR.*Ratio.*MiB", marks=needs("resource")
         ),
         ("benchmarks/input_checks.py", r"Rows of totals.*With text.*Text \|"),
-        ("benchmarks/score_test.py", r"tail ratio.*power of 0.55.*Two strata.*Slope"),
+        ("benchmarks/score_test.py", r"tail ratio.*ames.*power of 0.55.*Two strata.*Slope"),
         ("benchmarks/score_test_speed.py", r"binary.*1,000 labels"),
         ("benchmarks/groups.py", r"15 groups.*With groups.*MiB"),
-        ("benchmarks/survival.py", r"90 % censored.*Cox on the ranks"),
+        ("benchmarks/survival.py", r"90 % censored.*Cox on the ranks.*Survival"),
         ("benchmarks/missingness.py", r"Error rate.*Power.*Seconds"),
-        ("benchmarks/size.py", r"30 x 10 \|"),
+        ("benchmarks/size.py", r"gumbel.*30 x 10 \|.*normal.*30 x 10 \|"),
         pytest.param("benchmarks/sparse.py", r"MiB.*real.*classes", marks=needs("resource")),
-        ("benchmarks/ties.py", "Mann-Whitney"),
+        ("benchmarks/ties.py", r"mixed, sorted.*5 % binary.*Mann-Whitney"),
     ],
 )
-def test_script(script, expected, tmp_path):
-    command = [sys.executable, ROOT / "examples" / script, "--quick"]
-    environment = os.environ | {"PYTHONUTF8": "1"}
-    output = subprocess.check_output(command, cwd=tmp_path, env=environment, encoding="utf-8")
+def test_script(script, expected, tmp_path, monkeypatch, capsys):
+    path = ROOT / "examples" / script
+    monkeypatch.chdir(tmp_path)
+    if path.name == "cluster.py":  # Dask's workers import the main module anew.
+        output = subprocess.check_output([sys.executable, path, "--quick"], text=True)
+    else:
+        run_here(path, monkeypatch)
+        output = capsys.readouterr().out
     assert re.search(expected, output, re.DOTALL), output
 
 

@@ -4,12 +4,12 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import options, print_header, print_row
-from null_tables import describe_tails, simulate
+from common import print_header, print_row, run
+from null_tables import print_errors
 from scipy import stats
 from ties import KINDS
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_regression
+from sklearn_rankmax import DependenceScreener, dependence_regression
 
 ALPHA = 1e-6
 
@@ -68,7 +68,7 @@ def peers(xs, ys, quick):
 def power(chosen):
     screener = DependenceScreener("adaptive", alpha=ALPHA, min_features=1)
     for shape, name in NAMES.items():
-        xs, ys = planted(shape, np.random.default_rng(0), (10 if chosen.quick else 1000, 200))
+        xs, ys = planted(shape, np.random.default_rng(0), (2 if chosen.quick else 1000, 200))
         others = peers(xs, ys, chosen.quick)
         if shape == "Line":
             print_header(f"n = 200, alpha = {ALPHA:g}", "D", "adaptive", *others, "right shape")
@@ -97,16 +97,17 @@ def errors(chosen):
     ]
     cases = [(8, 5, 1000), (20, 2, 1000), (30, 50, 1000), (100, 200, 400), (1000, 10, 1000)]
     cases = [(*case, [np.asarray]) for case in cases] + [(50, 100, 400, tied)]
-    print_header("n, p", "columns", "replicates", "family-wise error", "largest tail over nominal")
-    for n, p, replicates, kinds in [(30, 8, 8, tied)] if chosen.quick else cases:
-        test, make = MaxRankIndependenceTest("adaptive"), partial(null_table, n, p, kinds)
-        counts = simulate(test, make, replicates, chosen.jobs, len(kinds))
-        label = "tied" if kinds is tied else "continuous"
-        print_row(f"{n:,} x {p:,}", label, f"{replicates:,}", counts.rate, describe_tails([counts]))
+    designs = {
+        f"{n:,} x {p:,}, {'tied' if kinds is tied else 'continuous'}": (
+            replicates,
+            partial(null_table, n, p, kinds),
+            {"n_kinds": len(kinds)},
+        )
+        for n, p, replicates, kinds in ([(30, 8, 1, tied)] if chosen.quick else cases)
+    }
+    print_errors(chosen, "Columns", designs, method="adaptive")
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No sample")
-    chosen = options(__doc__, "power", "errors")
-    for part in chosen.only:
-        globals()[part](chosen)
+    run(__doc__, power, errors)

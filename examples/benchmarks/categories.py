@@ -5,13 +5,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_times, islp_table, options, print_header, print_row
-from null_tables import describe_tails, simulate
+from common import best_times, islp_table, print_header, print_row, run
+from null_tables import ALPHA, print_errors
 from scipy import stats
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_classif
-
-ALPHA = 5e-5
+from sklearn_rankmax import DependenceScreener, dependence_classif
 
 
 def labels(n_labels, rare=False):
@@ -45,16 +43,16 @@ def mixed_table(n, width, rng):
 
 
 def errors(chosen):
-    print_header("Rows", "columns", "replicates", "family-wise error", "largest tail over nominal")
-    shapes = (50, 30, 600), (400, 20, 400), (5000, 8, 250)
-    for n, width, replicates in [(50, 3, 8)] if chosen.quick else shapes:
-        make = partial(mixed_table, n, width)
-        counts = simulate(MaxRankIndependenceTest(), make, replicates, chosen.jobs, len(KINDS))
-        print_row(f"{n:,}", width * len(KINDS), replicates, counts.rate, describe_tails([counts]))
+    shapes = [(50, 3, 1)] if chosen.quick else [(50, 30, 600), (400, 20, 400), (5000, 8, 250)]
+    designs = {
+        f"{n:,} x {width * len(KINDS)}": (replicates, partial(mixed_table, n, width), {})
+        for n, width, replicates in shapes
+    }
+    print_errors(chosen, "Shape", designs, n_kinds=len(KINDS))
 
 
 def power(chosen):
-    rng, n, size = np.random.default_rng(0), 600, 20 if chosen.quick else 2000
+    rng, n, size = np.random.default_rng(0), 600, 4 if chosen.quick else 2000
     print_header(f"Power at n = {n}, alpha = {ALPHA:g}", "here", "classical test")
 
     def report(label, X, y, peer):
@@ -87,7 +85,7 @@ def power(chosen):
 
 
 def speed(chosen):
-    rng, n = np.random.default_rng(0), 1000 if chosen.quick else 100_000
+    rng, n = np.random.default_rng(0), 400 if chosen.quick else 100_000
     continuous = pd.DataFrame(rng.normal(size=(n, 100)))
     mixed = continuous.copy()
     for column in range(80):
@@ -120,6 +118,4 @@ def speed(chosen):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "errors", "power", "speed")
-    for part in chosen.only:
-        globals()[part](chosen)
+    run(__doc__, errors, power, speed)

@@ -2,6 +2,7 @@
 
 Each figure comes from a new process on one thread, and includes the import of the package. The
 parts `penguins`, `colleges` and `tour` start with an empty cache, and `loop` with a full one.
+A quick run keeps the usual cache, and so compiles nothing twice.
 """
 
 import tempfile
@@ -50,11 +51,12 @@ PARTS = {
 }
 
 
-def measure(part, shrink):
-    script = "\n".join([f"SHRINK = {shrink}", START, PARTS[part][1], END])
+def measure(part, quick):
+    script = "\n".join([f"SHRINK = {100 if quick else 1}", START, PARTS[part][1], END])
     with tempfile.TemporaryDirectory() as cache:
-        for _ in range(1 + (part == "loop")):
-            (seconds,) = in_new_process(script, NUMBA_CACHE_DIR=cache, OPENBLAS_NUM_THREADS="1")
+        settings = {} if quick else {"NUMBA_CACHE_DIR": cache}
+        for _ in range(2 if part == "loop" and not quick else 1):
+            (seconds,) = in_new_process(script, OPENBLAS_NUM_THREADS="1", **settings)
     return seconds
 
 
@@ -62,4 +64,4 @@ if __name__ == "__main__":
     chosen = options(__doc__, *PARTS)
     print_header("Task", "Seconds")
     for part in chosen.only:
-        print_row(PARTS[part][0], f"{measure(part, 100 if chosen.quick else 1):.1f}")
+        print_row(PARTS[part][0], f"{measure(part, chosen.quick):.1f}")

@@ -4,10 +4,10 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import best_times, options, print_header, print_row
-from joblib import Parallel, delayed
+from common import best_times, print_header, print_row, run
+from null_tables import any_significant, fit_test, rate
 from scipy import signal
-from score_test import KINDS, as_frame, middling_correlation, pair_pvalues, power_of
+from score_test import KINDS, as_frame, middling_correlation, power_of
 
 from sklearn_rankmax import DependenceScreener
 
@@ -99,14 +99,13 @@ DESIGNS = [
 ]
 
 
-def any_finding(n_groups, seed, sizes, make, kind, adjust=no_adjustment):
-    rng = np.random.default_rng(seed)
+def any_finding(n_groups, design, rng):
+    sizes, make, kind, adjust = (*design, no_adjustment)[:4]
     groups = np.repeat(np.arange(n_groups), sizes(n_groups, rng))
     kinds = ["continuous", "rare", "count", "few labels", "binary"] if kind == "mixed" else [kind]
     parts = zip(np.array_split(make(groups, rng), len(kinds), axis=1), kinds, strict=True)
     X = as_frame([(KINDS[one](z), "labels" in one) for z, one in parts])
-    pvalues = pair_pvalues(X, {"groups": groups} | adjust(groups, rng))
-    return np.nanmin(pvalues) * np.count_nonzero(pvalues >= 0) / 2 <= -np.log(0.95)
+    return any_significant(fit_test(X, {"groups": groups} | adjust(groups, rng)).pair_pvalues_)
 
 
 def errors(chosen):
@@ -114,11 +113,7 @@ def errors(chosen):
     counts = (15,) if chosen.quick else (15, 100, 2000)
     print_header("Design", *(f"{count} groups" for count in counts))
     for design in DESIGNS[: 1 if chosen.quick else None]:
-        rates = []
-        for count in counts:
-            seeds = range(2 if chosen.quick else 300 if count < 2000 else 40)
-            tasks = (delayed(any_finding)(count, seed, *design) for seed in seeds)
-            rates.append(f"{np.mean(Parallel(chosen.jobs)(tasks)):.3f}")
+        rates = (rate(chosen, 300 if n < 2000 else 40, any_finding, n, design) for n in counts)
         print_row(", ".join(getattr(part, "__name__", part) for part in design), *rates)
 
 
@@ -132,7 +127,7 @@ def needless(chosen):
     for count, size in cases[: 1 if chosen.quick else None]:
         for kinds in ("continuous", "continuous"), ("binary", "count"):
             power = partial(power_of, count * size, *kinds, "line")
-            call = partial(power, middling_correlation(power), 25 if chosen.quick else 1000)
+            call = partial(power, middling_correlation(chosen, power), 25 if chosen.quick else 1000)
             found = call(), call(partial(in_groups_of, size))
             print_row(count, size, " / ".join(kinds), *(f"{one:.2f}" for one in found))
 
@@ -146,7 +141,7 @@ def cost(chosen):
             partial(DependenceScreener(min_features=1).fit, X, **given)
             for given in ({"strata": labels % 10}, {"groups": labels})
         ]
-        seconds = best_times(dict(enumerate(fits)), 2).values()
+        seconds = best_times(dict(enumerate(fits)), 0 if chosen.quick else 2).values()
         print_row(shape, *(f"{one:.3f}" for one in seconds), *map(peak, fits))
 
 
@@ -159,7 +154,4 @@ def peak(fit):
 
 
 if __name__ == "__main__":
-    parts = errors, needless, cost
-    arguments = options(__doc__, *(part.__name__ for part in parts))
-    for part in arguments.only:
-        globals()[part](arguments)
+    run(__doc__, errors, needless, cost)

@@ -8,15 +8,13 @@ times   Beside the default screen, and FAST (Lou et al., 2013): pip install inte
 memory  The peak of a process that fits a wide table
 """
 
-import subprocess
-import sys
 import warnings
 from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
-from common import best_times, islp_folder, islp_table, options, print_header, print_row
-from joblib import Parallel, delayed
+from common import best_times, in_new_process, islp_folder, islp_table, print_header, print_row, run
+from null_tables import rate, repeat
 from scipy import stats
 
 from sklearn_rankmax import DependenceScreener
@@ -85,15 +83,14 @@ def any_finding(X, y):
     return screen(X, y).n_significant_pairs_ > 0, fisher
 
 
-def same_in_all_classes(seed, kind, sizes, p=N_FEATURES):
-    X = KINDS[kind](np.random.default_rng(seed), sum(sizes), p).astype(float)
+def same_in_all_classes(kind, sizes, p, rng):
+    X = KINDS[kind](rng, sum(sizes), p).astype(float)
     return any_finding(X, np.repeat(np.arange(len(sizes)), sizes))
 
 
-def following(seed, design, n):
+def following(design, n, rng):
     """Let the features shift or spread with a scale y, or shift with what is adjusted for."""
-    rng, adjust = np.random.default_rng(seed), {}
-    X, y = related(rng, n, N_FEATURES, 0.3), rng.normal(size=n)
+    X, y, adjust = related(rng, n, N_FEATURES, 0.3), rng.normal(size=n), {}
     if design == "Shift with a scale":
         X += y[:, None] * np.linspace(-3, 3, N_FEATURES)
     elif design == "Spread with a scale":
@@ -110,12 +107,8 @@ def following(seed, design, n):
     return screen(X, y, adjust).n_significant_pairs_ > 0
 
 
-def repeat(args, count, function, *case):
-    calls = (delayed(function)(seed, *case) for seed in range(2 if args.quick else count))
-    return np.mean(Parallel(1 if args.quick else args.jobs)(calls), axis=0)
-
-
-def rates(both):
+def rates(args, trial, *design):
+    both = repeat(args, N_TABLES, trial, *design).mean(axis=0)
     return f"{both[0]:.3f}" + ("" if np.isnan(both[1]) else f" ({both[1]:.2f})")
 
 
@@ -123,8 +116,9 @@ def errors(args):
     classes = CLASSES[1:2] if args.quick else CLASSES
     print_header("Error rate (Fisher's z)", *(" + ".join(map(str, one)) for one in classes))
     for kind in KINDS:
-        results = (repeat(args, N_TABLES, same_in_all_classes, kind, one) for one in classes)
-        print_row(kind, *map(rates, results))
+        print_row(
+            kind, *(rates(args, same_in_all_classes, kind, one, N_FEATURES) for one in classes)
+        )
     sizes = (80,) if args.quick else (80, 500, 3000)
     print_header("Error rate, by rows", *sizes)
     for design in (
@@ -134,18 +128,17 @@ def errors(args):
         "Strata of 5 rows",
         "A covariate acts in one class",
     ):
-        print_row(design, *(f"{repeat(args, 200, following, design, n):.3f}" for n in sizes))
+        print_row(design, *(rate(args, 200, following, design, n) for n in sizes))
 
 
 def wide(args):
     p = 50 if args.quick else 400
     print_header(f"25 + 25 rows, {p} features", "Error rate (Fisher's z)")
     for kind in KINDS:
-        print_row(kind, rates(repeat(args, N_TABLES, same_in_all_classes, kind, (25, 25), p)))
+        print_row(kind, rates(args, same_in_all_classes, kind, (25, 25), p))
 
 
-def shuffled(seed, genes, sizes):
-    rng = np.random.default_rng(seed)
+def shuffled(genes, sizes, rng):
     X = genes[:, rng.choice(genes.shape[1], 300, replace=False)]
     return any_finding(X, rng.permutation(np.repeat(np.arange(len(sizes)), sizes)))
 
@@ -160,12 +153,12 @@ def genes(args):
         cases.append(("NCI60", nci, (32, 32)))
     print_header("300 genes, shuffled labels", "Classes", "Error rate (Fisher's z)")
     for name, table, sizes in cases:
-        print_row(name, sizes, rates(repeat(args, N_TABLES, shuffled, table, sizes)))
+        print_row(name, sizes, rates(args, shuffled, table, sizes))
 
 
-def separate_pairs(seed, correlations, n, count=50):
+def separate_pairs(correlations, n, rng, count=50):
     """Return the share of planted pairs that the screener finds, and that Fisher's test does."""
-    rng, y = np.random.default_rng(seed), np.repeat([0, 1], n)
+    y = np.repeat([0, 1], n)
     X, r = rng.normal(size=(2 * n, 2 * count)), np.array(correlations)[y, None]
     X[:, 1::2] = r * X[:, ::2] + np.sqrt(1 - r * r) * X[:, 1::2]
     pairs = screen(X, y, correction=None, alpha=LEVEL).pairs_
@@ -174,8 +167,7 @@ def separate_pairs(seed, correlations, n, count=50):
     return np.sum(pairs["index_1"] // 2 == pairs["index_2"] // 2) / count, np.mean(fisher <= LEVEL)
 
 
-def planted(seed, design, p):
-    rng = np.random.default_rng(seed)
+def planted(design, p, rng):
     X = rng.normal(size=(500, p))
     y = X[:, 0] * X[:, 1] + rng.normal(size=500)
     if "XOR" in design:
@@ -189,7 +181,7 @@ def power(args):
     print_header("Correlations", "Rows a class", "Screener", "Fisher's z")
     cases = [(0, 0.5, 150), (-0.25, 0.25, 150), (0.3, 0.7, 150), (0.6, 0.85, 150), (0, 0.85, 30)]
     for *correlations, n in cases:
-        found = repeat(args, 80, separate_pairs, correlations, n)
+        found = repeat(args, 80, separate_pairs, correlations, n).mean(axis=0)
         print_row(correlations, n, *(f"{share:.3f}" for share in found))
     p = 20 if args.quick else 1000
     print_header(f"One pair among {p:,} features, 500 rows", "Found", "Any other pair")
@@ -198,7 +190,8 @@ def power(args):
         "XOR of binary columns, a fifth of y flipped",
         "Product, plus noise of equal variance",
     ):
-        print_row(design, *(f"{share:.2f}" for share in repeat(args, 20, planted, design, p)))
+        found = repeat(args, 20, planted, design, p).mean(axis=0)
+        print_row(design, *(f"{share:.2f}" for share in found))
 
 
 def times(args):
@@ -211,7 +204,7 @@ def times(args):
         "Interactions, two classes": lambda: screen(X, y > 0),
         "Interactions, a scale": lambda: screen(X, y),
     }
-    seconds = best_times(calls, 1 if args.quick else 3)
+    seconds = best_times(calls, 0 if args.quick else 3)
     if find_spec("interpret") and not args.quick:
         from interpret.utils import measure_interactions
 
@@ -237,13 +230,10 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024, seconds)
 def memory(args):
     p = 50 if args.quick else 20_000
     print_header(f"200 x {p:,}", "Correction", "Peak MiB, on Linux", "CPU seconds")
-    for name, y, correction in ("Two classes", "y > 0", "fwer"), ("A scale", "y", "fdr_bh"):
-        command = [sys.executable, "-c", FIT.format(p, correction, y)]
-        print_row(name, correction, *subprocess.check_output(command, text=True).split())
+    cases = ("Two classes", "y > 0", "fwer"), ("A scale", "y", "fdr_bh")
+    for name, y, correction in cases[: 1 if args.quick else None]:
+        print_row(name, correction, *map(int, in_new_process(FIT.format(p, correction, y))))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, wide, genes, power, times, memory)}
-    arguments = options(__doc__, *parts)
-    for name in arguments.only:
-        parts[name](arguments)
+    run(__doc__, errors, wide, genes, power, times, memory)

@@ -4,13 +4,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import options, print_header, print_row
-from null_tables import describe_tails, simulate
+from common import print_header, print_row, run
+from null_tables import ALPHA, paired_power, print_errors, simulate
 from scipy import signal, special, stats
-
-from sklearn_rankmax import MaxRankIndependenceTest
-
-ALPHA = 5e-5
 
 
 def make_strata(n, count, even):
@@ -30,28 +26,16 @@ def batches(strata, width, rng):
 
 
 def strata_errors(chosen):
-    print_header(
-        "Strata, 400 x 150", "replicates", "family-wise error", "largest tail over nominal"
-    )
     cases = (2, True), (5, False), (40, True), (40, False), (150, False), (200, True)
-    for count, even in cases[:1] if chosen.quick else cases:
-        replicates, make = (
-            2 if chosen.quick else 100,
+    designs = {
+        f"{count}, {'even' if even else 'uneven'}": (
+            100,
             partial(batches, make_strata(400, count, even), 30),
+            {},
         )
-        counts = simulate(MaxRankIndependenceTest(), make, replicates, chosen.jobs, 5)
-        label = f"{count}, {'even' if even else 'uneven'}"
-        print_row(label, replicates, counts.rate, describe_tails([counts]))
-
-
-def paired_power(x, y, fit=None, width=20, **parameters):
-    """Return the share of the pairs (x[:, j], y[:, j]) that are found."""
-    test, found = MaxRankIndependenceTest(**parameters), []
-    for start in range(0, x.shape[1], width):
-        parts = [pd.DataFrame(side).iloc[:, start : start + width] for side in (x, y)]
-        X = pd.concat(parts, axis=1, ignore_index=True)
-        found.append(np.diag(test.fit(X, **fit or {}).pair_pvalues_, width) <= ALPHA)
-    return f"{np.mean(found):.2f}"
+        for count, even in cases[: 1 if chosen.quick else None]
+    }
+    print_errors(chosen, "Strata, 400 x 150", designs, n_kinds=5)
 
 
 def mantel_haenszel(x, y, strata):
@@ -85,7 +69,7 @@ def strata_power(chosen):
         "corrected",
         "exact",
     )
-    for count in 4, 10, 40, 100:
+    for count in (4,) if chosen.quick else (4, 10, 40, 100):
         strata, (x, e) = make_strata(400, count, True), rng.normal(size=(2, 400, size))
         location, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
         line = np.array([x, 0.27 * x + e])
@@ -155,11 +139,8 @@ def series_table(name, n, rng):
 def serial_errors(chosen):
     print_header("60 series", "n = 100", "n = 1,000", "single pairs below 0.01")
     for name in list(SERIES)[: 1 if chosen.quick else None]:
-        test, replicates = MaxRankIndependenceTest(serial=True), 8 if chosen.quick else 150
-        counts = [
-            simulate(test, partial(series_table, name, n), replicates, chosen.jobs)
-            for n in (100, 1000)
-        ]
+        tables = (partial(series_table, name, n) for n in (100, 1000))
+        counts = [simulate(chosen, 150, table, serial=True) for table in tables]
         below = max(one.pairs[0, 0, 1] / one.pairs[0, 0, 0] for one in counts)
         print_row(name, *(one.rate for one in counts), f"{below:.3f}")
 
@@ -173,10 +154,9 @@ def panel_table(n_series, length, phi, rng):
 
 def panel_errors(chosen):
     print_header("30 columns: series x length", "Random walks", "AR(1), 0.7")
-    test, replicates = MaxRankIndependenceTest(serial=True), 2 if chosen.quick else 150
-    for shape in (10, 100), (30, 30), (100, 10):
+    for shape in [(100, 10)] if chosen.quick else [(10, 100), (30, 30), (100, 10)]:
         tables = (partial(panel_table, *shape, phi) for phi in (1, 0.7))
-        rates = [simulate(test, table, replicates, chosen.jobs).rate for table in tables]
+        rates = [simulate(chosen, 150, table, serial=True).rate for table in tables]
         print_row("{} x {}".format(*shape), *rates)
 
 
@@ -190,8 +170,4 @@ def serial_power(chosen):
 
 
 if __name__ == "__main__":
-    chosen = options(
-        __doc__, "strata_errors", "strata_power", "serial_errors", "panel_errors", "serial_power"
-    )
-    for part in chosen.only:
-        globals()[part](chosen)
+    run(__doc__, strata_errors, strata_power, serial_errors, panel_errors, serial_power)

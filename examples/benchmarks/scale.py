@@ -56,14 +56,15 @@ def threads(shrink):
     print_header("n, p", "one thread (s)", "speed-up of two", "of two separate fits")
     for n, p in (100, 8000 // shrink), (800, 1500 // shrink), (100_000, 80 // shrink):
         calls = {1: fit(n, p), 2: fit(n, p, 2), 3: partial(at_once, fit(n, p), fit(n, p))}
-        one, two, separate = best_times(calls, 5).values()
+        one, two, separate = best_times(calls, 5 if shrink == 1 else 0).values()
         print_row(f"{n:,} x {p:,}", f"{one:.2f}", f"{one / two:.2f}", f"{2 * one / separate:.2f}")
 
 
 def memory(shrink):
     p = 50_000 // shrink**2
     print_header(f"Peak MiB, screener on 100 x {p:,}, two threads", *CORRECTIONS)
-    for label, noise in ("independent", 1e9), ("all pairs significant", 0.2):
+    cases = ("independent", 1e9), ("all pairs significant", 0.2)
+    for label, noise in cases[: None if shrink == 1 else 1]:
         peaks = []
         for correction in CORRECTIONS if shrink == 1 else ["fwer"]:
             _, peak = measure(

@@ -11,7 +11,7 @@ errors  Simulations
 times   Simulations
 """
 
-from common import options
+from common import run
 from selection_errors import compare_errors
 from selection_long import compare_long_tables
 from selection_times import compare_times
@@ -26,6 +26,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    arguments = options(__doc__, *PARTS, cache=True)
-    for part in arguments.only:
-        PARTS[part](arguments)
+    run(__doc__, cache=True, **PARTS)

@@ -1,10 +1,8 @@
 """The part of selection.py that counts how often forward selection takes a useless feature."""
 
-import warnings
-
 import numpy as np
 from common import print_header, print_row
-from joblib import Parallel, delayed
+from null_tables import repeat
 from scipy.signal import lfilter
 from selection_peers import screener
 
@@ -14,7 +12,7 @@ ROWS = tuple(N_FITS)
 KINDS = "numbers", "missing values", "three classes", "rare binary"
 
 
-def draw(rng, rows, kind, n_useful, n_rows=N_ROWS):
+def draw(rng, rows, kind, n_useful, n_rows):
     """Return X with correlated features, a y that sums the first few, and how to adjust."""
     z, adjust = rng.normal(size=(n_rows, N_FEATURES + 2)), {}
     if rows in ("serial", "panel"):
@@ -39,19 +37,16 @@ def draw(rng, rows, kind, n_useful, n_rows=N_ROWS):
     return X, y, adjust
 
 
-def count_useless(seed, rows, kind, n_useful, n_rows=N_ROWS):
-    X, y, adjust = draw(np.random.default_rng(seed), rows, kind, n_useful, n_rows)
+def count_useless(rows, kind, n_useful, n_rows, rng):
+    X, y, adjust = draw(rng, rows, kind, n_useful, n_rows)
     model = screener(None, nan_policy="omit", serial=rows in ("serial", "panel"))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "No feature|Cannot test")
-        kept = model.fit(X, y, **adjust).get_support()
+    kept = model.fit(X, y, **adjust).get_support()
     return kept[n_useful:].sum(), kept[:n_useful].sum()
 
 
 def compare_errors(args):
-    def simulate(count, *case):
-        calls = (delayed(count_useless)(seed, *case) for seed in range(1 if args.quick else count))
-        return np.transpose(Parallel(1 if args.quick else args.jobs)(calls))
+    def simulate(count, rows, kind, n_useful, n_rows=N_ROWS):
+        return repeat(args, count, count_useless, rows, kind, n_useful, n_rows).T
 
     cases = ROWS[:1] if args.quick else ROWS
     print_header("y is unrelated: share of fits that select anything", "Fits", *KINDS)

@@ -148,6 +148,7 @@ def compare_wide_tables(args):
     tasks = bundled_tasks()
     if args.quick:
         del tasks["Digits"]
+        tasks = {name: (X[::4, :24], y[::4], how) for name, (X, y, how) in tasks.items()}
     else:
         tasks |= islp_tasks()
     compare(tasks, PEERS, 2 if args.quick else 5, args)

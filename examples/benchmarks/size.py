@@ -3,8 +3,8 @@
 import warnings
 
 import numpy as np
-from common import options, print_header, print_row
-from joblib import Parallel, delayed
+from common import print_header, print_row, run
+from null_tables import repeat
 from sklearn.base import clone
 
 from sklearn_rankmax import MaxRankIndependenceTest, SumRankIndependenceTest
@@ -15,42 +15,40 @@ MAX_SHAPES = (
     *((50, 2000, 2500), (100, 800, 4000), (1000, 10, 10_000)),
 )
 SUM_SHAPES = [(n, p, 4000 if p > 50 else 10_000) for n in (30, 100) for p in (2, 10, 50, 400)]
-CHUNK = 50
 
 
-def null_statistics(test, n, p, start):
-    rng = np.random.default_rng([n, p, start])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "No sample")  # The limit can be out of reach.
-        return [test.fit(rng.random((n, p))).statistic_ for _ in range(CHUNK)]
+def null_statistic(test, n, p, rng):
+    return test.fit(rng.random((n, p))).statistic_
 
 
-def sizes(kind, methods, default, limit, shapes, n_jobs):
+def sizes(kind, methods, default, limit, shapes, chosen):
     print_header("n, p", "replicates", *(f"{m}, {c}" for c in (default, limit) for m in methods))
-    for n, p, replicates in shapes:
+    for n, p, replicates in [(30, 10, 1)] if chosen.quick else shapes:
         rates = {default: [], limit: []}
         for method in methods:
             # The statistic does not depend on the calibration, so one fit serves both.
             test = kind(method, calibration=limit, store_matrix=False)
-            values = Parallel(n_jobs)(
-                delayed(null_statistics)(test, n, p, at) for at in range(0, replicates, CHUNK)
-            )
+            values = repeat(chosen, replicates, null_statistic, test, n, p, chunk=50, key=(n, p))
             X = np.tile(np.arange(n)[:, None], p)
             for calibration, found in rates.items():
                 with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "No sample")
+                    warnings.filterwarnings("ignore", "No sample")  # The limit can be out of reach.
                     fitted = clone(test).set_params(calibration=calibration).fit(X)
                 found.append(f"{np.mean(np.greater(values, fitted.critical_value_)):.3f}")
         print_row(f"{n:,} x {p:,}", f"{replicates:,}", *rates[default], *rates[limit])
 
 
+def maximum(chosen):
+    methods = "hoeffding", "bkr", "tau_star"
+    sizes(MaxRankIndependenceTest, methods, "finite_sample", "gumbel", MAX_SHAPES, chosen)
+
+
+def total(chosen):
+    methods = "tau_star", "kendall", "spearman"
+    sizes(SumRankIndependenceTest, methods, "auto", "normal", SUM_SHAPES, chosen)
+
+
+PARTS = {"max": maximum, "sum": total}
+
 if __name__ == "__main__":
-    chosen = options(__doc__, "max", "sum")
-    if "max" in chosen.only:
-        shapes = [(30, 50, 200)] if chosen.quick else MAX_SHAPES
-        methods = "hoeffding", "bkr", "tau_star"
-        sizes(MaxRankIndependenceTest, methods, "finite_sample", "gumbel", shapes, chosen.jobs)
-    if "sum" in chosen.only:
-        shapes = [(30, 10, 200)] if chosen.quick else SUM_SHAPES
-        methods = "tau_star", "kendall", "spearman"
-        sizes(SumRankIndependenceTest, methods, "auto", "normal", shapes, chosen.jobs)
+    run(__doc__, **PARTS)

@@ -83,7 +83,7 @@ if __name__ == "__main__":
     large = (10 * words[0], *words[1:])
     print("Peak memory of the process, {:,} x {:,} with {:.1%} non-zero".format(*large))
     print_header("Target", "MiB")
-    for target in TARGETS:
+    for target in list(TARGETS)[: 1 if quick else None]:
         (peak,) = in_new_process(f"import sparse; print(sparse.peak_memory({large}, {target!r}))")
         print_row(target, f"{peak:,.0f}")
     with threadpool_limits(1):

@@ -1,15 +1,14 @@
 """Survival targets: error rates, and power and time beside Cox's model by lifelines."""
 
 import time
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_times, options, print_header, print_row
-from joblib import Parallel, delayed
+from common import best_times, print_header, print_row, run
+from null_tables import ALPHA, any_significant, rate, repeat
 from scipy import stats
-from score_test import ALPHA, KINDS, as_frame
+from score_test import KINDS, as_frame
 
 from sklearn_rankmax import dependence_regression
 
@@ -53,23 +52,18 @@ DESIGNS = [
 ]
 
 
-def any_finding(n, design, seed):
-    X, y, given = null_table(n, design, np.random.default_rng(seed))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # A rare value may never occur.
-        pvalues = y.event.any() and dependence_regression(X, y, nan_policy="omit", **given)[1]
-    return y.event.any() and pvalues.min() * len(pvalues) <= -np.log(0.95)
+def any_finding(n, design, rng):
+    X, y, given = null_table(n, design, rng)
+    if not y.event.any():
+        return False
+    return any_significant(dependence_regression(X, y, nan_policy="omit", **given)[1])
 
 
 def errors(chosen):
-    sizes, seeds = ((40,), range(2)) if chosen.quick else ((40, 500), range(400))
+    sizes = (40,) if chosen.quick else (40, 500)
     print_header("Design", *(f"{n} rows" for n in sizes))
     for design in DESIGNS:
-        found = (
-            Parallel(chosen.jobs)(delayed(any_finding)(n, design, seed) for seed in seeds)
-            for n in sizes
-        )
-        print_row(design, *(f"{np.mean(one):.3f}" for one in found))
+        print_row(design, *(rate(chosen, 400, any_finding, n, design) for n in sizes))
 
 
 def cox_score_pvalue(x, y):
@@ -81,8 +75,7 @@ def cox_score_pvalue(x, y):
     return stats.chi2.sf((x - means)[events].sum() ** 2 / variances[events].sum(), 1)
 
 
-def both_pvalues(n, effect, scale, seed):
-    rng = np.random.default_rng(seed)
+def both_pvalues(n, effect, scale, rng):
     x = rng.normal(size=n)
     y = censor(rng.exponential(np.exp(-effect(x))), rng.exponential(scale, n))
     return dependence_regression(x[:, None], y)[1][0], cox_score_pvalue(stats.rankdata(x), y)
@@ -97,33 +90,32 @@ def power(chosen):
         (300, "0.4 x**2", lambda x: 0.4 * x * x, 1),
     ]
     for n, name, effect, scale in cases:
-        seeds = range(2 if chosen.quick else 1000)
-        pvalues = np.array([both_pvalues(n, effect, scale, seed) for seed in seeds])
+        pvalues = repeat(chosen, 1000, both_pvalues, n, effect, scale)
         print_row(n, name, f"{1 / (1 + scale):.0%}", *(pvalues <= ALPHA).mean(axis=0))
 
 
 def speed(chosen):
-    if chosen.quick:
-        return
-    from lifelines import CoxPHFitter
-
     rng, n_fitted = np.random.default_rng(0), 100  # Cox's time is scaled up from so many features.
-    X, y = rng.normal(size=(500, 5000)), censor(*rng.exponential(size=(2, 500)))
+    X, y = (
+        rng.normal(size=(500, 10 if chosen.quick else 5000)),
+        censor(*rng.exponential(size=(2, 500))),
+    )
     calls = {
         "Survival": partial(dependence_regression, X, y),
         "The times alone, with strata": partial(dependence_regression, X, y.time, strata=y.event),
     }
-    seconds, start = best_times(calls, 3), time.perf_counter()
-    for x in X.T[:n_fitted]:
-        CoxPHFitter().fit(pd.DataFrame(y).assign(x=x), "time", "event")
-    seconds["lifelines"] = (time.perf_counter() - start) * X.shape[1] / n_fitted
-    print_header("500 x 5,000", "Seconds")
+    seconds = best_times(calls, 0 if chosen.quick else 3)
+    if not chosen.quick:  # The tests do not need lifelines.
+        from lifelines import CoxPHFitter
+
+        start = time.perf_counter()
+        for x in X.T[:n_fitted]:
+            CoxPHFitter().fit(pd.DataFrame(y).assign(x=x), "time", "event")
+        seconds["lifelines"] = (time.perf_counter() - start) * X.shape[1] / n_fitted
+    print_header("{:,} x {:,}".format(*X.shape), "Seconds")
     for name, value in seconds.items():
         print_row(name, f"{value:.3f}")
 
 
 if __name__ == "__main__":
-    parts = errors, power, speed
-    arguments = options(__doc__, *(part.__name__ for part in parts))
-    for part in arguments.only:
-        globals()[part](arguments)
+    run(__doc__, errors, power, speed)

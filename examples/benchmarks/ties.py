@@ -1,17 +1,16 @@
 """The error rate and the power on tied and incomplete columns, and against a target."""
 
 import math
-import warnings
+from functools import partial
 
 import numpy as np
-from common import options, print_header, print_row
-from joblib import Parallel, delayed
+from common import print_header, print_row, run
+from null_tables import ALPHA, found_pairs, print_errors, rate
 from scipy import stats
 
-from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, dependence_classif
+from sklearn_rankmax import DependenceScreener, dependence_classif
 
 METHODS = ("hoeffding", "bkr", "tau_star", "kendall", "spearman")
-ALPHAS = np.array([1e-2, 1e-3, 1e-4, 1e-5])
 CHUNK = 25
 
 
@@ -47,37 +46,22 @@ KINDS = {
     "20 % missing": missing_at_random,
     "blocks missing": missing_in_blocks,
 }
-REPLICATES = 400, 200  # At 50 and at 400 rows.
 
 
 def null_table(kind, n, rng):
     if kind in KINDS:
-        return KINDS[kind](rng.normal(size=(n, 200))).astype(float)
+        return KINDS[kind](rng.normal(size=(n, 200))).astype(float), {}
     X = np.hstack([make(rng.normal(size=(n, 25))) for make in KINDS.values()])
-    return X[np.argsort(X[:, 50], kind="stable")] if kind == "mixed, sorted" else X
-
-
-def null_counts(kind, n, start):
-    """Count the rejections, the pairs, and the pairs at or below each alpha."""
-    rng, counts = np.random.default_rng([n, start]), np.zeros(2 + len(ALPHAS))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Cannot test|No sample")  # A rare event may never occur.
-        test = MaxRankIndependenceTest(nan_policy="omit")
-        for _ in range(CHUNK):
-            pvalues = test.fit(null_table(kind, n, rng)).pair_pvalues_
-            pvalues = pvalues[np.triu(pvalues >= 0)]
-            counts += test.reject_, len(pvalues), *(pvalues <= ALPHAS[:, None]).sum(axis=1)
-    return counts
+    return X[np.argsort(X[:, 50], kind="stable")], {}
 
 
 def errors(chosen):
-    print_header("Columns", "n", "replicates", "family-wise error", "largest tail over nominal")
-    for kind in ["mixed, sorted"] if chosen.quick else [*KINDS, "mixed, sorted"]:
-        for n, replicates in zip((50, 400), [CHUNK] if chosen.quick else REPLICATES, strict=False):
-            tasks = (delayed(null_counts)(kind, n, at) for at in range(0, replicates, CHUNK))
-            rejections, n_pairs, *below = sum(Parallel(chosen.jobs)(tasks))
-            tail = max(below / (n_pairs * ALPHAS))
-            print_row(kind, n, replicates, f"{rejections / replicates:.3f}", f"{tail:.2f}")
+    designs = {
+        f"{kind}, {n} rows": (replicates, partial(null_table, kind, n), {"key": [n]})
+        for kind in [*([] if chosen.quick else KINDS), "mixed, sorted"]
+        for n, replicates in [(50, 400), (400, 200)][: 1 if chosen.quick else None]
+    }
+    print_errors(chosen, "Columns", designs, chunk=CHUNK)
 
 
 POWER_CASES = {
@@ -92,8 +76,9 @@ POWER_CASES = {
 
 def power(chosen):
     print_header("Columns", "latent correlation", *(f"{m}: auto, random" for m in METHODS))
-    warnings.filterwarnings("ignore", "Breaking ties")
-    for label, (first, second, correlation) in POWER_CASES.items():
+    for label, (first, second, correlation) in list(POWER_CASES.items())[
+        : 1 if chosen.quick else None
+    ]:
         z, noise = np.random.default_rng(0).normal(size=(2, 1 if chosen.quick else 200, 400, 20))
         other = correlation * z + math.sqrt(1 - correlation**2) * noise
         tables = np.concatenate([first(z), second(other)], axis=2)
@@ -101,21 +86,19 @@ def power(chosen):
         for method in METHODS:
             rates = []
             for ties in "auto", "random":
-                test = MaxRankIndependenceTest(method, ties=ties)
-                pvalues = [np.diag(test.fit(X).pair_pvalues_, 20) for X in tables]
-                rates.append(f"{np.mean(np.less_equal(pvalues, 5e-5)):.2f}")
+                found = [found_pairs(X, method=method, ties=ties) for X in tables]
+                rates.append(f"{np.mean(found):.2f}")
             cells.append(", ".join(rates))
         print_row(label, correlation, *cells)
 
 
-def false_selections(y, start):
-    rng, screener = np.random.default_rng(start), DependenceScreener(pairs="target", min_features=1)
-    fits = (screener.fit(rng.random((len(y), 100)), y) for _ in range(CHUNK))
-    return sum(fit.n_significant_pairs_ > 0 for fit in fits)
+def any_selection(y, rng):
+    screener = DependenceScreener(pairs="target", min_features=1)
+    return screener.fit(rng.random((len(y), 100)), y).n_significant_pairs_ > 0
 
 
 def target(chosen):
-    replicates = CHUNK if chosen.quick else 1000
+    replicates = 10 if chosen.quick else 1000
     print_header("Target, 200 x 100", "family-wise error")
     for label, y in {
         "continuous": np.arange(200.0),
@@ -127,18 +110,15 @@ def target(chosen):
             [np.arange(200.0), np.arange(200) % 2, np.arange(200) % 7]
         ),
     }.items():
-        tasks = (delayed(false_selections)(y, at) for at in range(0, replicates, CHUNK))
-        print_row(label, f"{sum(Parallel(chosen.jobs)(tasks)) / replicates:.3f}")
+        print_row(label, rate(chosen, replicates, any_selection, y, chunk=CHUNK))
 
     print_header("Shift of a 5 % class, n = 400, alpha = 5e-5", "power", "Mann-Whitney")
     y = np.arange(400) < 20
     for shift in 0.8, 1.0, 1.2, 2.0:
         X = np.random.default_rng(0).normal(size=(400, replicates)) + shift * y[:, None]
         both = dependence_classif(X, y)[1], stats.mannwhitneyu(X[y], X[~y]).pvalue
-        print_row(shift, *(f"{np.mean(pvalues <= 5e-5):.2f}" for pvalues in both))
+        print_row(shift, *(f"{np.mean(pvalues <= ALPHA):.2f}" for pvalues in both))
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, "errors", "power", "target")
-    for part in chosen.only:
-        globals()[part](chosen)
+    run(__doc__, errors, power, target)
