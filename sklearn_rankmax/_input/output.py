@@ -1,6 +1,7 @@
 """Hand on some columns with their own values, in the container that is asked for.
 
-The libraries' own conversions do the work, except where they would lose something or fail.
+narwhals converts between the libraries, except where it would lose something or fail. It also
+needs pyarrow for most conversions, which a user of pandas and polars may not have.
 """
 
 import datetime
@@ -189,10 +190,12 @@ def _arrow_to_array(native: Any) -> np.ndarray:
 
 def to_objects(column: Any) -> np.ndarray:
     """Return a polars or Arrow column as Python objects, with NaN for missing values."""
+    # narwhals would turn categories that pandas stored in Arrow, such as intervals, into dicts.
     if (categorical := as_categorical(column)) is not None:
         return look_up(_object_array(categorical.categories), categorical.codes)
     arrow = as_arrow(column)
-    values = column.to_list() if arrow is None else arrow.to_pylist()
+    # Its to_numpy would round integers with nulls, and give dates as NumPy's own.
+    values = nw.from_native(column if arrow is None else arrow, series_only=True).to_list()
     return _object_array([np.nan if value is None else value for value in values])
 
 
@@ -200,17 +203,18 @@ def to_pandas(column: Any) -> Any:
     """Return a polars or Arrow column as values for a pandas frame."""
     import pandas as pd
 
+    # narwhals would take the order of Arrow's first chunk, and fail on a null among the categories.
     if (categorical := as_categorical(column)) is not None:
         codes = np.nan_to_num(categorical.codes, nan=-1).astype(np.intp)
         categories = pd.Index(categorical.categories, tupleize_cols=False)
         return pd.Categorical.from_codes(codes, categories, ordered=_is_ordered(categorical))
     series = nw.from_native(column, series_only=True)
     if series.dtype in (*INTEGERS, nw.Boolean) and series.null_count():
-        # The libraries would round integers to floats, and turn booleans into objects.
+        # narwhals would round integers to floats, and turn booleans into objects.
         present = pd.array(series.drop_nulls().to_numpy())
         missing = series.is_null().to_numpy()
         return present.take(np.where(missing, -1, np.cumsum(~missing) - 1), allow_fill=True)
-    if series.dtype in (*PLAIN, nw.Duration):
+    if series.dtype in (*PLAIN, nw.Duration):  # This needs no pyarrow.
         return series.to_numpy()
     # polars converts through pyarrow, which has no 128-bit integers.
     if series.dtype in (nw.Int128, nw.UInt128, nw.Unknown, nw.Object):
@@ -233,11 +237,12 @@ def to_polars(column: Any) -> Any:
     if (categorical := as_categorical(column)) is not None:
         return _categorical_to_polars(categorical)
     if (arrow := as_arrow(column)) is not None:
-        return pl.Series(arrow)
-    if hasattr(column.dtype, "fill_value"):
+        return nw.from_native(arrow, series_only=True).to_polars()
+    if hasattr(column.dtype, "fill_value"):  # narwhals fails on a sparse column.
         column = column.sparse.to_dense()
     if not isinstance(column.dtype, np.dtype):
-        return pl.from_pandas(column.copy())
+        return nw.from_native(column.copy(), series_only=True).to_polars()
+    # narwhals takes no arrays, and without pyarrow no dates in seconds.
     values = np.asarray(column)
     if values.dtype == object:
         return _objects_to_polars(values.tolist())
@@ -251,6 +256,7 @@ def to_polars(column: Any) -> Any:
 
 
 def _categorical_to_polars(categorical: Categorical) -> Any:
+    """Keep the order of the categories, which narwhals drops, and make intervals into text."""
     import polars as pl
 
     codes, categories, _ = categorical
@@ -270,7 +276,10 @@ def _categorical_to_polars(categorical: Categorical) -> Any:
 
 
 def _objects_to_polars(objects: list[Any]) -> Any:
-    """Use a dtype of polars if one holds all the values, and otherwise keep them as objects."""
+    """Use a dtype of polars if one holds all the values, and otherwise keep them as objects.
+
+    narwhals fails on mixed types, and on integers that are too large for the column's dtype.
+    """
     import polars as pl
 
     values = list(map(_as_builtin, objects))

@@ -1,4 +1,6 @@
 import datetime
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -192,3 +194,38 @@ def test_time_zones_reach_pandas():
     for column in pa.chunked_array([pa.array(moments)]), pl.Series(pa.array(moments)):
         kept = converted(column, "pandas")
         assert str(kept.tz) == "Asia/Tokyo" and list(kept) == list(moments)
+
+
+WITHOUT_PYARROW = """
+import sys
+from importlib.machinery import PathFinder
+
+class Finder(PathFinder):  # None in sys.modules would make polars believe that it is installed.
+    @classmethod
+    def find_spec(cls, name, *more):
+        return None if name == "pyarrow" else super().find_spec(name, *more)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = Finder
+import numpy as np, pandas as pd, polars as pl
+from sklearn_rankmax import DependenceScreener
+
+rows = np.arange(30)
+X = pd.DataFrame(
+    {
+        "number": rows / 2,
+        "large": pd.Series([None, *(2**60 + rows[1:]).tolist()], dtype=object),
+        "grade": pd.Categorical.from_codes(rows // 10, ["low", "mid", "high"], ordered=True),
+        "moment": rows.astype("M8[s]"),
+    }
+)
+screener = DependenceScreener(nan_policy="omit", min_features=4).fit(X)
+there = screener.set_output(transform="polars").transform(X)
+back = screener.set_output(transform="pandas").transform(there)
+pd.testing.assert_frame_equal(back, X.astype({"large": "Int64", "moment": "M8[ms]"}))
+assert "pyarrow" not in sys.modules
+"""
+
+
+@pytest.mark.slow
+def test_columns_reach_polars_and_come_back_without_pyarrow():
+    subprocess.run([sys.executable, "-c", WITHOUT_PYARROW], check=True)
