@@ -67,7 +67,8 @@ RankKernel, default="hoeffding"
     Attributes
     ----------
     statistic_ : float
-        The standardised maximum S.
+        The standardised maximum S. With ties, labels or an adjustment, it is the S of a continuous
+        pair that is as significant as the strongest one.
     pvalue_ : float
         The p-value of mutual independence.
     critical_value_ : float

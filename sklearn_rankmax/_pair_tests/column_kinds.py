@@ -56,7 +56,7 @@ class OrderedColumns:
 
     places: np.ndarray  # Their positions in the block.
     columns: Columns
-    score_weights: np.ndarray  # How far each needs the score test for its ties, from 0 to 1.
+    score_weights: np.ndarray  # From 0 for the paper's look-up alone, to 1 for the score test.
     most_functions: int
     null: NullModel
     risk_sets: RiskSets | None = None  # For a censored time, whose `columns` hold the times alone.
@@ -184,9 +184,12 @@ class ColumnKinds:
             risk_sets = RiskSets(block.survival, null.adjustment.design)
             only = np.zeros(1, np.intp)
             return [OrderedColumns(only, block.columns, np.ones(1), 1, null, risk_sets)]
-        losses = 1 - cosine_variances(stored) if null.is_plain else np.ones(len(block))
-        weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
-        # The kinds are 0 without ties, 1 with ties, 2 with two values, and 3 more if sparse.
+        if null.is_plain:
+            losses = 1 - cosine_variances(stored)
+            weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
+        else:  # The paper's null distribution holds for no column, so all get the score test.
+            weights = np.ones(len(block))
+        # The kinds are 0 for the look-up, 1 for the score test, 2 for two values; 3 more if sparse.
         kinds = (weights > 0).astype(np.intp) + (stored.n_distinct == 2)
         if isinstance(stored, MixedColumns):
             kinds += 3 * stored.is_sparse

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_rankmax._scan.graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
+from sklearn_rankmax._scan.repeats_graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._selection.forward.steps import Screened, select_forward
 from sklearn_rankmax._selection.priority import order_by_information

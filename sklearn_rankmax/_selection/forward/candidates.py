@@ -126,7 +126,10 @@ class Candidates:
         blocks = []
         for block in map(self._read_block, self._regressors.blocks(columns)):
             # Category means follow the residual, so they change at every step.
-            if block.values.nbytes > self._spare_bytes or self._regressors.fitted[block.columns[0]]:
+            if (
+                block.values.nbytes > self._spare_bytes
+                or self._regressors.has_many_categories[block.columns[0]]
+            ):
                 blocks.append(block._replace(values=np.empty(0)))
             else:
                 blocks.append(block)

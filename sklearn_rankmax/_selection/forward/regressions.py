@@ -1,4 +1,4 @@
-"""The two regressions of forward selection: one ranks the candidates, and the other tests them."""
+"""Ridge regression, which ranks the candidates, and least squares, which tests them."""
 
 import math
 from functools import reduce
@@ -20,8 +20,9 @@ from sklearn_rankmax._utils.linalg import (
 # The penalty is min(0.5, 100 / n), for functions of norm 1. On a short table it must be heavy,
 # since features that each fit y well predict better than some that fit it by their differences. On
 # a long one that would leave a third of each chosen feature in the residual, for its relatives to
-# explain. Both numbers were chosen by held-out scores on real tables. See benchmarks/selection.py;
-# test_a_target_read_both_ways_follows_the_better_reading fails with one penalty for all n.
+# explain. Both numbers were chosen by held-out scores on real tables. See
+# examples/benchmarks/selection.py; test_a_target_read_both_ways_follows_the_better_reading fails
+# with one penalty for all n.
 _MAX_PENALTY, _PENALTY_TIMES_ROWS = 0.5, 100
 # With fewer, the functions of the fitted values would cost too much power. Set by hand. With no
 # link at all, test_a_long_table_gives_no_extra_features fails.
@@ -31,8 +32,8 @@ _SMALLEST_TAIL = 1e-300
 
 def inner(values: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return ``values @ others.T`` for a block of functions, as one product in their precision."""
-    products = values.reshape(-1, values.shape[-1]) @ others.astype(values.dtype, copy=False).T
-    return products.reshape(*values.shape[:-1], len(others)).astype(np.float64, copy=False)
+    sums = values.reshape(-1, values.shape[-1]) @ others.astype(values.dtype, copy=False).T
+    return sums.reshape(*values.shape[:-1], len(others)).astype(np.float64, copy=False)
 
 
 class Ridge:
@@ -61,16 +62,16 @@ class Ridge:
         self.noise = max(np.vdot(self._response, self.residual), MIN_SQUARES) / max(self._dof, 1)
 
     def improvements(
-        self, gram: np.ndarray, products: np.ndarray, fitted_dof: np.ndarray
+        self, gram: np.ndarray, sums: np.ndarray, fitted_dof: np.ndarray
     ) -> np.ndarray:
         """Return by how much more than chance each feature would lower the penalised loss.
 
-        For the functions X of each feature, `gram` holds G = X M X' and `products` holds
+        For the functions X of each feature, `gram` holds G = X M X' and `sums` holds
         B = X `residual`'. With H = (G + penalty I)^-1 the loss falls by trace(B' H B). That is
         given in units of the noise, less the feature's effective degrees of freedom, trace(H G).
         """
         inverse = np.linalg.inv(gram + self._penalty * np.eye(gram.shape[1]))
-        fall = (inverse @ products * products).sum(axis=(1, 2))
+        fall = (inverse @ sums * sums).sum(axis=(1, 2))
         dof = (inverse * gram).sum(axis=(1, 2)) + fitted_dof / (1 + self._penalty)
         return fall / self.noise - dof
 
@@ -125,7 +126,7 @@ class PartialTest:
     """An F test for adding functions to a regression, made safe against its common failures.
 
     - The errors may be largest where a function varies most, as with rare values of both. So each
-      product gets the larger of its usual variance and the robust one of White (1980).
+      sum gets the larger of its usual variance and the robust one of White (1980).
     - If the rows are not independent, the p-value is inflated as that of a pair is.
     """
 
@@ -150,14 +151,14 @@ class PartialTest:
             return np.zeros(len(values), bool)
         left = self.fit.leaves(values.reshape(-1, values.shape[2]))
         values, present = orthonormalise(left.reshape(values.shape))
-        products, squared = inner(values, self.directions), values * values
+        sums, squared = inner(values, self.directions), values * values
         variances = inner(squared, self.directions**2)
         if np.any(refit):
             # The sum of v² (y - b v)², for a function v with the slope b.
-            slopes = products * np.reshape(refit, (-1, 1, 1))
+            slopes = sums * np.reshape(refit, (-1, 1, 1))
             variances -= 2 * slopes * inner(squared * values, self.directions)
             variances += slopes**2 * np.einsum("jki,jki->jk", squared, squared)[..., None]
-        explained = (products**2 / np.maximum(values.shape[2] * variances, 1)).sum(axis=1)
+        explained = (sums**2 / np.maximum(values.shape[2] * variances, 1)).sum(axis=1)
         dof = present.sum(axis=1) + fitted_dof
         # As it is, y's residual shows a weak trend best; whitened, a change in spread or in a small
         # class. Each gets half of alpha.
@@ -168,7 +169,7 @@ class PartialTest:
             return log_p <= log_alpha
         for index in np.flatnonzero(log_p <= log_alpha):
             # The rows are judged in the direction in which feature and y agree most.
-            of_feature, _, of_y = np.linalg.svd(products[index], full_matrices=False)
+            of_feature, _, of_y = np.linalg.svd(sums[index], full_matrices=False)
             series = of_feature[:, 0] @ values[index], of_y[0] @ self.directions
             log_p[index] = rows.log_pvalue(log_p[index], *series)
         return log_p <= log_alpha

@@ -48,7 +48,7 @@ class Regressors:
         self._has_missing = features.facts.n_observed < self.n_rows
         # To be missing is one more category. An ordered feature has none.
         self.n_categories = (features.facts.n_distinct + self._has_missing) * features.categorical
-        self.fitted = self.n_categories > _MAX_INDICATORS  # Whose functions are fitted to y.
+        self.has_many_categories = self.n_categories > _MAX_INDICATORS
         wanted = max(_BLOCK_BYTES // (8 * self.n_rows), _MIN_FUNCTIONS)
         # Computing a block takes several arrays of its size.
         self._block_size = min(wanted, self.memory // 8 // (8 * self.n_rows))
@@ -70,7 +70,7 @@ class Regressors:
         of `response` in each, which hold all that it tells of that response.
         """
         ranked = self._rank(block)
-        if self.fitted[block[0]]:
+        if self.has_many_categories[block[0]]:
             codes = ranked.dense_ranks[0].astype(np.intp)
             sizes = np.bincount(codes).clip(1)
             means = np.array([(np.bincount(codes, row) / sizes)[codes] for row in response])
@@ -89,7 +89,7 @@ class Regressors:
 
     def fitted_dof(self, response: np.ndarray) -> np.ndarray:
         """Return the further degrees of freedom that each feature spends on its means."""
-        return self.fitted * (self.n_categories - len(response)).clip(0)
+        return self.has_many_categories * (self.n_categories - len(response)).clip(0)
 
     def span(self, column: int, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coarse and the fine functions that together hold nearly all of a feature."""
@@ -225,7 +225,9 @@ def _share_of_trend(
     classes. Arbitrary codes give r = 1 / m, so the result is (m r - 1) / (m - 1).
     """
     directions, along, overall = principal_axes(classes)[0], 0.0, 0.0
-    for block in regressors.blocks(leading[~regressors.fitted[leading]][:_N_LEADING_FEATURES]):
+    for block in regressors.blocks(
+        leading[~regressors.has_many_categories[leading]][:_N_LEADING_FEATURES]
+    ):
         values, present = orthonormalise(regressors.read(block, classes))
         chance = present.sum() / max(regressors.dof, 1)
         along += np.square(values @ _unit(trend).T).sum() - chance

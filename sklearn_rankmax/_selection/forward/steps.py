@@ -45,13 +45,20 @@ def select_forward(
     targets: RankedTable,
     screened: Screened,
     always_kept: np.ndarray,
-    alpha: float,
+    alpha_per_feature: float,
     least: int,
     most: int | None,
 ) -> ForwardResult:
-    """Choose between `least` and `most` features, and test each at `alpha`."""
+    """Choose between `least` and `most` features, in three phases.
+
+    1. Take the features that are always kept, or else the best that is significant alone.
+    2. Add the best feature that is significant given the chosen ones, for as long as there is one.
+    3. Fill spare places, without a further test.
+    """
     regressors = Regressors(features)
-    model = Model(regressors, make_response(targets, regressors, screened.significant), alpha)
+    model = Model(
+        regressors, make_response(targets, regressors, screened.significant), alpha_per_feature
+    )
     candidates = Candidates(regressors, model, screened.significant, screened.others)
     by_missingness = np.isin(np.arange(features.n_columns), screened.by_missingness)
 
@@ -60,20 +67,20 @@ def select_forward(
 
     for column in always_kept.tolist() or [_first_feature(candidates)]:
         take(_Step(column))
-    # Then come the features that add more than chance would.
     limit = most or features.n_columns
     while len(model.chosen) < limit:
         # A copy of a chosen feature may still tell of y by where it is missing.
         eligible = (candidates.overlaps < REPEAT) | by_missingness
-        step = _best_significant(regressors, model, candidates, eligible, alpha)
+        step = _best_significant(regressors, model, candidates, eligible, alpha_per_feature)
         if step is None:
             shortlist = candidates.follow_shortlist()
-            step = _best_significant(regressors, model, candidates, shortlist, alpha)
+            step = _best_significant(regressors, model, candidates, shortlist, alpha_per_feature)
         if step is None:
             break
         take(step)
-    # If the places ran out, a feature that merely resembles a chosen one might still add.
-    least_overlap = RESEMBLANCE if len(model.chosen) < limit else REPEAT
+    # For `dropped_for`. If the places ran out, a feature that merely resembles a chosen one might
+    # still have added something.
+    reported_overlap = RESEMBLANCE if len(model.chosen) < limit else REPEAT
     # Spare places go to features that are significant alone, and to repeats only up to `least`.
     for size, most_overlap in (most or least, REPEAT), (least, np.inf):
         while len(model.chosen) < size and (step := _best_to_fill(candidates, most_overlap)):
@@ -81,7 +88,7 @@ def select_forward(
 
     gains = np.full(features.n_columns, np.nan)
     gains[model.chosen] = model.gains()
-    is_dropped = candidates.is_significant & (candidates.overlaps >= least_overlap)
+    is_dropped = candidates.is_significant & (candidates.overlaps >= reported_overlap)
     dropped_for = np.where(is_dropped & np.isnan(gains), candidates.closest, -1)
     return ForwardResult(np.array(model.chosen), gains, dropped_for, model.partners)
 
@@ -95,7 +102,11 @@ def _first_feature(candidates: Candidates) -> int:
 
 
 def _best_significant(
-    regressors: Regressors, model: Model, candidates: Candidates, eligible: np.ndarray, alpha: float
+    regressors: Regressors,
+    model: Model,
+    candidates: Candidates,
+    eligible: np.ndarray,
+    alpha_per_feature: float,
 ) -> _Step | None:
     """Return the eligible feature that improves the model most, of those that pass their test."""
     # A feature counts by itself or by its best product, whichever is more. In a sum, the small
@@ -112,7 +123,7 @@ def _best_significant(
             passed[block] = test(
                 candidates.read(list(block), test.directions),
                 model.fitted_dof[block],
-                (1 - SHARE_OF_PRODUCTS) * alpha,
+                (1 - SHARE_OF_PRODUCTS) * alpha_per_feature,
                 refit=candidates.is_significant[block],
             )
         if passed[batch].any():
