@@ -6,6 +6,7 @@ from collections import Counter
 from fractions import Fraction
 
 import numpy as np
+from scipy import stats
 
 DEGENERATE = ("hoeffding", "bkr", "tau_star")
 METHODS = (*DEGENERATE, "kendall", "spearman")
@@ -201,3 +202,14 @@ def is_heavy(x):
 def margin(rate, n_trials, sigmas=3.5):
     """So many standard errors of a simulated rate."""
     return sigmas * math.sqrt(rate * (1 - rate) / n_trials)
+
+
+def mantel_haenszel_pvalue(x, y, strata):
+    """The generalised Cochran-Mantel-Haenszel test of two matrices of scores, one row a case."""
+    total = covariance = 0
+    for stratum in np.unique(strata):
+        u, v = (one[strata == stratum] - one[strata == stratum].mean(axis=0) for one in (x, y))
+        total += (u.T @ v).ravel()
+        covariance += np.kron(u.T @ u, v.T @ v) / (len(u) - 1)
+    statistic = total @ np.linalg.pinv(covariance) @ total
+    return stats.chi2.sf(statistic, np.linalg.matrix_rank(covariance))

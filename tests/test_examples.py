@@ -56,6 +56,7 @@ def run_here(path, monkeypatch):
             r"rows: dependent.*serial=True: not significant.*schools: bend, rho -0.*: increasing",
             marks=needs("ISLP"),
         ),
+        ("benchmarks/real_designs.py", r"Produc.*All.*Grunfeld.*Produc.*crossover.*Survival"),
         ("shapes.py", "^8 significant pairs"),
         ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
         pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),

@@ -4,12 +4,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from sklearn_rankmax._adjustment.covariate_functions import MAX_SHARE_OF_ROWS
 from sklearn_rankmax._adjustment.least_squares import Design, Regression
 from sklearn_rankmax._input.row_variables import Covariates, RowVariables
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._utils.cached import cached
+from sklearn_rankmax._utils.linalg import sums_of_squares
 
 _MAX_PARAMETERS = 2000  # The design's Gram matrix is inverted once for each set of rows.
 _CHUNK_CELLS = 2**22  # Of the Gram matrices of some columns, which then take 32 MiB.
@@ -24,7 +26,7 @@ class Adjustment:
         What the user gave, with nothing missing.
     covariates, unordered : ndarray of shapes (n_covariates, n_rows) and (n_covariates,)
         Those that the design is made of, and which of them hold labels. Constant and repeated ones
-        are left out. Without strata, the covariate with the most labels is treated as strata.
+        are left out. A covariate with more labels than there are strata trades places with those.
     description : str
         A phrase for summaries and messages, such as "age and the 4 strata".
     """
@@ -97,8 +99,28 @@ class Adjustment:
         return [slice(start, start + step) for start in range(0, n_columns, step)]
 
     def _design_on(self, rows: np.ndarray) -> Design:
-        n_cases = len(self.without_repeats(rows, self.covariates))
-        return Design(rows, self._cells, self.covariates, self.unordered, n_cases)
+        return Design(rows, self._cells, self.covariates, self.unordered, self._count_cases(rows))
+
+    def _count_cases(self, rows: np.ndarray) -> int:
+        """Return how many independent cases some rows are worth, for fitting the covariates.
+
+        A covariate that is nearly constant in each cluster has about one case for each. In general
+        the rows are divided by its design effect (Kish, 1965), and the largest of those counts.
+        """
+        if self.variables.groups is None or len(self.covariates) == 0:
+            return len(rows)
+        clusters, cells = self.variables.groups[rows], self._cells[rows]
+        sizes, effects = np.bincount(cells).clip(1), [1.0]
+        for values, unordered in zip(self.covariates[:, rows], self.unordered, strict=True):
+            by_cluster = by_row = 0.0
+            for function in (
+                (values == one for one in np.unique(values)) if unordered else [rankdata(values)]
+            ):
+                centred = function - (np.bincount(cells, function) / sizes)[cells]
+                by_cluster += sums_of_squares(np.bincount(clusters, centred))
+                by_row += sums_of_squares(centred)
+            effects.append(by_cluster / max(by_row, 1.0))
+        return max(round(len(rows) / max(effects)), len(np.unique(clusters)))
 
     def _choose_covariates(self, covariates: Covariates) -> None:
         ranked = rank_keys(covariates.values.copy())
@@ -110,15 +132,20 @@ class Adjustment:
             distinct.setdefault(key + covariates.unordered[index].tobytes(), int(index))
         chosen = list(distinct.values())
 
-        n_parameters = np.where(covariates.unordered, ranked.n_distinct - 1, 1)
-        labelled = [index for index in chosen if n_parameters[index] > 1]
-        if self.strata is None and labelled:
-            largest = max(labelled, key=n_parameters.__getitem__)
-            self._cells = covariates.values[largest].astype(np.intp)
-            chosen.remove(largest)
-        self.covariates, self.unordered = covariates.values[chosen], covariates.unordered[chosen]
+        values, unordered = covariates.values[chosen], covariates.unordered[chosen]
+        n_labels = np.where(unordered, ranked.n_distinct[chosen], 2)
+        if len(chosen) and n_labels.max() > max(self._cells.max() + 1, 2):
+            # The factor with the most labels is centred on, whether it came as strata or not.
+            at, strata = n_labels.argmax(), self._cells
+            self._cells, values[at], n_labels[at] = (
+                values[at].astype(np.intp),
+                strata,
+                strata.max() + 1,
+            )
+        varies = n_labels > 1
+        self.covariates, self.unordered = values[varies], unordered[varies]
 
-        n_rows, needed = self.n_rows, int(n_parameters[chosen].sum())
+        n_rows, needed = self.n_rows, int((n_labels - 1).sum())
         n_free = n_rows - len(np.unique(self._cells))
         allowed = min(int(MAX_SHARE_OF_ROWS * n_free), _MAX_PARAMETERS)
         if needed > allowed:

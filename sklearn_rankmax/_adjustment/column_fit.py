@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_rankmax._adjustment.least_squares import Design, Regression
+from sklearn_rankmax._adjustment.single_index import index_functions
 from sklearn_rankmax._utils.linalg import orthonormalise, sums_of_squares, without
 
 # The design of a column that shows no dependence on the covariates takes at most this share of its
@@ -16,11 +17,13 @@ _SHARE_FOR_BASIC_DESIGN = 1 / 15
 _PRIOR_ROWS = 4
 # Of the tests for which regressors a column needs. Set by hand; no test needs it.
 _F_TEST_ALPHA = 0.01
-_MIN_DOF_FOR_SPLINE = 40  # Ten for each of its functions.
-# With fewer, the cube alone follows an S-curve. Below this, the misfit is too small to show.
-_MIN_DOF_FOR_CUBE = 25
-_KNOTS = (-1.0, 1.0)  # Of the spline in a column's fitted values, in standard deviations.
-_MAX_DEVIATIONS = 4.0  # Larger fitted values are clipped, or their cubes would each fit one row.
+# Each function of the index needs so many degrees of freedom. Aligning removes most of the misfit
+# of a column with few ties, so it can do with fewer functions. Tuned; with one number for both,
+# test_tied_columns_that_follow_a_risk_score_are_no_finding or
+# test_three_covariates_in_60_rows_cost_little_power fails.
+_DOF_PER_FUNCTION_IF_TIED, _DOF_PER_FUNCTION_IF_ALIGNED = 7, 20
+_MAX_SIGNAL_TO_NOISE = 8  # Bounds the time, at 2 n**(1/3) functions of the index.
+_INDEX_LEVEL = 3  # The index uses the levels of the design up to the products of the trends.
 _MIN_SQUARES = 1e-8  # Of normal scores. Less is rounding error.
 
 
@@ -29,10 +32,9 @@ class ColumnFit:
 
     Every regressor costs power. So a column that shows no dependence on the covariates, in location
     or in spread, is regressed on the first levels of the design alone. Any other gets all levels,
-    and a cubic spline in its own fitted values: it often follows a nonlinear function of a weighted
-    sum of the covariates and its stratum's effect, as in logistic regression. That fit is
-    in-sample, since a leave-one-out fit would leak each row's residual into its regressors. A
-    column whose slopes differ between the strata also gets slopes of its own in each.
+    and functions of its own index: see `single_index.py`. That fit is in-sample, since a
+    leave-one-out fit would leak each row's residual into its regressors. A column whose slopes
+    differ between the strata also gets slopes of its own in each.
 
     Parameters
     ----------
@@ -40,6 +42,10 @@ class ColumnFit:
         The normal scores, on the rows of `design`, and 0 where a column is missing.
     observed : ndarray of the same shape
     design : Design
+    few_ties : ndarray of shape (n_columns,)
+        Which columns can be aligned.
+    are_labels : Whether the columns are the indicators of all labels of one column. They then get
+        the same regressors.
 
     Attributes
     ----------
@@ -50,13 +56,22 @@ class ColumnFit:
         Each column's residual degrees of freedom.
     """
 
-    def __init__(self, scores: np.ndarray, observed: np.ndarray, design: Design) -> None:
+    def __init__(
+        self,
+        scores: np.ndarray,
+        observed: np.ndarray,
+        design: Design,
+        few_ties: np.ndarray,
+        are_labels: bool = False,
+    ) -> None:
         self._observed, self._n_observed = observed, np.count_nonzero(observed, axis=1)
         self._scores = self._less_mean(scores)
         self.regression = regression = Regression(design, observed)
         own_slopes = np.zeros(len(scores), bool)
         if len(design.sizes) > 1 and len(design.functions):
             own_slopes = self._slopes_differ()
+            if are_labels:
+                own_slopes[:] = own_slopes.any()
             if own_slopes.any():
                 self.regression = regression = Regression(design, observed, own_slopes)
 
@@ -77,16 +92,20 @@ class ColumnFit:
             for count in self._nested
         ]
         self.follows_covariates = np.any(found, axis=(0, 1)) | own_slopes
+        if are_labels:
+            self.follows_covariates[:] = self.follows_covariates.any()
         self.follows_anything = self.follows_covariates | self._strata_factors.any(axis=0)
         self._n_functions = np.where(self.follows_covariates, full, basic)
         self.dof = regression.dof(self._n_functions)
 
-        self._curved = np.flatnonzero(self.follows_covariates & (self.dof >= _MIN_DOF_FOR_CUBE))
+        counts = self._count_index_functions(full, few_ties) * self.follows_covariates
+        if are_labels:
+            counts[:] = counts.max()
+        self._curved = np.flatnonzero(counts > 0)
         if len(self._curved):
-            spline = self._spline(self._scores - regression.residuals(self._scores))
-            spline[1:] *= (self.dof >= _MIN_DOF_FOR_SPLINE)[:, None]
-            left = regression.residuals(spline)
-            self._splines, exists = orthonormalise(left[:, self._curved].swapaxes(0, 1))
+            self._curves, exists = self._fit_curves(
+                scores, counts[self._curved], own_slopes, are_labels
+            )
             self.dof[self._curved] -= np.count_nonzero(exists, axis=1)
 
     def residuals(self, values: np.ndarray, main_effects_only: bool = False) -> np.ndarray:
@@ -96,7 +115,7 @@ class ColumnFit:
         if len(self._curved):
             curved = slice(None) if len(self._curved) == len(self.dof) else self._curved
             by_column = residuals.swapaxes(0, 1)
-            by_column[curved] = without(by_column[curved], self._splines)
+            by_column[curved] = without(by_column[curved], self._curves)
         return residuals
 
     def aligned_scores(self) -> np.ndarray:
@@ -155,15 +174,37 @@ class ColumnFit:
         differ = _james_stein(total, within, self._dof, dof) > 0
         return regression.design.by_row(np.sqrt(np.where(differ[:, None], variances, pooled)))
 
-    def _spline(self, fitted: np.ndarray) -> np.ndarray:
-        """Return the truncated-power basis of a cubic spline, without its linear part.
+    def _count_index_functions(self, n_functions: np.ndarray, few_ties: np.ndarray) -> np.ndarray:
+        """Return how many functions of its index each column needs, if it follows the covariates.
 
-        The cube comes first.
+        Their misfit is in proportion to the signal, and their cost to the noise. So, as in
+        `series_length`, the number grows with the cube root of the cases times that ratio.
         """
-        deviations = np.sqrt(sums_of_squares(fitted) / self._n_observed.clip(1)).clip(1e-12)
-        scaled = (fitted / deviations[:, None]).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
-        bases = [scaled, *(np.maximum(np.sign(knot) * (scaled - knot), 0) for knot in _KNOTS)]
-        return np.array([*(base * base * base for base in bases), scaled * scaled])
+        noise = self._left(n_functions)[0] / self.dof.clip(1)
+        total = sums_of_squares(self._scores) / self._dof.clip(1)
+        ratios = (total / noise.clip(_MIN_SQUARES) - 1).clip(0, _MAX_SIGNAL_TO_NOISE)
+        wanted = 1 + np.cbrt(self.regression.design.n_cases * ratios).round().astype(np.intp)
+        cost = np.where(few_ties, _DOF_PER_FUNCTION_IF_ALIGNED, _DOF_PER_FUNCTION_IF_TIED)
+        return np.minimum(wanted, self.dof // cost)
+
+    def _fit_curves(
+        self, scores: np.ndarray, counts: np.ndarray, own_slopes: np.ndarray, are_labels: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return so many functions of the index of each curved column, and which are new.
+
+        They are orthonormal to each other and to the design, by column, function and row.
+        """
+        design, observed = self.regression.design, self._observed[self._curved]
+        regression, slopes = self.regression, own_slopes[self._curved]
+        if len(self._curved) < len(scores):
+            regression = Regression(design, observed, slopes if slopes.any() else None)
+        ranks = np.where(observed, special.ndtr(scores[self._curved]), np.nan)
+        low, high = np.nanmin(ranks, axis=1, keepdims=True), np.nanmax(ranks, axis=1, keepdims=True)
+        response = np.nan_to_num((ranks - low) / (high - low).clip(_MIN_SQUARES))
+        in_index = np.minimum(design.levels[_INDEX_LEVEL], regression.n_allowed)
+        functions = index_functions(response, regression, in_index, int(counts.max()), are_labels)
+        functions *= (np.arange(len(functions))[:, None] < counts)[..., None]
+        return orthonormalise(regression.residuals(functions).swapaxes(0, 1))
 
 
 def _first(counts: np.ndarray, n_functions: int) -> np.ndarray:

@@ -19,17 +19,21 @@ from scipy.interpolate import BSpline
 from sklearn_rankmax._ranking.rank_functions import normal_scores
 from sklearn_rankmax._ranking.ranks import rank_keys
 
-# With n rows and c numeric covariates, a spline has about 1.2 n**(1/3) / sqrt(c) functions. The
+# With n cases and c numeric covariates, a spline has about 1.8 n**(1/3) / sqrt(c) functions. The
 # misfit that two columns share must shrink faster than 1 / sqrt(n), so the number grows with n. The
-# factor is tuned; test_null_pvalues_hold fails without it.
-_SPLINE_FACTOR, _MIN_SPLINE, _MAX_SPLINE = 1.2, 4, 24
-# Of each covariate, for the products. Set by hand; no test needs it.
-_N_COSINES = 4
+# factor is tuned; with 1.2, test_a_sine_in_few_rows_is_no_finding fails.
+_SPLINE_FACTOR, _MIN_SPLINE, _MAX_SPLINE = 1.8, 4, 24
+_N_COSINES = 4  # Of each covariate, for the products. Set by hand; no test needs it.
 # These bound the time. The first allows the products of the trends of 35 covariates.
 _MAX_TREND_PRODUCTS, _MAX_PRODUCTS = 600, 150
-# Each function costs a row's worth of information. The design may take a third of the rows. One
-# covariate's spline, and the products of cosines, fill it only up to a tenth.
-MAX_SHARE_OF_ROWS, _SHARE_FOR_DETAIL = 1 / 3, 1 / 10
+# Each function costs a row's worth of information. The design may take a third of the rows.
+MAX_SHARE_OF_ROWS = 1 / 3
+# The curves of single covariates may take this share. Tuned; with a third,
+# test_three_covariates_in_60_rows_cost_little_power fails.
+_SHARE_FOR_CURVES = 1 / 5
+# One covariate's spline may take the first share, and products of cosines fill up to the second.
+# Tuned; with a tenth for the spline, test_a_sine_in_few_rows_is_no_finding fails.
+_SHARE_FOR_SPLINE, _SHARE_FOR_COSINES = 1 / 7, 1 / 10
 _MAX_CELLS = 2**27  # The design then takes 1 GiB.
 
 
@@ -39,6 +43,7 @@ class CovariateFunctions(NamedTuple):
     functions: np.ndarray  # Of shape (n_functions, n_rows).
     levels: np.ndarray  # How many of the first functions each level ends with.
     n_main_levels: int  # Those before the products of cosines.
+    n_trends: int  # The first functions, one for each numeric covariate.
 
 
 class _Factor(NamedTuple):
@@ -67,7 +72,7 @@ def choose_functions(
         Numbered from 0. Their main effects are no part of the design, but if they are few, a
         covariate may follow another curve in each.
     n_cases : int
-        The number of rows, less those that repeat the covariates of their group.
+        The number of independent cases that the rows are worth.
     """
     n_rows = len(strata)
     n_free = min(n_rows - int(strata.max()), n_cases) - 1
@@ -80,8 +85,9 @@ def choose_functions(
 
     wanted = round(_SPLINE_FACTOR * n_cases ** (1 / 3) / math.sqrt(max(len(numeric), 1)))
     size = min(max(wanted, _MIN_SPLINE), _MAX_SPLINE) + 1
-    size = min(size, max(int(_SHARE_FOR_DETAIL * n_free), 3))
-    size = max(min(size, (room - n_indicators) // max(len(numeric), 1)), 1)
+    size = min(size, max(int(_SHARE_FOR_SPLINE * n_free), 3))
+    for_curves = min(int(_SHARE_FOR_CURVES * n_free), room) - n_indicators
+    size = max(min(size, for_curves // max(len(numeric), 1)), 1)
 
     in_products = [*labelled, _indicators(strata)] if strata.max() < _MAX_PRODUCTS else labelled
     factors = [
@@ -95,7 +101,7 @@ def choose_functions(
     # The raw values make a linear effect exact, however skewed the covariate.
     raw = [values / np.abs(values).max() for values in covariates[numeric]]
     levels: list[Iterable[np.ndarray]] = [
-        chain(*labelled, scores),
+        chain(scores, *labelled),
         (one * one for one in scores if size >= 3),
         raw if size >= 2 else [],
         (first.values() * second.values() for first, second in smooth),
@@ -109,7 +115,7 @@ def choose_functions(
         for function in level:
             functions[at], at = function, at + 1
         ends.append(at)
-    return CovariateFunctions(functions, np.array(ends), len(levels) - 1)
+    return CovariateFunctions(functions, np.array(ends), len(levels) - 1, len(scores))
 
 
 def _indicators(codes: np.ndarray) -> np.ndarray:
@@ -156,7 +162,7 @@ def _choose_products(
     for roughness in sorted(by_roughness):
         limit = min(room - n_main_effects, _MAX_TREND_PRODUCTS)
         if roughness >= 1:
-            limit = min(limit, int(_SHARE_FOR_DETAIL * n_free) - n_main_effects, _MAX_PRODUCTS)
+            limit = min(limit, int(_SHARE_FOR_COSINES * n_free) - n_main_effects, _MAX_PRODUCTS)
         if len(smooth) + len(rough) + len(by_roughness[roughness]) <= limit:
             (smooth if roughness < 1 else rough).extend(by_roughness[roughness])
     return smooth, rough

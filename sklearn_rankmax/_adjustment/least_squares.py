@@ -33,6 +33,10 @@ class Design:
         How many of those functions each level ends with. The first level has the trends.
     n_main : int
         How many come before the products of cosines.
+    n_trends : int
+        How many of the first are the trends of numeric covariates.
+    n_cases : int
+        The number of independent cases that the rows are worth, for which the design is sized.
     dof : int
         The residual degrees of freedom.
     """
@@ -51,10 +55,12 @@ class Design:
         self._starts = np.flatnonzero(np.diff(strata[self.rows], prepend=-1))
         self.sizes = np.diff(self._starts, append=len(rows))
         self.functions, self.levels, self.n_main = np.empty((0, len(rows))), np.zeros(1, np.intp), 0
+        self.n_trends = 0
         if len(covariates):
             self._store_functions(
                 choose_functions(covariates[:, self.rows], unordered, self.strata, n_cases)
             )
+        self.n_cases = n_cases
         self.dof = len(rows) - len(self.sizes) - len(self.functions)
 
     @cached
@@ -78,18 +84,8 @@ class Design:
         """Give each row the value of its stratum. With one stratum, the result broadcasts."""
         return by_stratum if len(self.sizes) == 1 else np.repeat(by_stratum, self.sizes, axis=-1)
 
-    def of_labels(self, codes: np.ndarray) -> np.ndarray:
-        """Return the products of each label's indicator with the strata and the design.
-
-        The result has a row for each code. The strata's indicators are scaled to the norm 1.
-        """
-        n_labels, n_strata = codes.max() + 1, len(self.sizes)
-        counts = np.bincount(codes * n_strata + self.strata, minlength=n_labels * n_strata)
-        with_design = [np.bincount(codes, function, n_labels) for function in self.functions]
-        return np.column_stack([counts.reshape(n_labels, -1) / np.sqrt(self.sizes), *with_design])
-
     def _store_functions(self, design: CovariateFunctions) -> None:
-        functions, levels, n_main_levels = design
+        functions, levels, n_main_levels, n_trends = design
         for function in functions:
             # The scale is taken first, so that a function which the strata explain ends up as 0.
             function -= function.mean()
@@ -106,7 +102,9 @@ class Design:
                 chunk = functions[:, start : start + step]
                 chunk[:count] = mixing[kept] @ chunk
             functions, levels = functions[:count], np.append(0, kept.cumsum())[levels]
+            n_trends = int(np.count_nonzero(kept[:n_trends]))
         self.functions, self.levels, self.n_main = functions, levels, int(levels[n_main_levels - 1])
+        self.n_trends = n_trends
 
 
 class Regression:
@@ -121,7 +119,7 @@ class Regression:
     observed : ndarray of shape (n_columns, n_rows), optional
         By default all rows are observed, and the values may have any leading axes.
     own_slopes : ndarray of shape (n_columns,), optional
-        The columns that get other slopes on the covariates' trends in each stratum.
+        The columns that get other slopes on the numeric covariates in each stratum.
 
     Attributes
     ----------
@@ -213,7 +211,7 @@ class Regression:
         design = self.design
         rows = own_slopes[:, None] * (1.0 if self._weights is None else self._weights)
         # A slope takes a row of each stratum, so half of a stratum's rows are left to the rest.
-        for trend in design.functions[: min(design.levels[0], int(design.sizes.mean() / 2))]:
+        for trend in design.functions[: min(design.n_trends, int(design.sizes.mean() / 2))]:
             left = self.centre(trend * rows)
             squares = design.stratum_sums(left * left)
             exists = squares > MIN_SQUARES / len(design.sizes)

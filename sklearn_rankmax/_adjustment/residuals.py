@@ -79,8 +79,8 @@ def fit_functions(
         own = columns.take(some)
         distinct, ranks = DistinctValues(own), own.dense_ranks.take(design.rows, axis=1)
         present = ranks < own.n_distinct[:, None]
-        fit = ColumnFit(distinct.by_row(distinct.normal_scores(), ranks), present, design)
         few_ties = distinct.largest(distinct.sizes) < (_MAX_ALIGNED_TIES * own.n_observed).clip(1.5)
+        fit = ColumnFit(distinct.by_row(distinct.normal_scores(), ranks), present, design, few_ties)
         if aligned and (moved := few_ties & fit.follows_anything).any():
             # Rounding keeps the order of the sums, and so that of the rows, out of the ranks.
             keys = np.where(moved[:, None], fit.aligned_scores().round(8), ranks)

@@ -19,6 +19,7 @@ from sklearn_rankmax._utils.messages import warn
 from sklearn_rankmax._utils.numbering import number_by_first_appearance
 
 _MAX_NAMED_COVARIATES = 5  # More are only counted.
+_MAX_SHARE_ALONE = 0.95  # Of the rows. The others can then hardly change a p-value.
 _MIN_GROUPS = 6  # As many as the statistics need rows.
 
 
@@ -123,7 +124,7 @@ def _as_numbers(table: Table, column: int) -> np.ndarray:
 
 def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
     """Number the strata as `_read_codes` does."""
-    codes = _read_codes(strata, "strata", features, allow_missing)
+    codes, _ = _read_codes(strata, "strata", features, allow_missing)
     if codes.max() + 1 == np.count_nonzero(codes >= 0):
         raise ValueError(
             "Every row is a stratum of its own, so no two rows can be compared. Pass labels that "
@@ -135,11 +136,24 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
 
 def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
     """Number the groups as `_read_codes` does."""
-    return _read_codes(groups, "groups", features, allow_missing)
+    codes, most_labels = _read_codes(groups, "groups", features, allow_missing)
+    if codes.max() + 1 > most_labels:
+        warn(
+            f"groups has several columns, which were joined into {codes.max() + 1:,} groups: one "
+            "for each combination of labels. These are not two-way clusters, so rows that share "
+            "only one label count as independent. For firms and years, pass the firm as groups and "
+            "the year as strata. If you meant the combinations, pass them as one column."
+        )
+    return codes
 
 
 def warn_of_groups(codes: np.ndarray) -> None:
-    """Warn if the groups are too few to be of use."""
+    """Warn if the groups are too few or too small to be of use."""
+    if (share := np.mean(np.bincount(codes)[codes] == 1)) > _MAX_SHARE_ALONE:
+        warn(
+            f"{share:.0%} of the rows are alone in their group, so groups changes next to nothing. "
+            "Pass labels that rows share, such as the subject, and not an identifier of the row."
+        )
     if codes.max() + 1 < _MIN_GROUPS:
         warn(
             f"groups has only {codes.max() + 1} distinct label(s). Each group counts as one "
@@ -149,10 +163,13 @@ def warn_of_groups(codes: np.ndarray) -> None:
         )
 
 
-def _read_codes(given: Any, title: str, features: Table, allow_missing: bool) -> np.ndarray:
+def _read_codes(
+    given: Any, title: str, features: Table, allow_missing: bool
+) -> tuple[np.ndarray, int]:
     """Number the rows' labels as they first appear. Several columns of labels are crossed.
 
-    With `allow_missing`, a row that lacks any of its labels gets the code -1.
+    With `allow_missing`, a row that lacks any of its labels gets the code -1. Also return the most
+    labels that any one column has.
     """
     labels, _ = as_labels(given, title)
     n_rows = labels.shape[0]
@@ -182,7 +199,7 @@ def _read_codes(given: Any, title: str, features: Table, allow_missing: bool) ->
     codes = np.full(n_rows, -1, np.intp)
     codes[complete] = _number_combinations(keys[:, complete])
     warn_if_reordered(features, row_index(labels), title)
-    return codes
+    return codes, max(len(np.unique(column)) for column in keys[:, complete])
 
 
 def _number_combinations(keys: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._pair_tests.dependent_rows import (
@@ -35,6 +35,8 @@ class Clusters(DependentRows):
 
     log_second_test_below = math.log(0.05)
     widens_steps = True
+    # Pairing can remove nearly all variance. The bound only keeps the ratio finite.
+    least_inflation = 0.01
 
     def __init__(self, codes: np.ndarray, adjustment: Adjustment) -> None:
         super().__init__(adjustment)
@@ -45,30 +47,36 @@ class Clusters(DependentRows):
         self._typical_size = self._sizes @ self._sizes / n_rows  # That of a random row's cluster.
         # No permutation of the clusters is less likely than this.
         self._log_floor = min(math.log(2) - math.lgamma(self.count + 1), 0)
+        # Nor is any permutation within them.
+        self._log_floor_within = math.log(2) - special.gammaln(self._sizes + 1).sum()
         self._centring_inflation, self._lost_share = self._effects_of_adjusting(n_rows)
 
     def summarise(self, residuals: np.ndarray, observed: np.ndarray) -> Summary:
         """Return each function's intraclass correlation, times the root of m - 1.
 
         Here m is the size of a random row's cluster. The correlation is that of all pairs of rows
-        in one cluster, and is exactly 1 for a function that is constant in each.
+        in one cluster, and is exactly 1 for a function that is constant in each. It is -1 / (m - 1)
+        for one that is balanced in each, as the treatment in a paired trial is.
         """
         sizes, squares = self._sizes_on(observed), self._sums(residuals * residuals)
         between = sums_of_squares(self._sums(residuals)) - squares.sum(axis=-1)
         correlations = between / ((sizes - 1) * squares).sum(axis=-1).clip(MIN_SQUARES)
         others = (sums_of_squares(sizes) / sizes.sum(axis=-1).clip(1) - 1).clip(0)
-        return ((correlations.clip(0, 1) * np.sqrt(others))[..., None],)
+        return ((correlations.clip(-1 / others.clip(1), 1) * np.sqrt(others))[..., None],)
 
     def first_inflation(
         self, x: Summary, y: Summary, multiply: Multiply, correlations: Callable[[], np.ndarray]
     ) -> np.ndarray:
         """Return 1 + (m - 1) times both intraclass correlations (Moulton, 1986)."""
-        return self._with_lost_clusters(1 + multiply(x[0], y[0]))
+        inflation = (1 + multiply(x[0], y[0])) / self._centring_inflation
+        return self._with_lost_clusters(inflation.clip(self.least_inflation))
 
     def widen(self, log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray) -> np.ndarray:
         """Return the log p-values of the same correlations on n / inflation rows."""
-        z = _on_fewer_rows(log_pvalues, inflation, n)
-        return np.maximum(log_normal_tail(z), self._log_floor)
+        log_p = log_normal_tail(_on_fewer_rows(log_pvalues, inflation, n))
+        if (narrowed := inflation < 1).any():
+            log_p = np.where(narrowed, self._within_clusters(log_pvalues, inflation, n), log_p)
+        return np.maximum(log_p, self._log_floor)
 
     def second_test(
         self,
@@ -103,6 +111,21 @@ class Clusters(DependentRows):
         # The normal quantile of t, by the approximation of Wallace (1959).
         own = log_normal_tail(np.sqrt((dof - 0.5) * np.log1p(z * z / dof)))
         return np.maximum(own, self.widen(log_pvalues, inflation, n)), second
+
+    def _within_clusters(
+        self, log_pvalues: np.ndarray, inflation: np.ndarray, n: np.ndarray
+    ) -> np.ndarray:
+        """Return the log p-values for an inflation below 1, as in a paired trial.
+
+        The correlation r of the rows is turned into that within the clusters, whose square is about
+        r**2 n / (inflation d) on d degrees of freedom. For pairs that gives the paired t test.
+        """
+        z = normal_quantile(np.minimum(log_pvalues, 0))
+        squares = -np.expm1(-z * z / (n - 2.5).clip(1))
+        dof = np.maximum((n - 1) * inflation, n * (1 - 1 / self._typical_size)).clip(2)
+        within = np.minimum(squares * (n - inflation) / (inflation * dof), 1 - _TINY)
+        log_p = log_normal_tail(np.sqrt(-(dof - 1.5) * np.log1p(-within)))
+        return np.maximum(log_p, np.minimum(log_pvalues, self._log_floor_within))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         """Add up the values in each cluster, along the last axis."""

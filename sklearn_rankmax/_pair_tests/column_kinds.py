@@ -13,6 +13,7 @@ from sklearn_rankmax._adjustment.adjustment import Adjustment, no_adjustment
 from sklearn_rankmax._pair_tests.basis import Basis, indicator_basis, rank_basis
 from sklearn_rankmax._pair_tests.components import Components
 from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
+from sklearn_rankmax._pair_tests.mantel_haenszel import LabelResiduals, label_residuals
 from sklearn_rankmax._pair_tests.survival import RiskSets, SurvivalComponents, log_rank_basis
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
@@ -31,6 +32,7 @@ from sklearn_rankmax._utils.numbering import group_equal_masks
 _FIRST_TIE_LOSS, _FULL_TIE_LOSS = 0.01, 0.1
 # Dense indicators, with their residuals and moments, take about 120 MiB at most.
 _MAX_INDICATOR_CELLS, _MAX_INDICATORS = 2**21, 512
+_MAX_KEPT_RESIDUALS = 2**24  # Those of a block's labels, which then take 128 MiB.
 
 
 class NullModel(NamedTuple):
@@ -66,7 +68,9 @@ class OrderedColumns:
         """The functions that are tested."""
         adjustment = self.null.adjustment
         if self.risk_sets:
-            return self.null.ready_for_test(log_rank_basis(self.risk_sets, adjustment))
+            return self.null.ready_for_test(
+                log_rank_basis(self.risk_sets, self.most_functions, adjustment)
+            )
         return self.null.ready_for_test(rank_basis(self.columns, self._n_functions(), adjustment))
 
     @cached
@@ -147,14 +151,23 @@ class LabelColumns:
         self.owners, self._codes = list_categories(columns)
         self.sizes = np.diff(columns.bounds, axis=1)[self.owners, self._codes]
 
+    @property
+    def labels_at_once(self) -> int:
+        """The most dense indicators in a chunk."""
+        return int(np.clip(_MAX_INDICATOR_CELLS // self.columns.n_rows, 1, _MAX_INDICATORS))
+
     def indicators(self) -> Iterator[Indicators]:
-        """Yield the indicators, in as many chunks as the memory demands."""
-        step = int(np.clip(_MAX_INDICATOR_CELLS // self.columns.n_rows, 1, _MAX_INDICATORS))
-        if self._null.is_plain or len(self.owners) <= step:
+        """Yield the indicators in chunks. A column is split only if it fills more than one."""
+        start, ends = 0, self.columns.n_distinct.cumsum()
+        if self._null.is_plain or ends[-1] <= self.labels_at_once:
             yield self._all_indicators
             return
-        for start in range(0, len(self.owners), step):
-            yield self._dense_indicators(slice(start, start + step))
+        while start < ends[-1]:
+            limit = start + self.labels_at_once
+            fitting = ends[(start < ends) & (ends <= limit)]
+            stop = int(fitting[-1]) if len(fitting) else limit
+            yield self._dense_indicators(slice(start, stop))
+            start = stop
 
     @cached
     def _all_indicators(self) -> Indicators:
@@ -183,7 +196,11 @@ class ColumnKinds:
         if block.survival:
             risk_sets = RiskSets(block.survival, null.adjustment.design)
             only = np.zeros(1, np.intp)
-            return [OrderedColumns(only, block.columns, np.ones(1), 1, null, risk_sets)]
+            return [
+                OrderedColumns(
+                    only, block.columns, np.ones(1), self.most_functions, null, risk_sets
+                )
+            ]
         if null.is_plain:
             losses = 1 - cosine_variances(stored)
             weights = np.interp(losses, [_FIRST_TIE_LOSS, _FULL_TIE_LOSS], [0, 1])
@@ -223,6 +240,20 @@ class ColumnKinds:
         places = np.flatnonzero(self.block.categorical)
         columns = self.block.stored.take(places).to_dense()
         return places, columns if self.null.is_plain else pool_categories(columns, 1)
+
+    def label_residuals(self, index: int) -> LabelResiduals:
+        """Return the residuals of one of `all_labelled`. They are kept if all of them fit."""
+        if self._all_label_residuals:
+            return self._all_label_residuals[index]
+        return label_residuals(self.all_labelled[1].take(np.array([index])), self.null.adjustment)
+
+    @cached
+    def _all_label_residuals(self) -> list[LabelResiduals]:
+        columns = self.all_labelled[1]
+        if columns.n_distinct.sum() * columns.n_rows > _MAX_KEPT_RESIDUALS:
+            return []
+        each = (columns.take(np.array([index])) for index in range(len(columns.n_distinct)))
+        return [label_residuals(column, self.null.adjustment) for column in each]
 
     @cached
     def with_independent_rows(self) -> "ColumnKinds":

@@ -145,6 +145,23 @@ class Components:
         """
         return np.ones((1, 1))
 
+    def null_covariances(self, order: Order, columns: np.ndarray) -> np.ndarray | None:
+        """Return the covariances among the sums of some columns of x, by column of y.
+
+        Each matrix is right up to a factor. They are None if there is nothing to adjust for.
+        """
+        if not self._adjusted:
+            return None
+        assert self.y.moments is not None
+        values, variances = self.x.values[order[0], columns], self.y.moments[VARIANCE, order[1]]
+        crossed, design = (
+            (values[:, None] * values).reshape(len(values) ** 2, -1),
+            self.x.adjustment.design,
+        )
+        if variances.shape[-1] < values.shape[-1]:  # They are by stratum.
+            crossed = design.stratum_sums(crossed) / np.sqrt(design.sizes)
+        return products(variances, crossed).reshape(-1, len(values), len(values))
+
     def half_steps(self, order: Order) -> np.ndarray:
         """Return half of the step by which each sum moves, for a continuity correction."""
         return np.outer(compact(self.x.steps[order[0]] / 2), compact(self.y.steps[order[1]]))

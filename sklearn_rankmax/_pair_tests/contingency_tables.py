@@ -2,10 +2,13 @@
 
 The components of their indicators are the cells of that table, and far too many to take one by one.
 Weighted Bonferroni joins two tests: of the deviance G = 2 sum(O log(O / E)), and of the cell that
-is most overfull. Strata and covariates change only the expected counts E.
+is most overfull. Strata and covariates change the expected counts E. They also narrow the null
+distribution of G, by an amount that is not known. So for a few labels the test of
+`mantel_haenszel.py` takes its place.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,14 +19,18 @@ from scipy import sparse, special
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._pair_tests import tails
 from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
+from sklearn_rankmax._pair_tests.mantel_haenszel import LabelResiduals, mantel_haenszel
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.indicators import indicator_matrix, list_categories
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
-from sklearn_rankmax._utils.linalg import paired_products, products
+from sklearn_rankmax._utils.linalg import products
 
 # Of alpha. G gets the rest, to stay near the classical test in power. Tuned;
 # test_tuned_constants.py fails without it.
 _CELL_SHARE = 0.2
+# The Cochran-Mantel-Haenszel test needs so many rows for each degree of freedom, as a chi-square
+# test does. Its time grows with the square of their number, which is therefore bounded too.
+_ROWS_PER_DEGREE, _MAX_DEGREES = 10, 81
 _DEVIANCE_SLACK = 1.0  # For the error of approximating a cell's tail by its deviance.
 # The usual alpha. Larger p-values need no exact tail.
 _LOG_SMALL = math.log(0.05)
@@ -32,6 +39,14 @@ _TAIL_REACH = 7  # A count is summed to this many standard deviations, and as ma
 # Of the unadjusted count. A regression can fit a negative one. Any small share would do.
 _LEAST_EXPECTED = 0.1
 _ZERO_INFORMATION = 1e-12  # Less than this is rounding error in a difference of entropies.
+
+
+class AdjustedLabels(NamedTuple):
+    """The adjustment, and for each side a function that gives a column's residuals by its place."""
+
+    adjustment: Adjustment
+    x: Callable[[int], LabelResiduals]
+    y: Callable[[int], LabelResiduals]
 
 
 class _TableMargins(NamedTuple):
@@ -46,7 +61,11 @@ class ContingencyTables:
     """The tables of the wanted pairs of two sets of columns. Results are vectors over those."""
 
     def __init__(
-        self, x: RankedColumns, y: Columns, wanted: np.ndarray, adjustment: Adjustment
+        self,
+        x: RankedColumns,
+        y: Columns,
+        wanted: np.ndarray,
+        adjusted: AdjustedLabels | None = None,
     ) -> None:
         self._x, self._y, self._columns = x, y, np.nonzero(wanted)
         self._n_pairs = n_pairs = len(self._columns[0])
@@ -67,8 +86,9 @@ class ContingencyTables:
         self._degrees = (self._total(rows, 1.0) - 1) * (self._total(columns, 1.0) - 1)
         self._mean, self._variance = self._null_moments()
         self._plain = self._deviance = self._find_deviance()
-        if not adjustment.only_centres:
-            free_shares = self._adjust(adjustment)
+        self._adjusted = adjusted
+        if adjusted:
+            free_shares = self._fit_expected_counts(adjusted)
             self._deviance = self._find_deviance() / free_shares
 
     def correlations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -100,15 +120,28 @@ class ContingencyTables:
         return np.sqrt(squares.clip(0, 1)), x_ties, y_ties
 
     def log_pvalues(self, rows: DependentRows | None) -> np.ndarray:
-        """Return the log p-values. With dependent rows, G is tested alone."""
-        log_p = tails.log_deviance_tail(self._deviance, self._degrees, self._mean, self._variance)
-        log_p = self._plus_own_chance(log_p)
+        """Return the log p-values. With dependent rows, the cells are not tested one by one."""
+        joint = self._joint_statistics()
+        log_p = tails.log_deviance_tail(*joint)
         if rows is None:
-            cells = self._log_one_cell() - math.log(_CELL_SHARE)
-            return np.minimum(np.minimum(log_p - math.log(1 - _CELL_SHARE), cells), 0)
+            log_p = self._plus_own_chance(log_p) - math.log(1 - _CELL_SHARE)
+            return np.minimum(log_p, self._log_one_cell() - math.log(_CELL_SHARE)).clip(max=0)
         for pair in np.flatnonzero(log_p < rows.log_second_test_below).tolist():
-            log_p[pair] = rows.joint_log_pvalue(partial(self._log_tail, pair), *self._read(pair))
-        return log_p
+            log_tail = partial(_log_tail_at_inflation, joint[:, [pair]])
+            log_p[pair] = rows.joint_log_pvalue(log_tail, *self._read(pair))
+        return self._plus_own_chance(log_p)
+
+    def _joint_statistics(self) -> np.ndarray:
+        """Return each table's statistic, its degrees of freedom, and its null mean and variance."""
+        joint = np.array([self._deviance, self._degrees, self._mean, self._variance])
+        if self._adjusted:
+            (adjustment, x, y), (first, second) = self._adjusted, self._columns
+            n_cells = (self._x.n_distinct[first] - 1) * (self._y.n_distinct[second] - 1)
+            are_few = n_cells <= np.minimum(self._n / _ROWS_PER_DEGREE, _MAX_DEGREES)
+            for pair in np.flatnonzero(are_few):
+                statistic, degrees = mantel_haenszel(x(first[pair]), y(second[pair]), adjustment)
+                joint[:, pair] = statistic, degrees, degrees, 2 * degrees
+        return joint
 
     def _plus_own_chance(self, log_pvalues: np.ndarray) -> np.ndarray:
         """Add to small p-values the chance of the table itself, and of those like it.
@@ -126,10 +159,6 @@ class ContingencyTables:
         is_binary = np.minimum(*(self._total(side, 1.0) for side in self._margins)) == 2
         raised = np.where(is_binary, np.maximum(log_pvalues, own), np.logaddexp(log_pvalues, own))
         return np.where(is_small, raised, log_pvalues).clip(max=0)
-
-    def _log_tail(self, pair: int, inflation: float) -> float:
-        moments = (one[[pair]] for one in (self._degrees, self._mean, self._variance))
-        return tails.log_deviance_tail(self._deviance[[pair]] / inflation, *moments).item()
 
     def _log_one_cell(self) -> np.ndarray:
         """Return Bonferroni's log p-value over Fisher's tests of the cells."""
@@ -206,25 +235,30 @@ class ContingencyTables:
         ]
         return [codes for codes, _ in sides], np.logical_and(*(codes < end for codes, end in sides))
 
-    def _adjust(self, adjustment: Adjustment) -> np.ndarray:
-        """Fit the expected counts, and return the share of each pair's freedom that is left.
+    def _fit_expected_counts(self, adjusted: AdjustedLabels) -> np.ndarray:
+        """Return the share of each pair's degrees of freedom that the adjustment leaves.
 
-        A cell expects the product of its two indicators' fitted values. That is the product of
-        their coefficients on the orthonormal functions of the strata and covariates.
+        A cell expects its count, less the sum of the products of its two labels' residuals.
         """
         order = np.argsort(self._pairs, kind="stable")
         starts = np.searchsorted(self._pairs[order], np.arange(self._n_pairs + 1))
         free_shares = np.ones(self._n_pairs)
         for pair, (start, stop) in enumerate(pairwise(starts)):
-            (sides, shared), cells = self._read(pair), order[start:stop]
-            regression = adjustment.regression_on(shared)
-            coefficients = [
-                regression.design.of_labels(codes[regression.design.rows]) for codes in sides
-            ]
-            fitted = paired_products(*coefficients, *(codes[cells] for codes in self._codes))
-            self._expected[cells] = np.maximum(fitted, _LEAST_EXPECTED * self._expected[cells])
-            free_shares[pair] = max(regression.design.dof, 1) / (len(regression.design.rows) - 1)
+            x, y = adjusted.x(self._columns[0][pair]), adjusted.y(self._columns[1][pair])
+            cells, n = order[start:stop], self._n[pair]
+            # The residuals are centred again on the rows that the two columns share.
+            means = np.outer(x.values @ y.observed, y.values @ x.observed) / n
+            excess = (x.values @ y.values.T - means)[self._codes[0][cells], self._codes[1][cells]]
+            least = _LEAST_EXPECTED * self._expected[cells]
+            self._expected[cells] = np.maximum(self._counts[cells] - excess, least)
+            free_shares[pair] = max(
+                one.dof / (np.count_nonzero(one.observed) - 1) for one in (x, y)
+            )
         return free_shares
+
+
+def _log_tail_at_inflation(joint: np.ndarray, inflation: float) -> float:
+    return tails.log_deviance_tail(joint[0] / inflation, *joint[1:]).item()
 
 
 def _count_cells(x: RankedColumns, y: Columns) -> sparse.coo_array:

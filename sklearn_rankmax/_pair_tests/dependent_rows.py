@@ -31,6 +31,7 @@ class DependentRows(ABC):
     """A way in which rows may resemble each other."""
 
     log_second_test_below: float
+    least_inflation = 1.0  # Of a single component.
     widens_steps = False  # Whether the steps of a component grow with its inflation.
 
     def __init__(self, adjustment: Adjustment) -> None:
@@ -112,7 +113,7 @@ class DependentRows(ABC):
         log_tail: Callable[[float], float],
         sides: list[np.ndarray],
         shared: np.ndarray,
-        least_inflation: float = 1.0,
+        first_inflation: float = 0.0,
     ) -> float:
         """Return the log p-value of a sum of squared components, over the labels of one pair.
 
@@ -134,7 +135,8 @@ class DependentRows(ABC):
         x, y = (np.array(side) for side in zip(*product(*probes), strict=True))
         weights = (sums_of_squares(x) * sums_of_squares(y)).clip(MIN_SQUARES)
         estimates = self._both_tests(0.0, x, y, shared)[1:]
-        mean = max(least_inflation, *(np.average(one, weights=weights) for one in estimates))
+        means = (np.average(one, weights=weights) for one in estimates)
+        mean = max(self.least_inflation, first_inflation, *means)
         log_p = log_tail(mean)
         if log_p > self.log_second_test_below:
             return log_p
@@ -149,7 +151,9 @@ class DependentRows(ABC):
         norms = np.sqrt(sums_of_squares(x) * sums_of_squares(y)).clip(MIN_SQUARES)
         summaries = self.summarise(x, shared), self.summarise(y, shared)
         first = self.first_inflation(*summaries, _by_pair, lambda: _by_pair(x, y) / norms)
-        log_p, second = self.second_test(np.full(len(x), log_pvalue), first.clip(1), x, y, shared)
+        log_p, second = self.second_test(
+            np.full(len(x), log_pvalue), first.clip(self.least_inflation), x, y, shared
+        )
         return log_p, first, second
 
 

@@ -4,8 +4,9 @@ Weighted Bonferroni joins three tests: of the locations in all labels together, 
 and of each label against the rest. A *cell* below is one label with one ordered column.
 
 A joint statistic adds up the cells' squared z, each times the share of rows that lack the label.
-Without adjustment that is Kruskal and Wallis's (1952) statistic. With it, no eigenvalue of the
-quadratic form exceeds 1, so the tail of a chi-square with the same mean is an upper bound.
+Without adjustment that is Kruskal and Wallis's (1952) statistic. With it, a few labels are first
+decorrelated. For more, no eigenvalue of the quadratic form exceeds 1, so the tail of a chi-square
+with the same mean is an upper bound.
 """
 
 import math
@@ -18,7 +19,7 @@ from scipy import special
 from sklearn_rankmax._pair_tests import tails
 from sklearn_rankmax._pair_tests.basis import Basis
 from sklearn_rankmax._pair_tests.column_kinds import Indicators, LabelColumns, OrderedColumns
-from sklearn_rankmax._pair_tests.components import Components, Order
+from sklearn_rankmax._pair_tests.components import MIN_VARIANCE, Components, Order
 from sklearn_rankmax._pair_tests.dependent_rows import DependentRows
 from sklearn_rankmax._pair_tests.score_test import smallest_log_pvalues
 
@@ -34,6 +35,9 @@ _FULL_SIZE = 5
 # A Poisson count has a kurtosis of its squared skewness. One well above it shows two long tails.
 # Set by hand, as a margin of safety; no test needs it.
 _TWO_TAILS = 2.0
+_MAX_DECORRELATED = 16  # Labels. The time of `_decorrelate` grows with the cube of their number.
+# Of the largest. A contrast that varies less rests on few rows, and is not scaled up in full.
+_LEAST_EIGENVALUE = 0.05
 _ROUNDING = 1e-12
 _SMALL_JUMP = 0.02  # Below this a deviance is the squared z, within rounding.
 
@@ -54,7 +58,8 @@ class _CellChunk(NamedTuple):
     n_columns: int
     counted: np.ndarray  # How far the label counts in a joint test, from 0 to 1.
     n_counted: np.ndarray  # The sum of that over all labels of its column.
-    is_last: np.ndarray  # Whether it is the last label of its column.
+    few: list[np.ndarray]  # The labels of each column that has few enough for `_decorrelate`.
+    overall: np.ndarray  # Of the column's rows, those that have the label.
     shares: np.ndarray  # Of the pair's rows, those that have the label.
     others: np.ndarray  # Among rows like the label's own, the share that lack the label.
 
@@ -150,14 +155,20 @@ def _make_cells(
         # size is the share of the rows that lack the label, among rows like the label's own.
         left = x.power_sums[1, 0, :, None] / (sizes * (1 - overall)).clip(1e-9)
         others = others * left * (components.variance(0, 0) > 0)
-    is_last = np.diff(columns.owners, append=-1)[labels, None] != 0
+    most = min(_MAX_DECORRELATED, columns.labels_at_once)
+    few = [
+        np.flatnonzero(owners == j)
+        for j in np.unique(owners)
+        if columns.columns.n_distinct[j] <= most
+    ]
     return _CellChunk(
         components,
         owners,
         len(n_counted),
         counted[labels, None],
         n_counted[owners, None],
-        is_last,
+        few,
+        overall,
         shares,
         others,
     )
@@ -219,7 +230,31 @@ def _joint_weights(cells: _CellChunk, indicators: Indicators) -> np.ndarray:
     """Return the weight of each cell's squared z in a joint statistic."""
     components = cells.components
     weights = np.minimum(cells.others / components.x.left_by_covariates[:, None], 1 - cells.shares)
-    return cells.counted * np.minimum(weights, components.most_label_weights(indicators.binary))
+    return np.minimum(weights, components.most_label_weights(indicators.binary))
+
+
+def _decorrelate(
+    cells: _CellChunk, order: Order, z: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells' z and weights for the generalised Cochran-Mantel-Haenszel statistic.
+
+    The weighted z of one column's labels are multiplied by the inverse root of their covariance.
+    That changes them as little as can be, so each still stands for its label. Without an adjustment
+    the covariance is a projection, and they would not change at all.
+    """
+    for labels in cells.few:
+        if (covariances := cells.components.null_covariances(order, labels)) is None:
+            break
+        roots = np.sqrt(weights[labels].T.clip(0))
+        scales = roots / np.sqrt(np.einsum("jkk->jk", covariances).clip(MIN_VARIANCE))
+        variances, axes = np.linalg.eigh(covariances * scales[:, None] * scales[..., None])
+        floored = np.maximum(variances, _LEAST_EIGENVALUE * variances[:, -1:] + MIN_VARIANCE)
+        along_axes = np.einsum("jka,jk->ja", axes, roots * z[labels].T) / np.sqrt(floored)
+        weights[labels] = np.einsum("jka,ja->kj", axes * axes, variances.clip(0) / floored)
+        z[labels] = np.einsum("jka,ja->kj", axes, along_axes) / np.sqrt(
+            weights[labels].clip(_ROUNDING)
+        )
+    return z, weights
 
 
 def _joint_sums(
@@ -227,7 +262,10 @@ def _joint_sums(
 ) -> _JointSums:
     components = cells.components
     deviations = np.sqrt(components.null_variances(order))
-    z, weights = components.sums(order) / deviations, weights * np.isfinite(deviations)
+    z, weights = _decorrelate(
+        cells, order, components.sums(order) / deviations, weights * np.isfinite(deviations)
+    )
+    weights *= cells.counted
     # Two labels make one test, which needs its half step. A sum of more is smooth enough.
     half_steps = components.half_steps(order) / deviations * (3 - cells.n_counted).clip(0, 1)
     z = np.copysign((np.abs(z) - half_steps).clip(0), z)
@@ -245,7 +283,7 @@ def _joint_sums(
         degrees=cells.by_column(weights),
         mean=cells.by_column(weights * means),
         variance=cells.by_column(weights * (2 + light_tails)),
-        dof=cells.by_column(components.dof * cells.is_last),
+        dof=cells.by_column(components.dof * cells.overall),
     )
 
 
@@ -269,7 +307,7 @@ def _joint_log_pvalues(
             partial(_log_tail_at_inflation, own, y.tie_shares[k : k + 1]),
             [codes, in_table_order(y.values[function, k])],
             (codes < x.columns.n_distinct[j]) & in_table_order(y.present[k]),
-            least_inflation=max(own.uninflated.item() / own.statistic.item(), 1),
+            first_inflation=own.uninflated.item() / own.statistic.item(),
         )
     return log_p
 

@@ -7,6 +7,7 @@ ordered column to `labels.py`, and labels against labels to `contingency_tables.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -18,8 +19,9 @@ from sklearn_rankmax._pair_tests.column_kinds import (
     NullModel,
     OrderedColumns,
 )
-from sklearn_rankmax._pair_tests.contingency_tables import ContingencyTables
+from sklearn_rankmax._pair_tests.contingency_tables import AdjustedLabels, ContingencyTables
 from sklearn_rankmax._pair_tests.estimated_coefficients import on_method_scale
+from sklearn_rankmax._pair_tests.mantel_haenszel import LabelResiduals
 from sklearn_rankmax._pair_tests.tile_pairs import (
     Outcome,
     PairResults,
@@ -137,7 +139,7 @@ class _Router:
             ratios, ties, log_p = labels.measure(x, y, basis, wanted)
             if with_test and as_table:
                 log_p = np.zeros(pairs.wanted.shape)
-                tables = ContingencyTables(x.columns, columns, pairs.wanted, basis.adjustment)
+                tables = ContingencyTables(x.columns, columns, pairs.wanted)
                 log_p[pairs.wanted] = tables.log_pvalues(None)
             coefficients = on_method_scale(self.method, ratios, ties, basis.tie_chances)
             yield self._outcome_of_labels(pairs, coefficients, log_p)
@@ -151,7 +153,14 @@ class _Router:
             pairs = self._subset(x_places[some], y_places[others] + self._right_start, once=True)
             if not pairs.wanted.any():
                 continue
-            tables = ContingencyTables(x.take(some), y.take(others), pairs.wanted, null.adjustment)
+            adjusted = None
+            if not null.adjustment.only_centres:
+                of_x, of_y = (
+                    partial(_residuals, left, some[0]),
+                    partial(_residuals, right, others.start),
+                )
+                adjusted = AdjustedLabels(null.adjustment, of_x, of_y)
+            tables = ContingencyTables(x.take(some), y.take(others), pairs.wanted, adjusted)
             coefficients, log_p = np.zeros((2, *pairs.wanted.shape))
             correlations, x_ties, y_ties = tables.correlations()
             coefficients[pairs.wanted] = on_method_scale(self.method, correlations, x_ties, y_ties)
@@ -167,3 +176,7 @@ class _Router:
             counted = pairs.read(self.counted.coefficients)
             coefficients = np.where(pairs.read(self.counted.categorical), coefficients, counted)
         return Outcome(pairs, coefficients, log_pvalues)
+
+
+def _residuals(kinds: ColumnKinds, first: int, place: int) -> LabelResiduals:
+    return kinds.label_residuals(first + place)

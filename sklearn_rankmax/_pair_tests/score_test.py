@@ -42,7 +42,7 @@ def smallest_log_pvalues(
         np.square(np.maximum(squares, 0, out=squares), out=squares)
         squares /= components.null_variances(order)
         if rows:
-            squares /= (inflation := rows.inflation(components, order).clip(1))
+            squares /= (inflation := rows.inflation(components, order).clip(rows.least_inflation))
         squares += 2 * math.log(weight)
         np.maximum(largest, squares, out=largest)
         first, second = np.divmod(np.flatnonzero(squares > bar), components.shape[1])
@@ -62,7 +62,9 @@ def smallest_log_pvalues(
         log_weights = np.log(by_order)[listed.x_function, listed.y_function]
         log_weights -= log_totals[listed.first, listed.second]
         if rows and rows.widens_steps:
-            listed = listed._replace(half_step=listed.half_step * np.concatenate(inflations))
+            listed = listed._replace(
+                half_step=listed.half_step * np.concatenate(inflations).clip(1)
+            )
         own = components.log_pvalues(listed)
         if rows:
             log_shares = log_weights + np.log(np.broadcast_to(share, log_p.shape).flat[places])

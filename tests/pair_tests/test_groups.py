@@ -63,6 +63,7 @@ def test_copies_of_each_row_give_about_the_pvalues_of_the_rows(n_groups, rng):
 
 
 @pytest.mark.parametrize("method", ["hoeffding", "adaptive", "kendall"])
+@pytest.mark.filterwarnings("ignore:100% of the rows are alone")
 def test_coefficients_stay_and_lone_rows_change_little(method, rng):
     frame = mixed_frame(rng, 300, link=0.4)
     plain = MaxRankIndependenceTest(method).fit(frame)

@@ -1,0 +1,99 @@
+"""Two columns of a few labels after adjusting: the generalised Cochran-Mantel-Haenszel test.
+
+Each cell of their table has a sum: that of the products of two labels' residuals. The statistic is
+the quadratic form of those sums in their null covariance (Landis, Heyman and Koch, 1978). With
+covariates, a row's fitted chances take the place of its stratum's shares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_rankmax._adjustment.adjustment import Adjustment
+from sklearn_rankmax._adjustment.column_fit import ColumnFit
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
+
+_MAX_JOINT_LABELS = 16  # More are fitted one by one, which bounds the memory.
+_ROWS_AT_ONCE = 2**14  # Each has a product for every cell.
+_LEAST_VARIANCE = 1e-9  # A direction with less is one in which no stratum varies.
+
+
+class LabelResiduals(NamedTuple):
+    """One column of labels, after adjusting. The rows are those of the table."""
+
+    codes: np.ndarray
+    values: np.ndarray  # By label and row: its indicator less its fitted chance; 0 if missing.
+    dof: int  # Of the label with the fewest regressors.
+    left_by_covariates: float  # As in `Basis`.
+
+    @property
+    def observed(self) -> np.ndarray:
+        """Which rows have a label."""
+        return self.codes < len(self.values)
+
+
+def label_residuals(column: RankedColumns, adjustment: Adjustment) -> LabelResiduals:
+    """Regress the indicator of each label of one column on the strata and covariates."""
+    codes, n_labels, design = (
+        column.dense_ranks[0].astype(np.intp),
+        column.n_distinct[0],
+        adjustment.design,
+    )
+    values = 1.0 * (codes[design.rows] == np.arange(n_labels)[:, None])
+    observed, dof = codes[design.rows] < n_labels, 1
+    are_few = n_labels <= _MAX_JOINT_LABELS
+    for some in [slice(None)] if are_few else adjustment.chunks(n_labels):
+        present = np.broadcast_to(observed, values[some].shape)
+        fit = ColumnFit(values[some], present, design, np.zeros(len(present), bool), are_few)
+        values[some], dof = fit.residuals(values[None, some])[0], max(dof, int(fit.dof.max()))
+    n_strata = np.count_nonzero(design.stratum_sums(observed * 1))
+    left = dof / max(column.n_observed[0] - n_strata, 1)
+    return LabelResiduals(codes, design.in_table_order(values), dof, left)
+
+
+def mantel_haenszel(
+    x: LabelResiduals, y: LabelResiduals, adjustment: Adjustment
+) -> tuple[float, int]:
+    """Return the statistic of two columns, on the scale of a chi-square, and its degrees.
+
+    A few rows with rare labels can make the statistic large by chance. They also make the rows' own
+    products vary more than the model says. So the statistic is taken with both covariances, and the
+    smaller counts.
+    """
+    design, rows = adjustment.design, np.flatnonzero(x.observed & y.observed)
+    sizes = design.in_table_order(design.sizes[design.strata])
+    # Residuals are smaller than the errors that they stand for, by the share that was fitted.
+    weights = sizes / (sizes - 1).clip(1) / max(x.left_by_covariates, y.left_by_covariates)
+    n_cells = (len(x.values) - 1) * (len(y.values) - 1)
+    sums, (by_model, by_rows) = np.zeros(n_cells), np.zeros((2, n_cells, n_cells))
+    for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
+        (u, u_covariances), (v, v_covariances) = _contrasts(x, some), _contrasts(y, some)
+        products = (u[:, None] * v).reshape(n_cells, -1)
+        sums += products.sum(axis=1)
+        by_rows += (products * weights[some]) @ products.T
+        crossed = np.tensordot(u_covariances * weights[some], v_covariances, (2, 2))
+        by_model += crossed.swapaxes(1, 2).reshape(n_cells, n_cells)
+    (statistic, degrees), (robust, _) = (_quadratic_form(sums, one) for one in (by_model, by_rows))
+    # The robust one cannot exceed the rows. Bartlett's (1938) logarithm lifts that bound.
+    dof = min(max(x.dof, y.dof), len(rows))
+    robust = -(dof - (degrees + 2) / 2) * np.log1p(-min(robust / dof, 1 - 1e-15))
+    return min(statistic, robust), degrees
+
+
+def _contrasts(column: LabelResiduals, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return orthonormal contrasts of the labels' residuals, and their covariances in each row."""
+    residuals, n_labels = column.values[:, rows], len(column.values)
+    chances = ((column.codes[rows] == np.arange(n_labels)[:, None]) - residuals).clip(0)
+    chances /= chances.sum(axis=0).clip(_LEAST_VARIANCE)
+    contrasts = linalg.helmert(n_labels)
+    means = contrasts @ chances
+    return contrasts @ residuals, (contrasts[:, None] * contrasts) @ chances - means[
+        :, None
+    ] * means
+
+
+def _quadratic_form(sums: np.ndarray, covariance: np.ndarray) -> tuple[float, int]:
+    variances, axes = np.linalg.eigh(covariance)
+    varies = variances > _LEAST_VARIANCE
+    return float((np.square(sums @ axes)[varies] / variances[varies]).sum()), int(varies.sum())
