@@ -16,6 +16,7 @@ from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._input.target import Target, read_target
 from sklearn_rankmax._pair_tests.clusters import Clusters
 from sklearn_rankmax._settings import Settings, require_builtin
+from sklearn_rankmax._utils.messages import warn
 
 
 class Sample(NamedTuple):
@@ -92,6 +93,13 @@ def _with_variables(settings: Settings, variables: RowVariables) -> Settings:
     if variables.groups is None:
         return settings
     warn_of_groups(variables.groups)
-    clusters = Clusters(variables.groups, settings.adjustment_for(variables.n_rows))
+    adjustment = settings.adjustment_for(variables.n_rows)
+    clusters, design = Clusters(variables.groups, adjustment), adjustment.design
+    if design.n_cases < variables.n_rows and design.has_only_lines:
+        warn(
+            f"The covariates vary mostly between the {clusters.count:,} groups, which are too few "
+            "to fit their curves. A strong, curved effect can then leave false findings. Adjust "
+            "for fewer covariates, or pass the groups as strata too, to compare only within them."
+        )
     # The clusters are independent, and their test allows for any time order within them.
     return replace(settings, clusters=clusters, serial=False)

@@ -67,7 +67,7 @@ def run_here(path, monkeypatch):
         ("benchmarks/adaptive.py", r"Ring.*30 x 8, tied \|"),
         ("benchmarks/categories.py", r"6 x 6 table.*mixed"),
         ("benchmarks/explain.py", r"Direct pairs.*dropout.*with explain=True"),
-        ("benchmarks/rows.py", r"Cochran.*AR\(1\).*100 x 10 \|"),
+        ("benchmarks/rows.py", r"Strata.*AR\(1\).*100 x 10 \|"),
         ("benchmarks/covariates.py", r"given depth.*Bend.*Titanic.*mismatched.*200 x 50 \|"),
         ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
         pytest.param(

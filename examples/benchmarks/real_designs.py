@@ -50,7 +50,9 @@ HELD_OUT = [
     RealDesign("lme4", "sleepstudy", "Days", groups="Subject"),
     RealDesign("MASS", "epil", "base age", "trt", groups="subject"),
     RealDesign("AER", "CASchools", "income english students", strata="county"),
-    RealDesign("modeldata", "ames", "Gr_Liv_Area Lot_Area Year_Built", strata="Neighborhood", max_rows=3000),
+    RealDesign(
+        "modeldata", "ames", "Gr_Liv_Area Lot_Area Year_Built", strata="Neighborhood", max_rows=3000
+    ),
     RealDesign("survival", "pbc", "bili albumin age", "sex"),
     RealDesign("AER", "NMES1988", "income age chronic", "health"),
     RealDesign("MASS", "birthwt", "age lwt", "race"),
@@ -85,9 +87,13 @@ def load(design):
     if len(table) > design.max_rows and not design.groups:
         table = table.sample(design.max_rows, random_state=0)
     table = table.iloc[: design.max_rows].reset_index(drop=True)
-    given = {name: table[getattr(design, name)] for name in ("strata", "groups") if getattr(design, name)}
+    given = {
+        name: table[getattr(design, name)] for name in ("strata", "groups") if getattr(design, name)
+    }
     if covariates:
-        given["covariates"] = table[covariates].astype(dict.fromkeys(design.labels.split(), "category"))
+        given["covariates"] = table[covariates].astype(
+            dict.fromkeys(design.labels.split(), "category")
+        )
     return given
 
 
@@ -144,7 +150,7 @@ def print_errors(chosen, designs, count=100):
 
 
 def errors(chosen):
-    print_errors(chosen, DEVELOPMENT)
+    print_errors(chosen, DEVELOPMENT, count=60)
 
 
 def held_out(chosen):
@@ -289,7 +295,10 @@ def standard_designs(chosen):
     print_power(chosen, "Design", trials, 0.05, 60)
     patients = load(RealDesign("survival", "cancer", "age ph.ecog"))["covariates"]
     kinds = {"number": 0.25, "binary": 0.25, "labels": 0.3}
-    trials = {kind: partial(survival_with_covariates, patients, kind, effect) for kind, effect in kinds.items()}
+    trials = {
+        kind: partial(survival_with_covariates, patients, kind, effect)
+        for kind, effect in kinds.items()
+    }
     print_power(chosen, "Survival given covariates, against a", trials, 0.05, 400)
 
 

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from common import print_header, print_row, run
-from null_tables import ALPHA, paired_power, print_errors, simulate
-from scipy import signal, special, stats
+from null_tables import paired_power, print_errors, simulate
+from scipy import signal, stats
 
 
 def make_strata(n, count, even):
@@ -36,47 +36,6 @@ def strata_errors(chosen):
         for count, even in cases[: 1 if chosen.quick else None]
     }
     print_errors(chosen, "Strata, 400 x 150", designs, n_kinds=5)
-
-
-def mantel_haenszel(x, y, strata):
-    """Return the power without and with the continuity correction, and that of the exact test."""
-    groups = [(x[strata == s], y[strata == s]) for s in np.unique(strata)]
-    pvalues = []
-    for j, overlap in enumerate((x & y).sum(axis=0)):
-        masses = np.ones(1)
-        for a, b in groups:
-            m, first, second = len(a), a[:, j].sum(), b[:, j].sum()
-            counts = np.arange(min(first, second) + 1)
-            ways = special.comb(first, counts) * special.comb(m - first, second - counts)
-            masses = np.convolve(masses, ways / ways.sum())
-        counts = np.arange(len(masses))
-        distances = abs(counts - masses @ counts)
-        z = (distances[overlap] - np.array([0, 0.5])) / np.sqrt(masses @ distances**2)
-        pvalues.append(
-            [*2 * stats.norm.sf(z), masses[distances >= distances[overlap] - 1e-9].sum()]
-        )
-    return [f"{rate:.2f}" for rate in np.less_equal(pvalues, ALPHA).mean(axis=0)]
-
-
-def strata_power(chosen):
-    rng, size = np.random.default_rng(0), 20 if chosen.quick else 2000
-    print_header(
-        "Strata",
-        "line",
-        "line, batch effects",
-        "10 % binary",
-        "Cochran-Mantel-Haenszel",
-        "corrected",
-        "exact",
-    )
-    for count in (4,) if chosen.quick else (4, 10, 40, 100):
-        strata, (x, e) = make_strata(400, count, True), rng.normal(size=(2, 400, size))
-        location, spread = rng.normal(size=(2, 2, count, size))[:, :, strata]
-        line = np.array([x, 0.27 * x + e])
-        binary = np.array([x, 0.55 * x + 0.835 * e]) > stats.norm.isf(0.1)
-        cases = line, 2 * location + np.exp(0.5 * spread) * line, binary
-        cells = [paired_power(*pair, {"strata": strata}) for pair in cases]
-        print_row(count, *cells, *mantel_haenszel(*binary, strata))
 
 
 def autoregressive(phi):
@@ -170,4 +129,4 @@ def serial_power(chosen):
 
 
 if __name__ == "__main__":
-    run(__doc__, strata_errors, strata_power, serial_errors, panel_errors, serial_power)
+    run(__doc__, strata_errors, serial_errors, panel_errors, serial_power)

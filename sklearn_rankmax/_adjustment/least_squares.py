@@ -63,6 +63,11 @@ class Design:
         self.n_cases = n_cases
         self.dof = len(rows) - len(self.sizes) - len(self.functions)
 
+    @property
+    def has_only_lines(self) -> bool:
+        """Whether there are numeric covariates, but too few cases for their squares."""
+        return self.n_trends > 0 and self.levels[1] == self.levels[0]
+
     @cached
     def strata(self) -> np.ndarray:
         """The number of each row's stratum."""

@@ -66,6 +66,14 @@ def test_covariates_that_are_nearly_constant_in_a_group(rng):
     assert rate <= 0.05 + naive.margin(0.05, 40)
 
 
+def test_too_few_groups_for_the_covariates_bring_a_warning(rng):
+    panel, X = data("plm", "Grunfeld"), rng.normal(size=(200, 2))
+    given = {"groups": panel.firm, "covariates": panel[["value", "capital"]]}
+    with pytest.warns(UserWarning, match="vary mostly between the 10 groups.*as strata too"):
+        pair_pvalues(X, **given)
+    pair_pvalues(X, strata=panel.firm, **given)
+
+
 def test_it_does_not_matter_which_factor_is_called_the_strata():
     panel = data("wooldridge", "driving")
     first, second = (
