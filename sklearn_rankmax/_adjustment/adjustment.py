@@ -110,17 +110,14 @@ class Adjustment:
         if self.variables.groups is None or len(self.covariates) == 0:
             return len(rows)
         clusters, cells = self.variables.groups[rows], self._cells[rows]
-        sizes, effects = np.bincount(cells).clip(1), [1.0]
-        for values, unordered in zip(self.covariates[:, rows], self.unordered, strict=True):
-            by_cluster = by_row = 0.0
-            for function in (
-                (values == one for one in np.unique(values)) if unordered else [rankdata(values)]
-            ):
-                centred = function - (np.bincount(cells, function) / sizes)[cells]
-                by_cluster += sums_of_squares(np.bincount(clusters, centred))
-                by_row += sums_of_squares(centred)
-            effects.append(by_cluster / max(by_row, 1.0))
-        return max(round(len(rows) / max(effects)), len(np.unique(clusters)))
+        for codes in self.covariates[self.unordered][:, rows].astype(np.intp):
+            if np.unique([codes, clusters], axis=1).shape[1] == len(np.unique(codes)):
+                cells = codes  # Each label lies in one cluster, so this takes out their levels.
+        effects = (
+            _design_effect(values, unordered, cells, clusters)
+            for values, unordered in zip(self.covariates[:, rows], self.unordered, strict=True)
+        )
+        return max(round(len(rows) / max(1, *effects)), len(np.unique(clusters)))
 
     def _choose_covariates(self, covariates: Covariates) -> None:
         ranked = rank_keys(covariates.values.copy())
@@ -137,11 +134,8 @@ class Adjustment:
         if len(chosen) and n_labels.max() > max(self._cells.max() + 1, 2):
             # The factor with the most labels is centred on, whether it came as strata or not.
             at, strata = n_labels.argmax(), self._cells
-            self._cells, values[at], n_labels[at] = (
-                values[at].astype(np.intp),
-                strata,
-                strata.max() + 1,
-            )
+            self._cells = values[at].astype(np.intp)
+            values[at], n_labels[at] = strata, strata.max() + 1
         varies = n_labels > 1
         self.covariates, self.unordered = values[varies], unordered[varies]
 
@@ -155,6 +149,19 @@ class Adjustment:
                 "a third of the rows that any strata leave. Drop some covariates, merge rare "
                 "labels, or pass many labels as strata."
             )
+
+
+def _design_effect(
+    values: np.ndarray, unordered: bool, cells: np.ndarray, clusters: np.ndarray
+) -> float:
+    """Return the squared sums in the clusters over the squares in the rows, after centring."""
+    functions = (values == one for one in np.unique(values)) if unordered else [rankdata(values)]
+    sizes, by_cluster, by_row = np.bincount(cells).clip(1), 0.0, 0.0
+    for function in functions:
+        centred = function - (np.bincount(cells, function) / sizes)[cells]
+        by_cluster += float(sums_of_squares(np.bincount(clusters, centred)))
+        by_row += float(sums_of_squares(centred))
+    return by_cluster / max(by_row, 1.0)
 
 
 @lru_cache(maxsize=2)

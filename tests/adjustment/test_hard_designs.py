@@ -72,6 +72,8 @@ def test_too_few_groups_for_the_covariates_bring_a_warning(rng):
     with pytest.warns(UserWarning, match="vary mostly between the 10 groups.*as strata too"):
         pair_pvalues(X, **given)
     pair_pvalues(X, strata=panel.firm, **given)
+    given["covariates"] = given["covariates"].assign(year=panel.year.astype("category"))
+    pair_pvalues(X, strata=panel.firm, **given)  # There are more years than firms.
 
 
 def test_it_does_not_matter_which_factor_is_called_the_strata():

@@ -77,6 +77,7 @@ def test_coefficients_stay_and_lone_rows_change_little(method, rng):
 @pytest.mark.filterwarnings("ignore:No sample")
 @pytest.mark.parametrize("n_groups", [20, 100])
 @pytest.mark.parametrize("design", ["constant", "unequal", "cycles", "rare", "covariate"])
+@pytest.mark.filterwarnings("ignore:The covariates vary mostly")
 def test_null_pvalues_hold(design, n_groups, rng):
     sizes = rng.geometric(0.2, n_groups) if design == "unequal" else 6
     groups, given = np.repeat(np.arange(n_groups), sizes), {}
