@@ -35,10 +35,10 @@ def compare(title, real, y, model, f_test, mutual_information):
     X_train, X_test, y_train, y_test = train_test_split(
         np.hstack([real, decoys]), y, random_state=0
     )
-    screener = DependenceScreener(pairs="target", keep="nonredundant", min_features=1)
+    screener = DependenceScreener(pairs="target", keep="nonredundant")
     screener.fit(X_train, y_train)  # So that the times leave out compiling.
     candidates = {
-        "DependenceScreener": (screener, "max_features"),
+        "DependenceScreener": (screener, "n_features_to_select"),
         "F test": (SelectKBest(f_test), "k"),
         "mutual information": (SelectKBest(partial(mutual_information, random_state=0)), "k"),
     }

@@ -105,6 +105,7 @@ def _add_parameters(state: State) -> None:
     if _is_screener(state):
         state.setdefault("always_keep", None)
         state.setdefault("explain", False)
+        state.setdefault("n_features_to_select", None)
         # The first release has the choice of `set_output` only under scikit-learn's own key.
         if output := state.get("_sklearn_output_config", {}).get("transform"):
             state["_output"] = output

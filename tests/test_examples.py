@@ -69,7 +69,10 @@ def run_here(path, monkeypatch):
         ("benchmarks/explain.py", r"Direct pairs.*dropout.*with explain=True"),
         ("benchmarks/rows.py", r"Strata.*AR\(1\).*100 x 10 \|"),
         ("benchmarks/covariates.py", r"given depth.*Bend.*Titanic.*mismatched.*200 x 50 \|"),
-        ("benchmarks/selection.py", r"diabetes.*Breast.*Counts.*unrelated.*All features matter"),
+        (
+            "benchmarks/selection.py",
+            r"diabetes.*Breast.*Counts.*unrelated.*fdr_bh.*RFECV.*All features matter",
+        ),
         pytest.param(
             "benchmarks/interactions.py", r"Rare.*XOR.*Ratio.*MiB", marks=needs("resource")
         ),

@@ -44,6 +44,35 @@ def count_useless(rows, kind, n_useful, n_rows, rng):
     return kept[n_useful:].sum(), kept[:n_useful].sum()
 
 
+def false_share(kind, rows, n_useful, rng):
+    """Return the share of a selection that is useless, and the share of the useful that it has."""
+    X, noise, adjust = rng.normal(size=(N_ROWS, 40)), rng.normal(size=N_ROWS), {}
+    if rows == "covariate":
+        adjust["covariates"] = shift = rng.normal(size=N_ROWS)
+        X, noise = X + shift[:, None], noise + shift
+    elif rows == "groups":
+        adjust["groups"] = groups = np.arange(N_ROWS) // 4
+        X, noise = X + X[4 * groups], noise + noise[4 * groups]
+    y = X[:, :n_useful].sum(axis=1) / 2 + noise
+    y = (
+        np.array(list("bac"))[np.digitize(y, np.quantile(y, [0.4, 0.7]))]
+        if kind == "classes"
+        else y
+    )
+    kept = screener(None, correction="fdr_bh").fit(X, y, **adjust).get_support()
+    return kept[n_useful:].sum() / max(kept.sum(), 1), kept[:n_useful].sum() / max(n_useful, 1)
+
+
+def compare_discovery_rates(args):
+    """Independent features, of which ten matter or none."""
+    print_header("fdr_bh", "False discovery rate", "Useful found", "Unrelated y: anything kept")
+    for rows in ("independent", "covariate", "groups"):
+        for kind in "scale", "classes":
+            rates = repeat(args, 60, false_share, kind, rows, 10).mean(axis=0)
+            unrelated = repeat(args, 300, false_share, kind, rows, 0)[:, 0].mean()
+            print_row(f"{kind}, {rows}", *(f"{one:.3f}" for one in (*rates, unrelated)))
+
+
 def compare_errors(args):
     def simulate(count, rows, kind, n_useful, n_rows=N_ROWS):
         return repeat(args, count, count_useless, rows, kind, n_useful, n_rows).T

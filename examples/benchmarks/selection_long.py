@@ -104,7 +104,7 @@ def rank_by_peer(peer, X, y, classes):
 def rank_by_screener(X, y):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot test")
-        return screener(max(SIZES), nan_policy="omit").fit(X, y).ranking_.argsort()
+        return screener(min(max(SIZES), X.shape[1]), nan_policy="omit").fit(X, y).ranking_.argsort()
 
 
 def with_cpu_seconds(function, *arguments):

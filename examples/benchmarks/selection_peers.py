@@ -8,8 +8,9 @@ from sklearn_rankmax import DependenceScreener
 
 
 def screener(size, **more):
-    bounds = {} if size is None else {"min_features": size, "max_features": size}
-    return DependenceScreener(pairs="target", keep="nonredundant", **bounds, **more)
+    return DependenceScreener(
+        pairs="target", keep="nonredundant", n_features_to_select=size, **more
+    )
 
 
 def mrmr(X, relevance, size):

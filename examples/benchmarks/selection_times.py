@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 from common import print_header, print_row
+from scipy import sparse
 from selection_peers import screener
 from threadpoolctl import threadpool_limits
 
@@ -36,6 +37,18 @@ def time_long(n_rows):
     return elapsed, peak
 
 
+def time_sparse(n_rows, n_columns):
+    """Return the seconds and the peak bytes for choosing features of a sparse table."""
+    X = sparse.random(
+        n_rows, n_columns, 400 / max(n_rows, 4000), "csc", random_state=np.random.default_rng(0)
+    )
+    y = X[:, :5].sum(axis=1).A1 + np.random.default_rng(0).normal(0, 0.05, n_rows)
+    tracemalloc.start()
+    elapsed, peak = seconds(screener(None), X, y), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return elapsed, peak
+
+
 def compare_times(args):
     shape = (200, 50) if args.quick else (1000, 10_000)
     with threadpool_limits(1):
@@ -47,3 +60,6 @@ def compare_times(args):
             elapsed, peak = time_long(n_rows)
             totals = f"{elapsed:.1f} s", f"{peak / 2**20:,.0f} MiB"
             print_row(f"{n_rows:,}", *totals, f"{1e6 * elapsed / n_rows:.1f}", peak // n_rows)
+        shape = (1000, 20) if args.quick else (200_000, 20_000)
+        elapsed, peak = time_sparse(*shape)
+        print("\nSparse, {:,} x {:,}:".format(*shape), f"{elapsed:.1f} s, {peak / 2**20:,.0f} MiB")

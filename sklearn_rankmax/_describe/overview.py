@@ -75,6 +75,7 @@ def find_near_copies(pairs: Listing, method: Method, n_rows: int) -> np.ndarray:
     """Return the places of the pairs of features that say nearly the same."""
     alike = are_near_copies(method, pairs["coefficient"], pairs["spearman"])
     alike &= (pairs["n_samples"] >= _MIN_SHARE_OF_ROWS * n_rows) & (pairs["index_2"] >= 0)
+    alike &= pairs["shape"] != "missing"  # Columns are copies by their values.
     return np.flatnonzero(alike)[:_MAX_COPY_PAIRS]
 
 

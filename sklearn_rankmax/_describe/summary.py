@@ -98,6 +98,14 @@ def missingness_notes(labels: np.ndarray) -> list[str]:
     ]
 
 
+def spare_places_note(max_features: int) -> str:
+    """Say how to get as many features as `max_features` allows."""
+    return (
+        f"Fewer features qualify than max_features={max_features:,}. To keep that many anyway, "
+        f"use n_features_to_select={max_features:,} in its place."
+    )
+
+
 def _size(fit: Results) -> str:
     columns, pairs = _count(len(fit.labels), "column"), _count(fit.n_pairs, "pair")
     return f"{fit.n_samples:,} rows, {columns}, {pairs}"

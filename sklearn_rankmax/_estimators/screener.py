@@ -12,7 +12,12 @@ from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import list_pairs
 from sklearn_rankmax._describe.phrases import describe_shown_pairs
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
-from sklearn_rankmax._describe.summary import missingness_notes, selection_notes, summarise_screener
+from sklearn_rankmax._describe.summary import (
+    missingness_notes,
+    selection_notes,
+    spare_places_note,
+    summarise_screener,
+)
 from sklearn_rankmax._estimators.base import RankEstimator, read_for_fit
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
@@ -49,7 +54,8 @@ RankKernel, default="hoeffding"
         The error rate that `correction` controls.
     correction : {"fwer", "fdr_bh", "fdr_by"} or None, default="fwer"
         Control the chance of any false pair, or the false discovery rate, or nothing.
-        The false discovery rate is over pairs, not over features.
+        The false discovery rate is over pairs. In a forward selection it is over the features
+        that add nothing to those before them.
     pairs : {"features", "target", "interactions"}, default="features"
         Test all pairs of features; each feature against y; or all pairs of features for a
         Spearman's rho that differs between the classes of y, or between the thirds of its scale.
@@ -63,15 +69,18 @@ RankKernel, default="hoeffding"
         Keep the features that are in a significant pair, or drop repeats. Among features,
         ``"nonredundant"`` keeps a maximal set with no significant pair inside it. Against a
         target it adds one feature at a time, each time the one that tells most about y beyond
-        those before it, until none adds more than chance would. With `max_features` it then goes
-        on among the features that are significant alone.
+        those before it, until none is significant under `correction`. With `max_features` it then
+        goes on among the features that are significant alone.
     always_keep : list of str or int, default=None
         Names or positions of features that are kept whatever the tests say. They go first among
-        repeats, forward selection starts from them, and they count towards `max_features`.
+        repeats, forward selection starts from them, and they count towards the number of features.
     min_strength : float or None, default=None
         A pair also needs this coefficient, in absolute value for Kendall and Spearman.
         Set it with ``keep="nonredundant"`` on large samples, where nearly every pair
         is significant.
+    n_features_to_select : int or None, default=None
+        Keep exactly so many features, in the order of `ranking_`, or all that can be tested. Search
+        over it to predict well. It cannot be combined with `min_features` or `max_features`.
     min_features : int, default=0
         Fill the selection up to this size, in the order of `ranking_`. Constant features
         are never added.
@@ -186,6 +195,7 @@ RankKernel, default="hoeffding"
         keep: str = "dependent",
         always_keep: Any = None,
         min_strength: float | None = None,
+        n_features_to_select: int | None = None,
         min_features: int = 0,
         max_features: int | None = None,
         max_pairs: int = 1_000_000,
@@ -207,6 +217,7 @@ RankKernel, default="hoeffding"
         self.keep = keep
         self.always_keep = always_keep
         self.min_strength = min_strength
+        self.n_features_to_select = n_features_to_select
         self.min_features = min_features
         self.max_features = max_features
         self.max_pairs = max_pairs
@@ -258,7 +269,8 @@ RankKernel, default="hoeffding"
             all_options = options | {"keep": self.keep, "explain": self.explain}
             table, read_y, settings, _ = read_for_fit(X, y, given, all_options, settings)
             target = read_y if self.pairs == "target" else None
-            always_kept = find_always_kept(self.always_keep, table, self.max_features)
+            always_kept = find_always_kept(self.always_keep, table)
+            self._check_room_for(len(always_kept))
             control = check_error_control(options, settings)
             n_rows, n_columns = table.shape
             n_pairs = n_columns * len(target.names) if target else math.comb(n_columns, 2)
@@ -318,6 +330,14 @@ RankKernel, default="hoeffding"
         check_choice("explain", self.explain, (False, True))
         check_count("max_pairs", self.max_pairs, 0)
         least = check_count("min_features", self.min_features, 0)
+        if self.n_features_to_select is not None:
+            count = check_count("n_features_to_select", self.n_features_to_select, 1)
+            if least or self.max_features is not None:
+                bound = f"min_features={least}" if least else f"max_features={self.max_features}"
+                raise ValueError(
+                    f"n_features_to_select={count} fixes the number of features, so it cannot be "
+                    f"combined with {bound}. Leave one of them out."
+                )
         if (
             self.max_features is not None
             and check_count("max_features", self.max_features, 1) < least
@@ -325,6 +345,14 @@ RankKernel, default="hoeffding"
             raise ValueError(
                 f"min_features={least} exceeds max_features={self.max_features}. Change one."
             )
+
+    def _check_room_for(self, n_always_kept: int) -> None:
+        for name in "n_features_to_select", "max_features":
+            if (most := getattr(self, name)) is not None and n_always_kept > most:
+                raise ValueError(
+                    f"always_keep has {n_always_kept:,} features, which count towards {name}="
+                    f"{most}. Raise {name}, or keep fewer."
+                )
 
     def _store_pairs(self, screening: ScreeningResult, target_names: list[str]) -> None:
         scan = screening.scan
@@ -352,13 +380,14 @@ RankKernel, default="hoeffding"
         always_kept: np.ndarray,
         y_given: bool,
     ) -> None:
-        bounds = self.min_features, self.max_features
+        count = self.n_features_to_select
+        bounds = (self.min_features, self.max_features) if count is None else (count, count)
         if self.keep == "dependent":
             chosen = rules.keep_dependent(screening, always_kept)
         elif target is None:
             chosen = rules.drop_repeats(screening, always_kept, self._feature_names())
         else:
-            chosen = rules.keep_informative(screening, always_kept, self.alpha, *bounds)
+            chosen = rules.keep_informative(screening, always_kept, *bounds)
         self.n_significant_pairs_, self.groups_ = chosen.graph.n_edges, chosen.graph.connected
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_, self.partners_ = chosen.gains, self._list_partners(chosen.partners)
@@ -370,6 +399,14 @@ RankKernel, default="hoeffding"
         )
         overlooked = rules.find_overlooked_missingness(screening, self.alpha)
         self._selection_notes += tuple(missingness_notes(self._labels[overlooked]))
+        n_kept = int(self._support.sum())
+        if self.max_features and n_kept < min(self.max_features, chosen.n_usable):
+            self._selection_notes += (spare_places_note(self.max_features),)
+        if count is not None and n_kept < count:
+            warn(
+                f"n_features_to_select={count:,}, but only {n_kept:,} features can be tested. All "
+                "of those are kept."
+            )
         # The best case for dependence is a copy, which says nothing of interactions.
         if self.n_significant_pairs_ == 0 and self.pairs != "interactions":
             simulated = screening.null_sample is not None

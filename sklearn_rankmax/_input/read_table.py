@@ -52,9 +52,11 @@ def convert_table(
     refuse_misread(table, from_frame=is_frame(X), guard_text=guard_text)
     if guard_text:
         warn_of_doubts(table, identifiers)
-    # Identifiers are left out of every test, so their missing values do not matter.
+    # The values of identifiers are left out of every test, so a missing one is no error. But where
+    # they are missing may be tested.
     for column in identifiers:
-        values = replace_column(values, column, np.zeros(X.shape[0]))
+        is_missing = np.isnan(table.read(np.array([column]))[0]) & allow_missing
+        values = replace_column(values, column, np.where(is_missing, np.nan, 0.0))
         codings[column] = Coding(Kind.IDENTIFIERS)
     infinite, incomplete = find_nonfinite(values)
     refuse_nonfinite(table.describe, infinite, [] if allow_missing else incomplete)

@@ -56,7 +56,7 @@ class Table:
 
     @cached
     def identifiers(self) -> np.ndarray:
-        """Which columns give most rows a label of their own. Their keys are all 0."""
+        """Which columns give most rows a label of their own. Their keys are 0, or missing."""
         return self._holds({Kind.IDENTIFIERS})
 
     @cached

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn_rankmax._input.table import Table
 
 
-def find_always_kept(always_keep: Any, table: Table, max_features: int | None) -> np.ndarray:
+def find_always_kept(always_keep: Any, table: Table) -> np.ndarray:
     """Return the positions of the features, each once and in the order given."""
     if always_keep is None:
         return np.empty(0, np.intp)
@@ -21,11 +21,6 @@ def find_always_kept(always_keep: Any, table: Table, max_features: int | None) -
     positions = list(
         dict.fromkeys(sorted(positions) if isinstance(always_keep, Set) else positions)
     )
-    if max_features is not None and len(positions) > max_features:
-        raise ValueError(
-            f"always_keep has {len(positions):,} features, which count towards max_features="
-            f"{max_features}. Raise max_features, or keep fewer."
-        )
     return np.array(positions, np.intp)
 
 

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_rankmax._null.corrections import FDR_FACTORS
 from sklearn_rankmax._scan.pair_scan import scan_pairs
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.repeats_graph import Graph, build_graph, listed_edges, streamed_edges
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._selection.forward.steps import Screened, select_forward
 from sklearn_rankmax._selection.priority import order_by_information
-from sklearn_rankmax._selection.screening import ScreeningResult
+from sklearn_rankmax._selection.screening import ScreeningResult, find_significant
 from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._statistics.normal_scale import on_normal_pair
 from sklearn_rankmax._utils.messages import warn
@@ -65,6 +67,16 @@ def drop_repeats(
     screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray
 ) -> Selection:
     """Choose a maximal set of features with no significant pair inside it."""
+    if (features := screening.features).settings.tests_missingness:
+        # Columns that are only missing together are related, but neither repeats the other.
+        by_values = RankedTable(
+            features.source, replace(features.settings, tests_missingness=False)
+        )
+        again = find_significant(
+            by_values, None, screening.control, len(screening.scan.pairs.first) + 1
+        )
+        selection = drop_repeats(again, always_kept, names)
+        return selection._replace(graph=_graph(screening, np.arange(features.n_columns)))
     priority, row_numbers = order_by_information(screening, names)
     graph = _graph(screening, _put_first(always_kept, priority), len(always_kept))
     method = screening.family.method
@@ -90,13 +102,13 @@ def drop_repeats(
 def keep_informative(
     screening: ScreeningResult,
     always_kept: np.ndarray,
-    alpha: float,
     least: int,
     most: int | None,
 ) -> Selection:
     """Choose features one at a time, each for what it adds about the targets."""
     features, targets = screening.features, screening.targets
     assert targets is not None
+    alpha, correction = screening.control.alpha, screening.control.correction
     alone, min_strength = keep_dependent(screening, always_kept), screening.threshold.min_strength
     by_missingness = _find_informative_missingness(
         features, targets, _SPARE_SHARE * alpha, min_strength
@@ -108,9 +120,10 @@ def keep_informative(
     others = usable[:0] if min_strength else np.setdiff1d(usable, significant)
     if len(always_kept) + len(significant) == 0:
         return alone._replace(n_usable=len(usable))
-    alpha *= (1 if len(significant) else _SPARE_SHARE) / max(len(usable), 1)
-    screened = Screened(significant, by_missingness, others)
-    forward = select_forward(features, targets, screened, always_kept, alpha, least, most)
+    alpha *= 1 if len(significant) else _SPARE_SHARE
+    level = partial(_level_of_step, alpha, correction, len(usable), len(always_kept))
+    screened = Screened(significant, others)
+    forward = select_forward(features, targets, screened, always_kept, level, least, most)
     return alone._replace(
         order=_put_first(_put_first(forward.chosen, significant), alone.order),
         n_chosen=len(forward.chosen),
@@ -119,6 +132,22 @@ def keep_informative(
         gains=forward.gains,
         partners=forward.partners,
     )
+
+
+def _level_of_step(
+    alpha: float, correction: str | None, n_features: int, n_always_kept: int, n_chosen: int
+) -> float:
+    """Return the level at which a forward selection tests its next feature.
+
+    For a false discovery rate, the k-th of p features is tested at k alpha / p (Abramovich,
+    Benjamini, Donoho and Johnstone, 2006).
+    """
+    if correction is None:
+        return alpha
+    if correction == "fwer":
+        return alpha / n_features
+    k = max(n_chosen - n_always_kept, 0) + 1
+    return alpha * k / (n_features * FDR_FACTORS[correction](n_features))
 
 
 @one_blas_thread
@@ -140,7 +169,9 @@ def _find_informative_missingness(
     among these tests by Bonferroni's rule.
     """
     settings, n_observed = features.settings, features.facts.n_observed
-    columns = np.flatnonzero((n_observed > 0) & (n_observed < features.n_rows))
+    has_gaps = (n_observed > 0) & (n_observed < features.n_rows)
+    # Identifiers are left out altogether, unless the user asks where values are missing.
+    columns = np.flatnonzero(has_gaps & (settings.tests_missingness | ~features.table.identifiers))
     if len(columns) == 0:
         return columns
     method = settings.method if settings.method.builtin else METHODS["hoeffding"]
@@ -161,7 +192,12 @@ def _by_priority(
     dropped_for: np.ndarray,
 ) -> Selection:
     is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
-    usable = screening.features.facts.testable | is_always_kept
+    features = screening.features
+    # Labels have no rank correlation, and so no interaction.
+    usable = features.facts.testable & ~(
+        features.categorical & bool(features.settings.interactions)
+    )
+    usable |= is_always_kept
     # Rounding errors must not decide between exact copies.
     order = _put_first(always_kept, np.lexsort((-priority.round(12), ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())

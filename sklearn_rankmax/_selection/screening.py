@@ -34,6 +34,7 @@ class ScreeningResult:
 
     features: RankedTable
     targets: RankedTable | None
+    control: ErrorControl
     family: Family
     scan: PairScan
     pvalue_counts: PValueCounts | None
@@ -96,7 +97,7 @@ def find_significant(
     cutoff = -first_significant(lambda evidence: correction.adjust(-evidence), control.alpha)
     threshold = Threshold(method, cutoff, control.min_strength)
     screening = ScreeningResult(
-        features, targets, family, scan, pvalue_counts, threshold, *correction
+        features, targets, control, family, scan, pvalue_counts, threshold, *correction
     )
     # Beyond the null table scores no longer follow p-values, so pairs that are not significant
     # may have crowded significant ones out of the list.

@@ -101,3 +101,25 @@ def test_forward_selection(gaps):
 def test_the_sum_test_refuses_it(gaps):
     with pytest.raises(ValueError, match="Use nan_policy='omit', or MaxRank"):
         SumRankIndependenceTest(nan_policy="informative").fit(gaps)
+
+
+def test_columns_that_are_only_missing_together_are_no_repeats(rng):
+    X = rng.normal(size=(300, 5))
+    X[:, 4] = X[:, 3]
+    X[:15] = np.nan
+    screener = DependenceScreener(nan_policy="informative", keep="nonredundant", min_strength=0.5)
+    assert screener.fit(X).get_support().sum() == 4 and screener.n_significant_pairs_ == 10
+    assert screener.fit(X[:, :4]).get_support().all() and "Near-copies" not in screener.summary()
+
+
+@pytest.mark.parametrize("keep", ["dependent", "nonredundant"])
+def test_free_text_is_found_by_where_it_is_missing(keep, rng):
+    y = rng.random(200) < 0.4
+    notes = pd.Series([f"note number {row}" for row in range(200)]).where(y)
+    X = pd.DataFrame({"noise": rng.normal(size=200), "note": notes})
+    screener = DependenceScreener(pairs="target", keep=keep, nan_policy="informative").fit(X, y)
+    assert list(screener.get_feature_names_out()) == ["note"]
+    assert list(screener.pairs_["shape"]) == ["missing"]
+    with pytest.warns(UserWarning, match="Cannot test column 'note'"):
+        screener.set_params(nan_policy="omit", min_features=1).fit(X, y)
+    assert list(screener.get_feature_names_out()) == ["noise"]

@@ -18,8 +18,8 @@ REPEAT, RESEMBLANCE = 0.85, 0.2
 _CLOSE_IMPROVEMENT = 4.0
 _MAX_RIVALS = 10  # Bounds the time of `most_informative`.
 _ROUNDING = 1e-5  # The relative error of an improvement that was updated in single precision.
-# So many features that are not significant alone are examined at a time. To follow all those of a
-# wide table through every step would cost many times as much as screening it.
+# If the functions of all features do not fit in memory, those that are not significant alone wait.
+# So many of them are examined at a time.
 _SHORTLIST = 100
 
 
@@ -45,14 +45,16 @@ class Candidates:
     product_improvements : ndarray of shape (n_features,)
         A rough figure for the same, for its best product with a chosen feature.
     overlaps, closest : ndarray of shape (n_features,)
-        The largest share of each that one chosen feature explains, and that feature or -1.
+        The largest share of each that one chosen feature explains, and that feature or -1. For a
+        feature from a shortlist, only those chosen since then count.
     """
 
     def __init__(
         self, regressors: Regressors, model: Model, significant: np.ndarray, others: np.ndarray
     ) -> None:
         n_features = regressors.features.n_columns
-        self._regressors, self._model, self._spare_bytes = regressors, model, regressors.memory
+        self._regressors, self._model = regressors, model
+        self._spare_bytes = regressors.memory // 2  # The rest is for the model, and for reading.
         self.is_significant = np.isin(np.arange(n_features), significant)
         self.improvements, self.product_improvements, self.overlaps = np.zeros((3, n_features))
         self.closest = np.full(n_features, -1)
@@ -60,9 +62,11 @@ class Candidates:
         self._kept: dict[int, np.ndarray] = {}  # The same functions as in the blocks, by feature.
         self._n_factors = 0  # Those of the ridge regression that the blocks' Gram matrices reflect.
         self.followed = significant[:0]  # Among equals, the first of these goes first.
+        self._follow(significant)
         # Categories have no cheap measure by which to make a shortlist.
-        self._waiting = others[(len(others) > _SHORTLIST) & (regressors.n_categories[others] == 0)]
-        self._follow(np.append(significant, np.setdiff1d(others, self._waiting)))
+        must_wait = len(others) > _SHORTLIST and regressors.count_bytes(others) > self._spare_bytes
+        self._waiting = others[must_wait & (regressors.n_categories[others] == 0)]
+        self._follow(np.setdiff1d(others, self._waiting))
 
     def best_first(self, eligible: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """Sort the features of a mask that are not chosen yet, by their improvements or values."""
@@ -75,9 +79,12 @@ class Candidates:
         return left[places[np.lexsort((places, differs.cumsum()))]]
 
     def read(self, block: list[int], response: np.ndarray | None = None) -> np.ndarray:
-        """Return the functions of one of `Regressors.blocks`, from memory if they are there."""
+        """Return the functions of one of `Regressors.blocks`, from memory if they are there.
+
+        Those in memory have single precision.
+        """
         if all(column in self._kept for column in block):
-            return np.array([self._kept[column] for column in block], np.float64)
+            return np.array([self._kept[column] for column in block])
         response = self._model.ridge.residual if response is None else response
         return self._regressors.read(np.array(block), response)
 
@@ -118,7 +125,7 @@ class Candidates:
 
     def _share_held_by(self, rival: int, column: int) -> float:
         curves = self._regressors.span(rival, self._model.ridge.residual)
-        values, span = self.read([column]), principal_axes(np.vstack(curves))[0]
+        values, span = self.read([column]).astype(float), principal_axes(np.vstack(curves))[0]
         squares = np.square(values).sum(axis=2)
         return self._overlaps_with(rival, np.array([column]), squares, inner(values, span)).item()
 

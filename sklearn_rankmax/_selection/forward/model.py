@@ -1,5 +1,7 @@
 """The features that are chosen so far, and what they explain of y."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sklearn_rankmax._selection.forward.products import Product, Products
@@ -9,6 +11,8 @@ from sklearn_rankmax._utils.linalg import principal_axes
 
 # Products are taken with so many of the first features, so that a step's cost does not grow.
 _MAX_PARTNERS = 5
+
+Level = Callable[[int], float]  # The level of a feature's test, given how many are chosen.
 
 
 class Model:
@@ -32,16 +36,21 @@ class Model:
         As in `Regressors.fitted_dof`.
     """
 
-    def __init__(self, regressors: Regressors, response: Response, alpha: float) -> None:
-        self._regressors, self._response, self._alpha = regressors, response, alpha
+    def __init__(self, regressors: Regressors, response: Response, level: Level) -> None:
+        self._regressors, self._response, self._level = regressors, response, level
         self.chosen: list[int] = []
         self.partners: dict[int, tuple[int, ...]] = {}
         self.fitted_dof = regressors.fitted_dof(response.functions)
         self.ridge = Ridge(response.functions, regressors.dof)
         self.fit = self.linked = self._empty = LeastSquares((), response, regressors.dof)
-        self.products = Products(self.fit, [response.functions[:0]], regressors, alpha)
+        self.products = Products(self.fit, [response.functions[:0]], regressors, self.alpha)
         self._partner_curves: list[np.ndarray] = []  # Orthonormal, for each of the first features.
         self._adjusted_r2: list[float] = []  # After each step.
+
+    @property
+    def alpha(self) -> float:
+        """The level at which the next feature is tested."""
+        return self._level(len(self.chosen))
 
     def gains(self) -> np.ndarray:
         """Return by how much each chosen feature raised the best adjusted R² before it."""
@@ -54,9 +63,9 @@ class Model:
         """
         self.ridge.add(values)
         span = self._add_curves(column)
+        self.chosen.append(column)
         self.partners[column] = self._add_products(column, values, product)
         self._adjusted_r2.append(self.fit.adjusted_r2(self._empty))
-        self.chosen.append(column)
         return span
 
     def _add_curves(self, column: int) -> np.ndarray:
@@ -79,7 +88,7 @@ class Model:
     ) -> tuple[int, ...]:
         """Add the feature's significant products, the most promising first; return the partners."""
         self.linked = self.fit.with_link(self._response, self._regressors)
-        allowed, partners = np.arange(len(self._partner_curves)) < len(self.chosen), []
+        allowed, partners = np.arange(len(self._partner_curves)) < len(self.chosen) - 1, []
         while True:
             if product is not None:
                 allowed[product.place] = False
@@ -88,7 +97,7 @@ class Model:
                 self.fit = self.fit.plus(product.values, product.fitted_dof)
                 self.linked = self.linked.plus(product.values, product.fitted_dof)
             self.products = Products(
-                self.linked, self._partner_curves, self._regressors, self._alpha
+                self.linked, self._partner_curves, self._regressors, self.alpha
             )
             if (product := self.products.best(values, self.fitted_dof[column], allowed)) is None:
                 return tuple(partners)

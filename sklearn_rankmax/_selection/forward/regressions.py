@@ -9,6 +9,7 @@ from scipy import special
 
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._selection.forward.regressors import Regressors, Response
+from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.linalg import (
     MIN_SQUARES,
     NEGLIGIBLE,
@@ -27,6 +28,7 @@ _MAX_PENALTY, _PENALTY_TIMES_ROWS = 0.5, 100
 # With fewer, the functions of the fitted values would cost too much power. Set by hand. With no
 # link at all, test_a_long_table_gives_no_extra_features fails.
 _MIN_DOF_FOR_LINK = 50
+_SINGLE_PRECISION = 1e-4  # A larger sum of squares is then right to about a percent.
 _SMALLEST_TAIL = 1e-300
 
 
@@ -134,6 +136,10 @@ class PartialTest:
         self.fit, self._regressors = fit, regressors
         self.directions, self.squares = principal_axes(residual)
 
+    @cached
+    def _rows(self) -> np.ndarray:
+        return np.vstack([self.directions, *self.fit.parts], dtype=np.float32)
+
     def __call__(
         self,
         values: np.ndarray,
@@ -147,8 +153,27 @@ class PartialTest:
         never exceeds a chi-square of m. That guards against a few rows that agree by chance. Where
         `refit` says that this is ruled out, it takes the residuals that the feature would leave.
         """
-        if len(self.directions) == 0:
-            return np.zeros(len(values), bool)
+        passed = np.zeros(len(values), bool)
+        if len(self.directions) and (at := self._could_pass(values, fitted_dof, alpha)).any():
+            refit = np.broadcast_to(refit, len(values))[at]
+            passed[at] = self._passes(values[at].astype(float), fitted_dof[at], alpha, refit)
+        return passed
+
+    def _could_pass(self, values: np.ndarray, fitted_dof: np.ndarray, alpha: float) -> np.ndarray:
+        """Rule out most features by the plain F test, which needs no residuals of theirs."""
+        sums = inner(values, self._rows)
+        with_y, with_fit = np.split(sums, [len(self.directions)], axis=2)
+        left = values @ values.swapaxes(1, 2) - with_fit @ with_fit.swapaxes(1, 2)
+        # Single precision cannot tell what is left of a near-copy, so it gets the full test.
+        is_rough = np.linalg.eigvalsh(left)[:, 0] < _SINGLE_PRECISION
+        left[is_rough] = np.eye(left.shape[1])
+        explained = (np.linalg.solve(left, with_y) * with_y).sum(axis=1)
+        log_p = self._least_log_pvalues(explained, values.shape[1] + fitted_dof)
+        return is_rough | (log_p <= math.log(alpha))
+
+    def _passes(
+        self, values: np.ndarray, fitted_dof: np.ndarray, alpha: float, refit: np.ndarray
+    ) -> np.ndarray:
         left = self.fit.leaves(values.reshape(-1, values.shape[2]))
         values, present = orthonormalise(left.reshape(values.shape))
         sums, squared = inner(values, self.directions), values * values
@@ -160,10 +185,7 @@ class PartialTest:
             variances += slopes**2 * np.einsum("jki,jki->jk", squared, squared)[..., None]
         explained = (sums**2 / np.maximum(values.shape[2] * variances, 1)).sum(axis=1)
         dof = present.sum(axis=1) + fitted_dof
-        # As it is, y's residual shows a weak trend best; whitened, a change in spread or in a small
-        # class. Each gets half of alpha.
-        weightings = self.squares, np.ones(len(self.squares))
-        log_p = np.minimum(*(self._log_pvalues(explained, dof, one) for one in weightings))
+        log_p = self._least_log_pvalues(explained, dof)
         log_alpha, rows = math.log(alpha / 2), self._regressors.dependent_rows
         if rows is None:
             return log_p <= log_alpha
@@ -173,6 +195,15 @@ class PartialTest:
             series = of_feature[:, 0] @ values[index], of_y[0] @ self.directions
             log_p[index] = rows.log_pvalue(log_p[index], *series)
         return log_p <= log_alpha
+
+    def _least_log_pvalues(self, explained: np.ndarray, dof: np.ndarray) -> np.ndarray:
+        """Return the smaller of two log p-values, each of which is to get half of alpha.
+
+        As it is, y's residual shows a weak trend best; whitened, a change in spread or in a small
+        class.
+        """
+        weightings = self.squares, np.ones(len(self.squares))
+        return np.minimum(*(self._log_pvalues(explained, dof, one) for one in weightings))
 
     def _log_pvalues(
         self, explained: np.ndarray, dof: np.ndarray, weights: np.ndarray

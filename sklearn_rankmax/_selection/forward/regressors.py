@@ -87,6 +87,13 @@ class Regressors:
             values, norms = np.hstack([values, self._missingness(ranked)]), np.append(norms, 1)
         return (norms[:, None] * gram_schmidt(values @ values.swapaxes(1, 2))) @ values
 
+    def count_bytes(self, columns: np.ndarray) -> int:
+        """Return the memory that the functions of some features take in single precision."""
+        counts = np.where(
+            self.n_categories, self.n_categories, self.n_functions + self._has_missing
+        )
+        return 4 * self.n_rows * int(counts[columns][~self.has_many_categories[columns]].sum())
+
     def fitted_dof(self, response: np.ndarray) -> np.ndarray:
         """Return the further degrees of freedom that each feature spends on its means."""
         return self.has_many_categories * (self.n_categories - len(response)).clip(0)
@@ -207,10 +214,13 @@ def _as_scale(column: RankedColumns, regressors: Regressors) -> Response:
 
 def _as_classes(column: RankedColumns, regressors: Regressors) -> Response:
     sizes = np.diff(column.bounds[0, : column.n_distinct[0] + 1])
-    # Classes of one size are all kept or all merged, so that their names do not matter.
-    least = max(np.sort(sizes)[-_MAX_CLASSES], 2) if len(sizes) > _MAX_CLASSES else 1
-    indicators = column.dense_ranks == np.flatnonzero(sizes >= least)[:, None]
-    if (sizes < least).any():
+    kept = np.arange(len(sizes))
+    if len(sizes) > _MAX_CLASSES:
+        # Among classes of one size the first in the table stay, so that their names do not matter.
+        kept = np.argsort(-sizes.astype(np.int64), kind="stable")[:_MAX_CLASSES]
+        kept = np.sort(kept[sizes[kept] > 1])
+    indicators = column.dense_ranks == kept[:, None]
+    if len(kept) < len(sizes):
         indicators = np.vstack([indicators, ~indicators.any(axis=0)])
     residuals = _unit(regressors.adjusted(1.0 * indicators, column.observed()[0]))
     return Response(residuals, residuals)

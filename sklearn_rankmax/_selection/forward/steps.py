@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._selection.forward.candidates import REPEAT, RESEMBLANCE, Candidates
-from sklearn_rankmax._selection.forward.model import Model
+from sklearn_rankmax._selection.forward.model import Level, Model
 from sklearn_rankmax._selection.forward.products import SHARE_OF_PRODUCTS, Product
 from sklearn_rankmax._selection.forward.regressions import PartialTest
 from sklearn_rankmax._selection.forward.regressors import Regressors, make_response
@@ -22,7 +22,6 @@ class Screened(NamedTuple):
     """The features by what the test of each one alone found, as arrays of column numbers."""
 
     significant: np.ndarray  # The strongest first.
-    by_missingness: np.ndarray  # Those of them that tell of y by where they are missing.
     others: np.ndarray  # These may enter only if they are significant given the chosen ones.
 
 
@@ -45,7 +44,7 @@ def select_forward(
     targets: RankedTable,
     screened: Screened,
     always_kept: np.ndarray,
-    alpha_per_feature: float,
+    level: Level,
     least: int,
     most: int | None,
 ) -> ForwardResult:
@@ -56,25 +55,21 @@ def select_forward(
     3. Fill spare places, without a further test.
     """
     regressors = Regressors(features)
-    model = Model(
-        regressors, make_response(targets, regressors, screened.significant), alpha_per_feature
-    )
+    model = Model(regressors, make_response(targets, regressors, screened.significant), level)
     candidates = Candidates(regressors, model, screened.significant, screened.others)
-    by_missingness = np.isin(np.arange(features.n_columns), screened.by_missingness)
 
     def take(step: _Step) -> None:
-        candidates.update(model.add(step.column, candidates.read([step.column])[0], step.product))
+        candidates.update(
+            model.add(step.column, candidates.read([step.column])[0].astype(float), step.product)
+        )
 
     for column in always_kept.tolist() or [_first_feature(candidates)]:
         take(_Step(column))
     limit = most or features.n_columns
     while len(model.chosen) < limit:
-        # A copy of a chosen feature may still tell of y by where it is missing.
-        eligible = (candidates.overlaps < REPEAT) | by_missingness
-        step = _best_significant(regressors, model, candidates, eligible, alpha_per_feature)
+        step = _best_significant(regressors, model, candidates, np.ones(features.n_columns, bool))
         if step is None:
-            shortlist = candidates.follow_shortlist()
-            step = _best_significant(regressors, model, candidates, shortlist, alpha_per_feature)
+            step = _best_significant(regressors, model, candidates, candidates.follow_shortlist())
         if step is None:
             break
         take(step)
@@ -102,11 +97,7 @@ def _first_feature(candidates: Candidates) -> int:
 
 
 def _best_significant(
-    regressors: Regressors,
-    model: Model,
-    candidates: Candidates,
-    eligible: np.ndarray,
-    alpha_per_feature: float,
+    regressors: Regressors, model: Model, candidates: Candidates, eligible: np.ndarray
 ) -> _Step | None:
     """Return the eligible feature that improves the model most, of those that pass their test."""
     # A feature counts by itself or by its best product, whichever is more. In a sum, the small
@@ -123,7 +114,7 @@ def _best_significant(
             passed[block] = test(
                 candidates.read(list(block), test.directions),
                 model.fitted_dof[block],
-                (1 - SHARE_OF_PRODUCTS) * alpha_per_feature,
+                (1 - SHARE_OF_PRODUCTS) * model.alpha,
                 refit=candidates.is_significant[block],
             )
         if passed[batch].any():
@@ -144,7 +135,7 @@ def _significant_product(
     )
     for column in ranking[:_N_PRODUCTS_TESTED].tolist():
         # Only what is new in a feature counts, or it could stand in for its chosen relatives.
-        new = model.fit.leaves(candidates.read([column])[0])
+        new = model.fit.leaves(candidates.read([column])[0].astype(float))
         if product := model.products.best(new, model.fitted_dof[column]):
             return column, product
     return None
