@@ -64,6 +64,11 @@ def read_sample(
     if len(rows) < table.shape[0]:
         table, variables = table.take_rows(rows), variables.take_rows(rows)
         target = target and target.take_rows(rows)
+        if target and target.survival and not target.survival.events.any():
+            raise ValueError(
+                "Every row with an event lacks a stratum, covariate or group, so nothing can be "
+                "tested. Fill those in, or adjust only for what is known in such rows too."
+            )
     return Sample(table, target, _with_variables(settings, variables), rows)
 
 

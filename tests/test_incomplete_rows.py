@@ -39,3 +39,12 @@ def test_too_few_complete_rows(rng):
     groups = np.where(np.arange(40) < 5, np.arange(40), np.nan)
     with pytest.raises(ValueError, match="Only 5 of 40 rows have a value for groups"):
         MaxRankIndependenceTest(nan_policy="omit").fit(rng.normal(size=(40, 3)), groups=groups)
+
+
+def test_all_events_are_in_incomplete_rows(rng):
+    events = np.arange(40) < 10
+    y, z = np.rec.fromarrays([events, rng.random(40)]), np.where(events, np.nan, rng.random(40))
+    with pytest.raises(ValueError, match="Every row with an event lacks"):
+        DependenceScreener(pairs="target", nan_policy="omit").fit(
+            rng.random((40, 3)), y, covariates=z
+        )

@@ -24,6 +24,7 @@ class LabelResiduals(NamedTuple):
 
     codes: np.ndarray
     values: np.ndarray  # By label and row: its indicator less its fitted chance; 0 if missing.
+    stratum_sizes: np.ndarray  # The rows that have a label, in each stratum.
     dof: int  # Of the label with the fewest regressors.
     left_by_covariates: float  # As in `Basis`.
 
@@ -47,9 +48,9 @@ def label_residuals(column: RankedColumns, adjustment: Adjustment) -> LabelResid
         present = np.broadcast_to(observed, values[some].shape)
         fit = ColumnFit(values[some], present, design, np.zeros(len(present), bool), are_few)
         values[some], dof = fit.residuals(values[None, some])[0], max(dof, int(fit.dof.max()))
-    n_strata = np.count_nonzero(design.stratum_sums(observed * 1))
-    left = dof / max(column.n_observed[0] - n_strata, 1)
-    return LabelResiduals(codes, design.in_table_order(values), dof, left)
+    sizes = design.stratum_sums(observed * 1)
+    left = dof / max(column.n_observed[0] - np.count_nonzero(sizes), 1)
+    return LabelResiduals(codes, design.in_table_order(values), sizes, dof, left)
 
 
 def mantel_haenszel(
@@ -62,13 +63,16 @@ def mantel_haenszel(
     smaller counts.
     """
     design, rows = adjustment.design, np.flatnonzero(x.observed & y.observed)
-    sizes = design.in_table_order(design.sizes[design.strata])
+    sizes = design.in_table_order(np.maximum(x.stratum_sizes, y.stratum_sizes)[design.strata])
     # Residuals are smaller than the errors that they stand for, by the share that was fitted.
     weights = sizes / (sizes - 1).clip(1) / max(x.left_by_covariates, y.left_by_covariates)
     n_cells = (len(x.values) - 1) * (len(y.values) - 1)
     sums, (by_model, by_rows) = np.zeros(n_cells), np.zeros((2, n_cells, n_cells))
+    # The residuals are centred again on the rows that the two columns share.
+    x_means, y_means = x.values @ y.observed / len(rows), y.values @ x.observed / len(rows)
     for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
-        (u, u_covariances), (v, v_covariances) = _contrasts(x, some), _contrasts(y, some)
+        u, u_covariances = _contrasts(x, x_means, some)
+        v, v_covariances = _contrasts(y, y_means, some)
         products = (u[:, None] * v).reshape(n_cells, -1)
         sums += products.sum(axis=1)
         by_rows += (products * weights[some]) @ products.T
@@ -81,16 +85,17 @@ def mantel_haenszel(
     return min(statistic, robust), degrees
 
 
-def _contrasts(column: LabelResiduals, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _contrasts(
+    column: LabelResiduals, means: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return orthonormal contrasts of the labels' residuals, and their covariances in each row."""
-    residuals, n_labels = column.values[:, rows], len(column.values)
+    residuals, n_labels = column.values[:, rows] - means[:, None], len(column.values)
     chances = ((column.codes[rows] == np.arange(n_labels)[:, None]) - residuals).clip(0)
     chances /= chances.sum(axis=0).clip(_LEAST_VARIANCE)
     contrasts = linalg.helmert(n_labels)
-    means = contrasts @ chances
-    return contrasts @ residuals, (contrasts[:, None] * contrasts) @ chances - means[
-        :, None
-    ] * means
+    fitted = contrasts @ chances
+    covariances = (contrasts[:, None] * contrasts) @ chances - fitted[:, None] * fitted
+    return contrasts @ residuals, covariances
 
 
 def _quadratic_form(sums: np.ndarray, covariance: np.ndarray) -> tuple[float, int]:

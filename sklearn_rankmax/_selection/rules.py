@@ -55,30 +55,21 @@ def keep_dependent(screening: ScreeningResult, always_kept: np.ndarray) -> Selec
     """Choose the features that are in a significant pair."""
     graph = _graph(screening, np.arange(screening.features.n_columns))
     no_repeats = np.full(len(graph.connected), -1)
-    chosen, priority = graph.connected >= 0, screening.scan.scores
+    chosen, scores = graph.connected >= 0, screening.scan.scores
     if screening.targets and screening.features.settings.serial:
         # A clean cycle or trend is never significant, yet is the best guess to fill a selection.
-        scores = _scores_ignoring_time(screening.features, screening.targets)
-        priority = np.where(chosen, priority, scores)
-    return _by_priority(screening, graph, always_kept, chosen, priority, no_repeats)
+        without_time = _scores_ignoring_time(screening.features, screening.targets)
+        scores = np.where(chosen, scores, without_time)
+    return _by_scores(screening, graph, always_kept, chosen, scores, no_repeats)
 
 
 def drop_repeats(
     screening: ScreeningResult, always_kept: np.ndarray, names: np.ndarray
 ) -> Selection:
     """Choose a maximal set of features with no significant pair inside it."""
-    if (features := screening.features).settings.tests_missingness:
-        # Columns that are only missing together are related, but neither repeats the other.
-        by_values = RankedTable(
-            features.source, replace(features.settings, tests_missingness=False)
-        )
-        again = find_significant(
-            by_values, None, screening.control, len(screening.scan.pairs.first) + 1
-        )
-        selection = drop_repeats(again, always_kept, names)
-        return selection._replace(graph=_graph(screening, np.arange(features.n_columns)))
-    priority, row_numbers = order_by_information(screening, names)
-    graph = _graph(screening, _put_first(always_kept, priority), len(always_kept))
+    by_values = _without_missingness(screening)
+    priority, row_numbers = order_by_information(by_values, names)
+    graph = _graph(by_values, _put_first(always_kept, priority), len(always_kept))
     method = screening.family.method
     if screening.threshold.min_strength is None and method.builtin:
         weak, strong = on_normal_pair(method, np.array([_WEAK_CORRELATION, _REPEAT_CORRELATION]))
@@ -90,12 +81,21 @@ def drop_repeats(
                 "pairs: significant, but far from copies. Set min_strength; "
                 f"{strong:.2f} is like a correlation of {_REPEAT_CORRELATION}."
             )
-    priority = -screening.scan.scores
-    selection = _by_priority(
-        screening, graph, always_kept, graph.repeats < 0, priority, graph.repeats
-    )
+    scores = -screening.scan.scores  # The least dependent features come first.
+    selection = _by_scores(screening, graph, always_kept, graph.repeats < 0, scores, graph.repeats)
     row_numbers = np.setdiff1d(row_numbers[graph.connected[row_numbers] >= 0], always_kept)
-    return selection._replace(row_numbers=row_numbers)
+    if screening.features.settings.tests_missingness:  # All significant pairs are still counted.
+        graph = _graph(screening, priority)
+    return selection._replace(graph=graph, row_numbers=row_numbers)
+
+
+def _without_missingness(screening: ScreeningResult) -> ScreeningResult:
+    """Columns that are only missing together are related, but neither repeats the other."""
+    features = screening.features
+    if not features.settings.tests_missingness:
+        return screening
+    by_values = RankedTable(features.source, replace(features.settings, tests_missingness=False))
+    return find_significant(by_values, None, screening.control, len(screening.scan.pairs.first) + 1)
 
 
 @one_blas_thread
@@ -183,12 +183,12 @@ def _find_informative_missingness(
     return columns[np.unique(scan_pairs(indicators, targets, threshold, n_tests, None).pairs.first)]
 
 
-def _by_priority(
+def _by_scores(
     screening: ScreeningResult,
     graph: Graph,
     always_kept: np.ndarray,
     chosen: np.ndarray,
-    priority: np.ndarray,
+    scores: np.ndarray,
     dropped_for: np.ndarray,
 ) -> Selection:
     is_always_kept = np.isin(np.arange(len(chosen)), always_kept)
@@ -199,7 +199,7 @@ def _by_priority(
     )
     usable |= is_always_kept
     # Rounding errors must not decide between exact copies.
-    order = _put_first(always_kept, np.lexsort((-priority.round(12), ~chosen, ~usable)))
+    order = _put_first(always_kept, np.lexsort((-scores.round(12), ~chosen, ~usable)))
     n_chosen = int((chosen & usable | is_always_kept).sum())
     no_gains, no_row_numbers = np.full(len(order), np.nan), np.empty(0, np.intp)
     n_usable = int(usable.sum())

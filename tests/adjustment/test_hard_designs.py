@@ -145,6 +145,22 @@ def test_labels_in_strata_have_the_power_of_cochran_mantel_and_haenszel(
     assert_level_holds([pvalues[:24, :24], pvalues[:24, 24:][::-1]], 0.05)
 
 
+def test_labels_that_are_missing_by_each_others_values(rng):
+    x, y = rng.integers(3, size=(2, 10_000))
+    hidden = rng.random((2, 10_000)) < 0.5
+    X = pd.DataFrame({"x": x, "y": y}).astype("category").mask((hidden & [y == 0, x == 0]).T)
+    test = MaxRankIndependenceTest(nan_policy="omit").fit(X, strata=np.arange(10_000) % 2)
+    assert test.pvalue_ > 1e-3
+
+
+def test_labels_that_are_known_at_two_visits_of_twenty(rng):
+    subjects, visits = np.divmod(np.arange(3000), 20)
+    X = as_labels(rng.normal(size=(3000, 20)), 3)
+    X.loc[visits >= 2] = np.nan
+    test = MaxRankIndependenceTest(nan_policy="omit").fit(X, strata=subjects)
+    assert_level_holds([test.pair_pvalues_], 0.05)
+
+
 @pytest.mark.parametrize("n_rows", [60, 100])
 def test_a_sine_in_few_rows_is_no_finding(n_rows, rng):
     covariates = rng.normal(size=(20, n_rows, 1))

@@ -110,6 +110,8 @@ def test_columns_that_are_only_missing_together_are_no_repeats(rng):
     screener = DependenceScreener(nan_policy="informative", keep="nonredundant", min_strength=0.5)
     assert screener.fit(X).get_support().sum() == 4 and screener.n_significant_pairs_ == 10
     assert screener.fit(X[:, :4]).get_support().all() and "Near-copies" not in screener.summary()
+    checkbox = np.where(rng.random((300, 1)) < 0.5, 1, np.nan)  # It has only its missing values.
+    assert screener.fit(np.hstack([X[:, :4], checkbox])).get_support().all()
 
 
 @pytest.mark.parametrize("keep", ["dependent", "nonredundant"])

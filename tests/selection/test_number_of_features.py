@@ -170,3 +170,9 @@ def test_a_thousand_classes_of_one_size_take_little_memory(rng):
     tracemalloc.stop()
     # An indicator for each class would take 80 MB, and the regressions hold several copies.
     assert list(selector.get_support(indices=True)) == [2] and peak < 150e6
+
+
+def test_a_copy_of_y_ends_the_selection_beside_many_labels(rng):
+    y = rng.random(600) < 0.5
+    X = pd.DataFrame({"leak": y, "state": pd.Categorical(rng.integers(50, size=600))})
+    assert list(forward().fit(X, y).get_feature_names_out()) == ["leak"]

@@ -108,6 +108,8 @@ def _best_significant(
         improvements[column] = max(improvements[column], product.squares / model.ridge.noise)
         passed[column] = True
     test = PartialTest(model.linked, model.linked.residual.functions, regressors)
+    if len(test.directions) == 0:  # The chosen features fit y exactly.
+        return None
     # Usually the first one passes, so they are tested in batches of growing size.
     for batch in np.split(candidates.best_first(eligible, improvements), 4 ** np.arange(12)):
         for block in regressors.blocks(batch[~passed[batch]]):
