@@ -98,7 +98,7 @@ def make_table(chosen):
     """Return a table in which only the first two columns, and y, are related."""
     option = by_option(chosen)
     n = 40 if "kernel" in chosen else 90
-    z, *noise = np.random.default_rng(0).normal(size=(5, n))
+    z, *noise = np.random.default_rng(0).normal(size=(6, n))
     column = COLUMNS.get(option["column"], lambda z: z)(z + 0.05 * noise[0])
     X = pd.DataFrame({"a": column, "b": z + 0.05 * noise[1], "noise": noise[2]})
     if option["missing values"]:
@@ -108,6 +108,8 @@ def make_table(chosen):
     y = {"classes": labels(cut_evenly(z, 3)), "two targets": np.column_stack([z, -z])}.get(
         option["mode"], z
     )
+    if "forward" in chosen:  # Against z itself, the second measurement would rightly add something.
+        y = z + 0.3 * noise[4]
     if "survival" in chosen:
         y = np.rec.fromarrays([np.arange(n) % 5 > 0, np.exp(z)])
     adjust_for = {"strata": np.arange(n) % 3, "covariates": noise[3], "groups": np.arange(n) // 2}
