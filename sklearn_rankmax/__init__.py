@@ -2,6 +2,7 @@
 
 from sklearn_rankmax._compat import alias_moved_modules as _alias_moved_modules
 from sklearn_rankmax._display.display import DependenceDisplay
+from sklearn_rankmax._display.report import DependenceReport
 from sklearn_rankmax._estimators.functions import (
     dependence_classif,
     dependence_regression,
@@ -19,6 +20,7 @@ _alias_moved_modules()
 
 __all__ = [
     "DependenceDisplay",
+    "DependenceReport",
     "DependenceScreener",
     "MaxRankIndependenceTest",
     "RankKernel",

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from sklearn_rankmax._utils.messages import warn
+from sklearn_rankmax._utils.messages import format_rho, warn
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # With fewer groups a fit finds little, so it would select nothing where release 0.3 did.
 _MIN_ROUTED_GROUPS = 15
@@ -43,7 +43,7 @@ def upgrade(state: State) -> None:
     """Bring an unpickled estimator, fitted or not, up to this release."""
     _add_parameters(state)
     if version := state.get("_format_version"):
-        for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
+        for step in (_from_format_1, _from_format_2, _from_format_3, _from_format_4)[version - 1 :]:
             step(state)
         state["_format_version"] = max(version, FORMAT_VERSION)
 
@@ -85,9 +85,18 @@ def routed_groups(groups: Any, n_fitted: int) -> Any:
     return groups if n_fitted else None
 
 
-def has_shape(pairs: dict[str, Any]) -> np.ndarray:
-    """Tell which listed pairs had their shape measured. In format 1, none had."""
-    return (pairs["shape"] != "other") | ~np.isnan(pairs["spearman"])
+def sentence_without_figures(
+    pair: dict[str, Any], labels: np.ndarray, subgroups: np.ndarray, phrase: str = ""
+) -> str:
+    """Describe a listed pair of a fit before format 5, which stored no sentence for it."""
+    has_rho = not np.isnan(pair["spearman"])
+    facts = [phrase or pair["shape"], *[format_rho(pair["spearman"])] * has_rho]
+    if rhos := pair.get("spearman_by_group"):
+        groups = zip(rhos, subgroups, strict=True)
+        facts = [f"{format_rho(rho)} in {name!r}" for rho, name in groups if not np.isnan(rho)]
+    names = f"{labels[pair['index_1']]} and {labels[pair['index_2']]}"
+    # In format 1, no shape was measured.
+    return names if facts == ["other"] else f"{names}: {', '.join(facts)}"
 
 
 def _is_screener(state: State) -> bool:
@@ -167,3 +176,45 @@ def _from_format_3(state: State) -> None:
     if _is_screener(state):
         state["partners_"] = np.fromiter(((),) * state["n_features_in_"], object)
         state.update(target_groups_=np.empty(0, object), _group_sizes=(), _higher_labels=())
+
+
+def _from_format_4(state: State) -> None:
+    if not _is_screener(state):
+        return
+    pairs, labels = state["pairs_"], np.append(state["_labels"], state["_target_labels"][::-1])
+    state["_sentences"] = {
+        at: sentence_without_figures(
+            {key: values[at] for key, values in pairs.items()}, labels, labels[:0], phrase
+        )
+        for at, phrase in state.pop("_directions").items()
+    }
+    if higher := state.pop("_higher_labels"):
+        state["_selection_notes"] += (f"The higher of two labels: {', '.join(higher)}",)
+    state.update(_determining=frozenset(), features_=_recover_features(state))
+
+
+def _recover_features(state: State) -> dict[str, np.ndarray]:
+    """Build ``features_``. Of a feature in no listed pair, only the adjusted p-value is known."""
+    pairs, n_features = state["pairs_"], state["n_features_in_"]
+    numbered = np.array([f"x{index}" for index in range(n_features)], dtype=object)
+    ends = np.append(pairs["index_1"], pairs["index_2"])
+    order = np.lexsort([np.tile(pairs[key], 2) for key in ("adjusted_pvalue", "pvalue")])
+    order = order[ends[order] >= 0]
+    listed, firsts = np.unique(ends[order], return_index=True)
+
+    def of_best_pairs(values: np.ndarray, otherwise: Any) -> np.ndarray:
+        column = np.full(n_features, otherwise, values.dtype)
+        column[listed] = np.resize(values, len(ends))[order[firsts]]
+        return column
+
+    return {
+        "feature": state.get("feature_names_in_", numbered).copy(),
+        "kept": state["_support"].copy(),
+        "ranking": state["ranking_"].copy(),
+        "paired_with": of_best_pairs(np.append(pairs["feature_2"], pairs["feature_1"]), None),
+        "coefficient": of_best_pairs(pairs["coefficient"], np.nan),
+        "spearman": of_best_pairs(pairs["spearman"], np.nan),
+        "n_samples": of_best_pairs(pairs["n_samples"], 0),
+        "pvalue": of_best_pairs(pairs["pvalue"], np.nan),
+        "adjusted_pvalue": state["pvalues_"].copy(),
+    }

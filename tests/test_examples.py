@@ -56,7 +56,7 @@ def run_here(path, monkeypatch):
             r"rows: dependent.*serial=True: not significant.*schools: bend, rho -0.*: increasing",
             marks=needs("ISLP"),
         ),
-        ("benchmarks/real_designs.py", r"Produc.*All.*Grunfeld.*Produc.*crossover.*Survival"),
+        ("benchmarks/real_designs.py", r"Produc.*All.*Cigar.*Produc.*crossover.*Survival"),
         ("shapes.py", "^8 significant pairs"),
         ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
         pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),
@@ -99,7 +99,8 @@ def test_script(script, expected, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_print_what_the_page_shows(page, capsys):
+def test_code_blocks_print_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text, namespace = read(page), {}
     for code, shown in BLOCK.findall(text):
         exec(code, namespace)

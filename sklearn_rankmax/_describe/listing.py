@@ -1,4 +1,4 @@
-"""A list of pairs as users get it, with each pair's rho and shape."""
+"""The lists that users get: the pairs with their rhos and shapes, and each feature's best pair."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -19,6 +19,7 @@ from sklearn_rankmax._settings import Settings
 from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
+MONOTONE = ("increasing", "decreasing")
 NOT_MONOTONE = ("bend", "cross", "ring", "wave", "other")
 
 Listing = dict[str, np.ndarray]  # With the keys of ``pairs_``.
@@ -51,6 +52,31 @@ def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> L
     return listing
 
 
+def list_best_pairs(screening: ScreeningResult, names: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns of ``features_`` that tell of each feature's most significant pair."""
+    best, settings = screening.scan.best, screening.features.settings
+    is_tested = screening.scan.scores > -np.inf
+    pairs, rho = best.take(is_tested), np.full(len(is_tested), np.nan)
+    if not screening.targets:  # The same way round as in ``pairs_``.
+        pairs = pairs._replace(first=np.minimum(*pairs[:2]), second=np.maximum(*pairs[:2]))
+    tested, measure = np.flatnonzero(is_tested), partial(_rhos_of_values, settings)
+    for places, result in _by_tile(screening, pairs, measure, "Features"):
+        rho[tested[places]] = result
+    return {
+        "paired_with": np.where(is_tested, names[best.second], np.array(None)),
+        "coefficient": best.coefficient,
+        "spearman": rho,
+        "n_samples": (best.n_samples * is_tested).astype(np.intp),
+        "pvalue": np.where(is_tested, screening.family.one_pair.pvalue(best.log_pvalue), np.nan),
+        "adjusted_pvalue": np.where(is_tested, screening.adjust(best.log_pvalue), np.nan),
+    }
+
+
+def take(pairs: Listing, places: Any) -> dict[str, Any]:
+    """Return some of the pairs, or the values of one."""
+    return {key: values[places] for key, values in pairs.items()}
+
+
 def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
     """Return the labels by a pair's indices, so with the targets' at the end, last first."""
     taken = set(features) if targets else set()
@@ -61,7 +87,7 @@ def label_ends(features: np.ndarray, targets: Sequence[str]) -> np.ndarray:
 def _by_tile(
     screening: ScreeningResult, pairs: Pairs, function: Callable[..., Any], title: str
 ) -> Iterator[tuple[np.ndarray, Any]]:
-    """Yield the places of each tile's pairs, and a function of its two blocks and those pairs."""
+    """Yield the places of each tile's pairs, and a function of their columns and those pairs."""
     features, targets, first = screening.features, screening.targets, pairs.first
     other, second = (targets, -1 - pairs.second) if targets else (features, pairs.second)
     tiles = first // features.width * other.n_blocks + second // other.width
@@ -69,14 +95,15 @@ def _by_tile(
     groups = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else []
 
     def tasks() -> Iterator[tuple[Block, Block, np.ndarray]]:
-        left = None
         for group in groups:
-            row, column = divmod(int(tiles[group[0]]), other.n_blocks)
-            if left is None or left.start != row * features.width:
-                left = features.block(row)
-            right = other.block(column)
-            ends = np.column_stack([first[group] - left.start, second[group] - right.start])
-            yield left, right, ends
+            (rows, j), (columns, k) = (
+                np.unique(end[group], return_inverse=True) for end in (first, second)
+            )
+            yield (
+                features.part_of_block(rows),
+                other.part_of_block(columns),
+                np.column_stack([j, k]),
+            )
 
     run = features.settings.runner.map
     results = run(function, tasks(), len(groups), title, local=True) if groups else ()
@@ -88,9 +115,9 @@ def _rhos_by_group(
     test: InteractionTest, left: Block, right: Block, pairs: np.ndarray
 ) -> np.ndarray:
     """Return the rho of each pair (j, k) of two blocks, by group and pair."""
-    (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
-    x, y = test.prepare(left.take(rows)), test.prepare(right.take(columns))
-    return test.correlations(x, y)[0][:, first, second]
+    return test.correlations(test.prepare(left), test.prepare(right))[0][
+        :, pairs[:, 0], pairs[:, 1]
+    ]
 
 
 @one_blas_thread
@@ -98,32 +125,53 @@ def _describe_tile(
     settings: Settings, log_threshold: float, left: Block, right: Block, pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rho of each pair (j, k) of two blocks, and the index of its shape in `SHAPES`."""
-    rho, shapes = np.full(len(pairs), np.nan), np.full(len(pairs), CATEGORIES, np.int8)
-    encodings = np.full(len(pairs), Encoding.VALUES)
-    if len(left.encodings()) > 1 or len(right.encodings()) > 1:
-        (rows, first), (columns, second) = (np.unique(end, return_inverse=True) for end in pairs.T)
-        own, other = (
-            PreparedBlock(one, settings) for one in (left.take(rows), right.take(columns))
-        )
-        encodings = find_encodings(own, other, log_threshold)[first, second]
-    are_scales = ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
-    shapes[encodings == Encoding.MISSING] = MISSING
-    signed = np.flatnonzero(are_scales & (encodings != Encoding.MISSING))
-    if len(signed) == 0:
+    encodings = _encodings(settings, log_threshold, left, right, pairs)
+    rho = _rhos(settings, left, right, pairs, encodings != Encoding.MISSING)
+    shapes = np.where(encodings == Encoding.MISSING, MISSING, CATEGORIES).astype(np.int8)
+    is_ordered = ~left.unordered[pairs[:, 0]] & ~right.unordered[pairs[:, 1]]
+    if len(at := np.flatnonzero(is_ordered & (encodings == Encoding.VALUES))) == 0:
         return rho, shapes
-    (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
-    spearman = replace(
-        settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
-    )
-    rho[signed] = _measure(spearman, x, y, False).coefficients[first, second]
-    ordered = ~x.unordered[first] & ~y.unordered[second] & (encodings[signed] == Encoding.VALUES)
+    (x, first), (y, second) = map(_as_scales, (left, right), pairs[at].T)
     if y.survival:
-        shapes[signed[ordered]] = _shapes_of_hazards(x, y, settings)[first[ordered]]
-    elif ordered.any():
-        own_pairs, at = np.column_stack([first, second])[ordered], signed[ordered]
-        for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
-            shapes[at[places]] = name_shapes(counts)
+        shapes[at] = _shapes_of_hazards(x, y, settings)[first]
+        return rho, shapes
+    own_pairs = np.column_stack([first, second])
+    for places, counts in binned_tables(x.stored, y.stored, own_pairs, settings.adjustment):
+        shapes[at[places]] = name_shapes(counts, rho[at[places]])
     return rho, shapes
+
+
+@one_blas_thread
+def _rhos_of_values(settings: Settings, left: Block, right: Block, pairs: np.ndarray) -> np.ndarray:
+    """Return the same rhos as `_describe_tile`."""
+    of_values = np.ones(len(pairs), bool)
+    if settings.tests_missingness:
+        of_values = _encodings(settings, 0.0, left, right, pairs) != Encoding.MISSING
+    return _rhos(settings, left, right, pairs, of_values)
+
+
+def _encodings(
+    settings: Settings, log_threshold: float, left: Block, right: Block, pairs: np.ndarray
+) -> np.ndarray:
+    if len(left.encodings()) == len(right.encodings()) == 1:
+        return np.full(len(pairs), Encoding.VALUES)
+    own, other = PreparedBlock(left, settings), PreparedBlock(right, settings)
+    return find_encodings(own, other, log_threshold)[pairs[:, 0], pairs[:, 1]]
+
+
+def _rhos(
+    settings: Settings, left: Block, right: Block, pairs: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """Return the rhos of the wanted pairs. The others, and those of many labels, get NaN."""
+    rho = np.full(len(pairs), np.nan)
+    signed = wanted & ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
+    if signed.any():
+        (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
+        spearman = replace(
+            settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
+        )
+        rho[signed] = _measure(spearman, x, y, False).coefficients[first, second]
+    return rho
 
 
 def _shapes_of_hazards(features: Block, target: Block, settings: Settings) -> np.ndarray:
@@ -148,6 +196,7 @@ def _measure(settings: Settings, x: Block, y: Block, with_pvalues: bool) -> Pair
 def _as_scales(block: Block, listed: np.ndarray) -> tuple[Block, np.ndarray]:
     """Return the listed columns, once each and with their own ties, and their new places."""
     columns, places = np.unique(listed, return_inverse=True)
-    part = block.part(columns, block.with_ties.take(columns))
+    stored = block.with_ties if len(columns) == len(block) else block.with_ties.take(columns)
+    part = block.part(columns, stored)
     one_way = np.zeros(len(columns), bool)
     return replace(part, both_ways=one_way, unbroken=None, missingness=None), places

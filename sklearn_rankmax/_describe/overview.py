@@ -21,26 +21,35 @@ _MAX_COPY_PAIRS = 20_000  # The strongest; grouping more would slow the fit of a
 _MAX_COMPARED_ROWS = 2000  # Enough to know a rho near 0.9 to within 0.01.
 _OBVIOUS_RHO = 0.5  # A correlation matrix would not miss a pair with this, whatever its shape.
 N_SHOWN = 5  # In each part of a summary.
+_N_INTERACTIONS_SHOWN = 3  # Each takes two sentences.
 
 
 class Overview(NamedTuple):
     """What a summary shows. Pairs are given by their places in the list."""
 
-    near_copies: list[
-        list[int]
-    ]  # Each is a column and then its near-copies. The strongest comes first.
+    near_copies: list[list[int]]  # Each is a column and then its near-copies; the strongest first.
     near_copy_pairs: list[list[int]]  # For each group, the listed pairs of that column with those.
     strongest: np.ndarray
     not_monotone: np.ndarray
 
 
 def make_overview(
-    pairs: Listing, compared: np.ndarray, method: Method, n_rows: int, n_columns: int
+    pairs: Listing,
+    compared: np.ndarray,
+    method: Method,
+    n_rows: int,
+    n_columns: int,
+    count: int | None = None,
 ) -> Overview:
-    """Group the near-copies, and choose among the other pairs; the direct ones, if known.
+    """Group the near-copies, and choose `count` of the other pairs; the direct ones, if known.
 
-    `compared` has the near-copies that `compare_features` found, if the pairs are with targets.
+    By default they are as many as a summary shows. `compared` has the near-copies that
+    `compare_features` found, if the pairs are with targets.
     """
+    if "spearman_by_group" in pairs:  # The rho and shape of all rows are beside the point.
+        centres = group_near_copies(compared[0], compared[1], n_columns)
+        places = one_for_each_relation(pairs, centres, np.arange(len(pairs["shape"])))
+        return Overview([], [], places[: count or _N_INTERACTIONS_SHOWN], places[:0])
     copies = find_near_copies(pairs, method, n_rows)
     ends = np.hstack([[pairs["index_1"][copies], pairs["index_2"][copies]], compared])
     centres = group_near_copies(ends[0], ends[1], n_columns)
@@ -58,7 +67,7 @@ def make_overview(
     turning = np.flatnonzero(is_other & turns)
     turning = turning[np.argsort(~is_direct(pairs)[turning], kind="stable")]
     not_monotone = np.sort(one_for_each_relation(pairs, centres, turning))[:N_SHOWN]
-    strongest = strongest[~np.isin(strongest, not_monotone)][:N_SHOWN]
+    strongest = strongest[~np.isin(strongest, not_monotone)][: count or N_SHOWN]
     return Overview(
         list(map(list, members.values())), list(within.values()), strongest, not_monotone
     )

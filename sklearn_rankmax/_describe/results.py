@@ -45,8 +45,8 @@ class Findings:
     pairs_have_labels: bool  # Otherwise `pairs` calls the features x0, x1, ...
     target_labels: tuple[str, ...]
     near_copies: np.ndarray  # From `compare_features`, if the pairs do not show them.
-    phrases: dict[int, str]  # For some places in the list, words that say more than the shape.
-    higher_labels: tuple[str, ...]
+    sentences: dict[int, str]  # For the places in the list that a summary shows.
+    determining: frozenset[tuple[int, int]]  # Of the near-copies shown: (j, k) if j determines k.
     subgroup_names: np.ndarray  # Empty unless the pairs are interactions.
     subgroup_sizes: tuple[int, ...]
 
@@ -55,8 +55,7 @@ class Findings:
 class SelectedFeatures:
     """What a screener made of each feature. The arrays are its public attributes."""
 
-    support: np.ndarray
-    ranking: np.ndarray
+    table: dict[str, np.ndarray]  # ``features_``.
     scores: np.ndarray
     dropped_for: np.ndarray
     gains: np.ndarray

@@ -8,7 +8,7 @@ turn. So the table is fitted by the closest one in which y only rises, or only f
 likewise x with y. If both fits account for the leading component, the pair is monotone. "Rises"
 means that the chance of exceeding any value rises, so a funnel does not. Zeros that replace values
 at random have an average partner, and not a low one. So one of the two fits may pass over a value
-that is by far the most common in its column.
+that is by far the most common in its column. Last, a monotone pair must have a rho to match.
 """
 
 from typing import Any
@@ -47,6 +47,9 @@ _MAX_BEND_LEFT, _MAX_OTHER_LEFT = 0.45, 0.65
 # If any component still leads by this, the turn is real, however small. Tuned;
 # test_planted_pairs_get_their_shape fails without it.
 _MAX_LEAD_LEFT = 7.0
+# The rho of a monotone pair is at least this share of its leading component. Tuned;
+# test_a_shape_agrees_with_its_rho fails without it.
+_MIN_TREND_SHARE = 0.3
 # To the next fullest bin. Among months or grades one is the most common, yet it may hold a turn.
 # Tuned; test_a_hump_that_ends_in_the_most_common_of_a_few_values_is_a_bend fails without it.
 _MIN_PILE_RATIO = 1.5
@@ -58,7 +61,7 @@ _MIN_BIN_SHARE = 0.025
 _MIN_SIZE = 1e-2  # The adjusted counts of an empty bin add up to 0 only within rounding.
 
 
-def name_shapes(counts: np.ndarray) -> np.ndarray:
+def name_shapes(counts: np.ndarray, rho: np.ndarray) -> np.ndarray:
     """Return the index in `SHAPES` of each table of shape (n_pairs, bins of x, bins of y)."""
     x_sizes, y_sizes = np.einsum("pab->pa", counts), np.einsum("pab->pb", counts)
     f, g, n = _functions(x_sizes), _functions(y_sizes), x_sizes.sum(axis=1, keepdims=True)
@@ -69,7 +72,8 @@ def name_shapes(counts: np.ndarray) -> np.ndarray:
     low, high = np.minimum(_K, _L)[leading], np.maximum(_K, _L)[leading]
     names: list[tuple[np.ndarray, Any]] = [
         (lead <= 1, _OTHER),
-        (high == 1, np.where(positive, _INCREASING, _DECREASING)),
+        ((high == 1) & (z[:, 0] * rho > 0), np.where(positive, _INCREASING, _DECREASING)),
+        (high == 1, _OTHER),
         (low == 1, np.where(high == 2, _BEND, _WAVE)),
         ((high == 2) & ~positive, _RING),
         # A strong trend has a component (2, 2) of its own, so that must lead by far to be a cross.
@@ -78,7 +82,10 @@ def name_shapes(counts: np.ndarray) -> np.ndarray:
     shapes = np.select([where for where, _ in names], [name for _, name in names], _OTHER)
 
     if len(at := np.flatnonzero((lead > 1) & (high > 1))):
-        is_monotone, rises = _fit_monotone(counts[at], f[at], g[at], leading[at])
+        is_monotone, rises, passes_over = _fit_monotone(counts[at], f[at], g[at], leading[at])
+        trend = np.where(rises, 1, -1) * rho[at] * np.sqrt(n[at, 0])
+        least = _MIN_TREND_SHARE * np.abs(z[at, leading[at]])
+        is_monotone &= trend > np.where(passes_over, 0, least)  # Random zeros weaken a rho.
         shapes[at[is_monotone]] = np.where(rises, _INCREASING, _DECREASING)[is_monotone]
     for tables, along in (counts, _K > 1), (counts.swapaxes(1, 2), _L > 1):
         if len(at := np.flatnonzero((shapes == _WAVE) & along[leading])):
@@ -115,8 +122,11 @@ def _components(f: np.ndarray, counts: np.ndarray, g: np.ndarray) -> np.ndarray:
 
 def _fit_monotone(
     counts: np.ndarray, f: np.ndarray, g: np.ndarray, leading: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Tell for which tables a monotone fit accounts for the leading component, and if it rises."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Tell for which tables a monotone fit accounts for the leading component.
+
+    Also tell whether it rises, and whether it has to pass over a pile.
+    """
     pair = np.arange(len(counts))
     whole = np.abs(_components(f, counts, g)[pair, leading])
     variances = np.maximum(_components(f * f, counts, g * g), counts.sum(axis=(1, 2))[:, None])
@@ -138,7 +148,8 @@ def _fit_monotone(
     # One pile at most is excused.
     rising, falling = np.maximum(shares[0], shares[1, :, ::-1]).min(axis=1)
     allowed = np.where((_K * _L)[leading] == 2, _MAX_BEND_LEFT, _MAX_OTHER_LEFT)
-    return np.minimum(rising, falling) < allowed, rising < falling
+    passes_over = shares[:, :, 0].max(axis=0).min(axis=0) >= allowed
+    return np.minimum(rising, falling) < allowed, rising < falling, passes_over
 
 
 def _monotone_residuals(counts: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:

@@ -1,30 +1,26 @@
 """The text of all summaries. They are written from a fit's `Results`."""
 
+import re
 import textwrap
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
 
 import numpy as np
 
-from sklearn_rankmax._compat import has_shape
-from sklearn_rankmax._describe.listing import Listing, label_ends
-from sklearn_rankmax._describe.overview import (
-    N_SHOWN,
-    group_near_copies,
-    is_direct,
-    make_overview,
-    one_for_each_relation,
-)
+from sklearn_rankmax._compat import sentence_without_figures
+from sklearn_rankmax._describe.listing import label_ends, take
+from sklearn_rankmax._describe.overview import N_SHOWN, Overview, is_direct, make_overview
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._pair_tests.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._scan.row_order import THINNING
 from sklearn_rankmax._settings import check_method
 from sklearn_rankmax._statistics.methods import Method
-from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_columns, list_names
+from sklearn_rankmax._utils.messages import format_pvalue, list_columns, list_names
 
 _WIDTH = 100  # Of a line, as in a notebook or a wide terminal.
-_MAX_NAMES = 12  # About two lines. A list of up to twice as many is shown whole.
+_MAX_NAMES = 12  # About two lines.
+MAX_WHOLE_LIST = 2 * _MAX_NAMES  # A list of up to so many features is not cut.
+_MAX_LEFT_OUT = 5  # The next in line. The others say little, and `features_` has them.
 _MAX_NAMES_IN_NOTE = 3  # A note is one line.
 FEW_ROWS = 0.5  # A pair with a smaller share of the table's rows is shown with their number.
 _READABLE_PAIRS = 20  # A list this long needs no advice on how to shorten it.
@@ -43,25 +39,24 @@ def summarise_test(fit: Results) -> str:
         f"Statistic {verdict.statistic:.2f}, critical value {verdict.critical_value:.2f}",
         f"Strongest pair: {first} and {second}, coefficient {verdict.coefficient:.3f}",
     ]
-    return "\n".join(lines + _notes_on_adjustment(fit) + _cautions(fit))
+    return "\n".join(lines + notes_on_adjustment(fit) + _wrap_all(cautions(fit)))
 
 
 def summarise_screener(fit: Results) -> str:
     """Tell what was tested, what was found, what was kept, and what to mind or do next."""
     found, selected = fit.findings, fit.selected
     assert found is not None and selected is not None
-    describe_pairs = _interactions if len(found.subgroup_names) else _findings
     lines = [
-        *_heading(fit, found),
-        *_notes_on_adjustment(fit),
+        *heading(fit, found),
+        *notes_on_adjustment(fit),
         *selected.notes,
-        *_counts(found.pairs, found.n_significant),
-        *describe_pairs(fit, found),
-        *_selection_lines(selected, fit.labels, bool(found.target_labels)),
-        *_cautions(fit),
+        *notes_on_pairs(found),
+        *_findings(fit, found),
+        *selection_lines(selected, found, fit.labels),
+        *cautions(fit),
         *_next_step(fit, found),
     ]
-    return "\n".join(part for line in lines for part in _wrap(line))
+    return "\n".join(_wrap_all(lines))
 
 
 def selection_notes(
@@ -69,15 +64,13 @@ def selection_notes(
 ) -> list[str]:
     """Say how y was read, and which features were treated apart. The arrays hold labels."""
     notes = []
-    if target:
+    if target and target.read_as != ["as classes"]:  # The sentences show that, by naming them.
         labels, read_as = np.array(target.labels, dtype=object), np.array(target.read_as)
         for encoding in dict.fromkeys(target.read_as):
             alike = labels[read_as == encoding]
             notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {encoding}.")
         if len(target.read_as) == 2 and target.read_as.count("as classes") == 1:
             notes.append("If they are an event indicator and a time, set target_type='survival'.")
-        if target.survival:
-            notes.append("A positive rho, or 'increasing', means that higher values last longer.")
     if len(always_kept):
         notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
     if len(row_numbers):
@@ -107,29 +100,31 @@ def spare_places_note(max_features: int) -> str:
 
 
 def _size(fit: Results) -> str:
-    columns, pairs = _count(len(fit.labels), "column"), _count(fit.n_pairs, "pair")
+    columns, pairs = count(len(fit.labels), "column"), count(fit.n_pairs, "pair")
     return f"{fit.n_samples:,} rows, {columns}, {pairs}"
 
 
-def _method(fit: Results) -> Method:
+def fitted_method(fit: Results) -> Method:
+    """Return what a screener measured."""
     if fit.options["pairs"] == "interactions":
         return RHO_DIFFERENCE
     return check_method(fit.options["method"])
 
 
-def _heading(fit: Results, found: Findings) -> list[str]:
+def heading(fit: Results, found: Findings) -> list[str]:
+    """Name the method and the criteria, and count the pairs."""
     options, targets = fit.options, found.target_labels
     criteria = f"alpha = {options['alpha']:g}, correction={options['correction']!r}"
     if options["min_strength"] is not None:
         criteria += f", min_strength={options['min_strength']:g}"
     against = f" against {targets[0] if len(targets) == 1 else 'y'}" if targets else ""
     return [
-        f"{fit.estimator_name}: {_method(fit).label}, {criteria}",
+        f"{fit.estimator_name}: {fitted_method(fit).label}, {criteria}",
         f"{_size(fit)} tested{against}, {found.n_significant:,} significant",
     ]
 
 
-def _notes_on_adjustment(fit: Results) -> list[str]:
+def notes_on_adjustment(fit: Results) -> list[str]:
     """Return the lines of a summary that say what the fit allowed for."""
     notes = []
     if fit.rows.n_covariates:
@@ -148,15 +143,17 @@ def _notes_on_adjustment(fit: Results) -> list[str]:
     return notes
 
 
-def _counts(pairs: Listing, n_significant: int) -> list[str]:
-    n_listed, lines = len(pairs["shape"]), []
-    if n_listed < n_significant:
+def notes_on_pairs(found: Findings) -> list[str]:
+    """Tell which groups were compared, and which of the significant pairs are not shown."""
+    pairs, n_listed, lines = found.pairs, len(found.pairs["shape"]), []
+    if len(found.subgroup_names):
+        groups = zip(found.subgroup_names, found.subgroup_sizes, strict=True)
+        sizes = [f"{name!r} ({n:,} rows)" for name, n in groups]
+        lines.append(f"Groups: {list_names(sizes, _MAX_NAMES)}")
+    if n_listed < found.n_significant:
         lines.append(
             f"max_pairs cut the list short. What follows is of the {n_listed:,} listed pairs."
         )
-    if np.any(has_shape(pairs)) and "spearman_by_group" not in pairs:
-        shapes = Counter(pairs["shape"].tolist()).most_common()
-        lines.append(f"Shapes: {', '.join(f'{n:,} {shape}' for shape, n in shapes)}")
     if "explained_by" in pairs and n_listed:
         n_direct = int(is_direct(pairs).sum())
         lines.append(
@@ -166,65 +163,80 @@ def _counts(pairs: Listing, n_significant: int) -> list[str]:
     return lines
 
 
+def overview_of(fit: Results, n_shown: int | None = None) -> Overview:
+    """Choose the pairs to show of a screener."""
+    assert fit.findings is not None
+    pairs, compared, shape = (
+        fit.findings.pairs,
+        fit.findings.near_copies,
+        (fit.n_samples, len(fit.labels)),
+    )
+    return make_overview(pairs, compared, fitted_method(fit), *shape, n_shown)
+
+
+def split_near_copies(fit: Results, overview: Overview) -> tuple[list[str], Overview]:
+    """Say which columns determine others of their group, and keep only the true near-copies."""
+    assert fit.findings is not None
+    pairs, determining = fit.findings.pairs, fit.findings.determining
+    determined, copies, copy_pairs = defaultdict(list), [], []
+    for (centre, *members), places in zip(
+        overview.near_copies, overview.near_copy_pairs, strict=True
+    ):
+        apart = set()
+        for member in members:
+            for j, k in {(centre, member), (member, centre)} & determining:
+                determined[fit.labels[j]].append(fit.labels[k])
+                apart.add(member)
+        if len(apart) < len(members):
+            copies.append([centre, *(one for one in members if one not in apart)])
+            copy_pairs.append(
+                [
+                    at
+                    for at in places
+                    if apart.isdisjoint([pairs["index_1"][at], pairs["index_2"][at]])
+                ]
+            )
+    lines = [f"{name} determines {list_names(others)}." for name, others in determined.items()]
+    return lines, overview._replace(near_copies=copies, near_copy_pairs=copy_pairs)
+
+
 def _findings(fit: Results, found: Findings) -> list[str]:
     """Show the near-copies, the strongest other pairs, and those that are not monotone."""
-    pairs, method, lines = found.pairs, _method(fit), []
-    labels = label_ends(fit.labels, found.target_labels)
-    shape = fit.n_samples, len(fit.labels)
-    overview = make_overview(pairs, found.near_copies, method, *shape)
-    if copies := overview.near_copies:
-        scope = f" (the first {N_SHOWN} of {len(copies):,} groups)" * (len(copies) > N_SHOWN)
-        lines.append(f"Near-copies{scope}:")
-        for columns, places in zip(copies[:N_SHOWN], overview.near_copy_pairs, strict=False):
-            if len(places) == 1:
-                lines.append(_pair_line(fit, found, labels, places[0]))
-            else:
-                lines.append(
-                    _near_copies_line(labels[columns].tolist(), pairs["coefficient"][places])
-                )
+    pairs, labels, whole = (
+        found.pairs,
+        label_ends(fit.labels, found.target_labels),
+        overview_of(fit),
+    )
+    n_groups, first = len(whole.near_copies), slice(N_SHOWN)
+    shown = whole._replace(
+        near_copies=whole.near_copies[first], near_copy_pairs=whole.near_copy_pairs[first]
+    )
+    lines, overview = split_near_copies(fit, shown)
+    copies = [
+        _pair_line(fit, found, labels, places[0])
+        if len(places) == 1 and places in shown.near_copy_pairs
+        else _near_copies_line(labels[columns].tolist(), pairs["coefficient"][places])
+        for columns, places in zip(overview.near_copies, overview.near_copy_pairs, strict=True)
+    ]
+    scope = f" (the first {N_SHOWN} of {n_groups:,} groups)" * (n_groups > N_SHOWN)
     kind = "direct " if "explained_by" in pairs else ""
     # Against a target the groups hold features, and one of each is among the pairs.
-    other = "other " if copies and not found.target_labels else ""
+    other = "other " if n_groups and not found.target_labels else ""
+    strongest, not_monotone = (
+        [_pair_line(fit, found, labels, at) for at in places.tolist()]
+        for places in (overview.strongest, overview.not_monotone)
+    )
     parts = {
-        f"Strongest {other}{kind}pairs:": overview.strongest,
-        "Not monotone, so a correlation may miss them:": overview.not_monotone,
+        f"Near-copies{scope}": copies,
+        f"Strongest {other}{kind}pairs": strongest,
+        "Not monotone, so a correlation may miss them": not_monotone,
     }
-    for title, shown in parts.items():
-        if len(shown):
-            lines += [title, *(_pair_line(fit, found, labels, at) for at in shown)]
-    if found.higher_labels:
-        lines.append(f"The higher of two labels: {list_names(found.higher_labels)}")
+    legend = f" [{'rhos' if len(found.subgroup_names) else 'coefficient'}; adjusted p-value]"
+    for title, items in parts.items():
+        if any(item.endswith("]") for item in items):
+            title, legend = title + legend, ""
+        lines += [f"{title}:", *items] if items else []
     return lines
-
-
-def _interactions(fit: Results, found: Findings) -> list[str]:
-    """Name the groups of y, and show each group's rho for the strongest pairs."""
-    pairs, labels, names = found.pairs, fit.labels, found.subgroup_names
-    sizes = [f"{name!r} ({n:,} rows)" for name, n in zip(names, found.subgroup_sizes, strict=True)]
-    lines = [f"Groups: {list_names(sizes, _MAX_NAMES)}"]
-    if len(pairs["shape"]):
-        lines.append("Strongest pairs:")
-    centres = group_near_copies(found.near_copies[0], found.near_copies[1], len(labels))
-    for at in one_for_each_relation(pairs, centres, np.arange(len(pairs["shape"])))[
-        :N_SHOWN
-    ].tolist():
-        facts = list(describe_groups(names, pairs["spearman_by_group"][at], N_SHOWN).values())
-        facts.append(f"adjusted {format_pvalue(pairs['adjusted_pvalue'][at])}")
-        if pairs["n_samples"][at] < FEW_ROWS * fit.n_samples:
-            facts.append(f"on only {pairs['n_samples'][at]:,} rows")
-        first, second = labels[[pairs["index_1"][at], pairs["index_2"][at]]]
-        lines.append(f"  {first} and {second}: {', '.join(facts)}")
-    return lines
-
-
-def describe_groups(
-    names: Sequence[str] | np.ndarray, rhos: tuple[float, ...], limit: int
-) -> dict[int, str]:
-    """Give a phrase for each group that has a rho; of too many, for the lowest and the highest."""
-    shown = np.flatnonzero(~np.isnan(rhos))
-    if len(shown) > limit:
-        shown = np.unique([np.nanargmin(rhos), np.nanargmax(rhos)])
-    return {at: f"{format_rho(rhos[at])} in {names[at]!r}" for at in shown.tolist()}
 
 
 def _near_copies_line(labels: list[str], coefficients: np.ndarray) -> str:
@@ -232,53 +244,71 @@ def _near_copies_line(labels: list[str], coefficients: np.ndarray) -> str:
     if len(sizes) == 0:
         return names
     span = " to ".join(dict.fromkeys([f"{sizes.min():.2g}", f"{sizes.max():.2g}"]))
-    return f"{names}: coefficients {span}"
+    return f"{names}: {'coefficients' if len(sizes) > 1 else 'coefficient'} {span}"
 
 
 def _pair_line(fit: Results, found: Findings, labels: np.ndarray, at: int) -> str:
-    pair = {key: values[at] for key, values in found.pairs.items()}
-    facts = [found.phrases.get(at, pair["shape"])] if has_shape(pair) else []
-    facts.append(f"coefficient {pair['coefficient']:.2g}")
-    facts += [] if np.isnan(pair["spearman"]) else [format_rho(pair["spearman"])]
+    pair = take(found.pairs, at)
+    sentence = found.sentences.get(at) or sentence_without_figures(
+        pair, labels, found.subgroup_names
+    )
+    strength = f"{pair['coefficient']:.2g}"
+    if rhos := pair.get("spearman_by_group"):  # In the order of the sentence.
+        ends = sorted([np.nanmin(rhos), np.nanmax(rhos)], key=abs, reverse=True)
+        strength = " and ".join(f"{round(rho, 2) + 0.0:.2f}" for rho in ends)
+    facts = [strength, format_pvalue(pair["adjusted_pvalue"]), *remarks_on_pair(fit, at)]
+    return f"  {sentence} [{'; '.join(facts)}]"
+
+
+def remarks_on_pair(fit: Results, at: int) -> list[str]:
+    """Say if other columns explain a listed pair, or if it rests on few of the rows."""
+    assert fit.findings is not None
+    pair, remarks = take(fit.findings.pairs, at), []
     if explaining := pair.get("explained_by"):
-        if not found.pairs_have_labels:
-            explaining = [labels[int(name[1:])] for name in explaining]
-        facts.append(f"explained by {' and '.join(explaining)}")
-    else:
-        facts.append(f"adjusted {format_pvalue(pair['adjusted_pvalue'])}")
+        if not fit.findings.pairs_have_labels:
+            explaining = [fit.labels[int(name[1:])] for name in explaining]
+        remarks.append(f"explained by {' and '.join(explaining)}")
     if pair["n_samples"] < FEW_ROWS * fit.n_samples:
-        facts.append(f"on only {pair['n_samples']:,} rows")
-    return f"  {labels[pair['index_1']]} and {labels[pair['index_2']]}: {', '.join(facts)}"
+        remarks.append(f"on only {pair['n_samples']:,} rows")
+    return remarks
 
 
-def _selection_lines(selected: SelectedFeatures, labels: np.ndarray, for_target: bool) -> list[str]:
+def selection_lines(selected: SelectedFeatures, found: Findings, labels: np.ndarray) -> list[str]:
     """Say which features were kept, and why the others were not."""
-    order = np.argsort(selected.ranking)
-    kept, stand_ins = selected.support[order], selected.dropped_for[order]
+    order = np.argsort(selected.table["ranking"])
+    kept, stand_ins = selected.table["kept"][order], selected.dropped_for[order]
     untested, repeats = ~kept & np.isnan(selected.scores[order]), stand_ins >= 0
     names = labels[order]
-    with_stand_ins = zip(names[repeats], labels[stand_ins[repeats]], strict=True)
+    with_stand_ins = zip(stand_ins[repeats].tolist(), order[repeats].tolist(), strict=True)
     with_gains = [_with_gain(selected, labels, column) for column in order[kept]]
     legend = "" if np.isnan(selected.gains).all() else ", in order, with the share of y each added"
     # For a target a feature also goes if it adds nothing, though it may be far from a copy.
     title, link = (
-        ("Dropped as adding too little", "see") if for_target else ("Dropped as repeats", "of")
+        ("Dropped as adding too little", "see")
+        if found.target_labels
+        else ("Dropped as repeats", "of")
     )
     lists = {
         "Kept": with_gains,
-        title: [f"{name} ({link} {other})" for name, other in with_stand_ins],
+        title: [
+            f"{labels[k]} ({'determined by' if (j, k) in found.determining else link} {labels[j]})"
+            for j, k in with_stand_ins
+        ],
         "Left out": list(names[~kept & ~repeats & ~untested]),
         "Could not be tested": list(names[untested]),
     }
     lines = []
     for title, items in lists.items():
-        if items or title == "Kept":
-            listed = list_names(items, _MAX_NAMES if len(items) > 2 * _MAX_NAMES else len(items))
-            lines.append(
-                f"{title} ({len(items):,}){legend * (title == 'Kept')}: {listed or 'none'}"
-            )
+        limit = len(items) if len(items) <= MAX_WHOLE_LIST else _MAX_NAMES
+        listed = list_names(items, _MAX_LEFT_OUT if title == "Left out" else limit)
         if title == "Kept" and legend:
+            lines.append(f"Kept ({len(items):,}){legend}: {listed}")
             lines.append("  These shares hold for the rows of the fit. On new rows, expect less.")
+        elif items or title == "Kept":
+            listed = (
+                "all" if title == "Kept" and kept.all() and len(items) > _MAX_LEFT_OUT else listed
+            )
+            lines.append(f"{title} ({len(items):,}): {listed or 'none'}")
     return lines
 
 
@@ -289,8 +319,17 @@ def _with_gain(selected: SelectedFeatures, labels: np.ndarray, column: int) -> s
     return f"{labels[column]}{'' if np.isnan(gain) else added}"
 
 
-def _cautions(fit: Results) -> list[str]:
-    """Return the lines of a summary that warn of how its p-values may mislead."""
+def cautions(fit: Results) -> list[str]:
+    """Return the lines of a summary that warn of how its findings may mislead."""
+    if fit.findings and len(fit.findings.subgroup_names) and fit.findings.n_significant:
+        return [
+            "Two features whose effects on y merely add up can also give such a pair.",
+            *_cautions_on_rows(fit),
+        ]
+    return _cautions_on_rows(fit)
+
+
+def _cautions_on_rows(fit: Results) -> list[str]:
     if fit.options.get("serial") and not fit.rows.n_groups:
         return [
             "A series that drifts slowly is seldom significant. Test its changes too, if you "
@@ -310,7 +349,7 @@ def _cautions(fit: Results) -> list[str]:
         if fit.options.get("pairs") == "interactions":
             remedy = THINNING
         return [
-            "Neighbouring rows resemble each other. Unless the table is merely sorted,",
+            "Neighbouring rows resemble each other. Unless the table is merely sorted, "
             f"use {remedy}.",
         ]
     return []
@@ -323,7 +362,7 @@ def _next_step(fit: Results, found: Findings) -> list[str]:
         return []
     advice = "Most pairs are significant. "
     advice += "Try" if len(found.subgroup_names) else "Try explain=True, or"
-    strengths = _method(fit).strength(pairs["coefficient"])
+    strengths = fitted_method(fit).strength(pairs["coefficient"])
     most = max(0 if found.target_labels else len(fit.labels), _READABLE_PAIRS)
     counts = ((least, int((strengths >= least).sum())) for least in _ROUND_STRENGTHS)
     fitting = next((one for one in counts if 0 < one[1] <= min(most, len(strengths) - 1)), None)
@@ -337,15 +376,20 @@ def _few(labels: np.ndarray) -> str:
     return list_names(labels.tolist(), _MAX_NAMES_IN_NOTE)
 
 
-def _count(number: int, noun: str) -> str:
+def count(number: int, noun: str) -> str:
+    """Return a phrase such as ``3 pairs``."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def _wrap_all(lines: list[str]) -> list[str]:
+    return [part for line in lines for part in _wrap(line)]
+
+
 def _wrap(line: str) -> list[str]:
-    """Break a long line after a comma if it can, so that no name or figure is split."""
+    """Break a long line at a comma or bracket if it can, so that no name or figure is split."""
     if len(line) <= _WIDTH:
         return [line]
-    joined = line.replace(" ", "\0").replace(",\0", ", ")
+    joined = re.sub(r"(?<![,)]) (?!\[|than )", "\0", line)
     indent = "    " if line.startswith(" ") else "  "
     parts = textwrap.wrap(
         joined, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False

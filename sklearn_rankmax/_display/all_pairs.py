@@ -14,12 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
+from sklearn_rankmax._display.style import MUTED, PLAIN_TEXT, SIGNIFICANT
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.stream import Area, reduce_tiles
 from sklearn_rankmax._scan.tile import Threshold, Tile
 from sklearn_rankmax._scan.totals import put_symmetric
 from sklearn_rankmax._settings import require_builtin
+from sklearn_rankmax._utils.messages import shorten
 
 _DEFAULT_COLUMNS = 40  # Their names still fit on one screen.
 _QQ_POINTS = 400

@@ -26,7 +26,8 @@ class Analysis:
     """
 
     def __init__(self, fit: Results, sample: Sample) -> None:
-        self.fit, self.table, self.settings = fit, sample.table, sample.settings
+        self.fit, self.sample = fit, sample
+        self.table, self.settings = sample.table, sample.settings
         self.target = None if self.settings.interactions else sample.target
         self.method, self.source = self.settings.method, Source(self.table)
         self.control = check_error_control(fit.options, self.settings)

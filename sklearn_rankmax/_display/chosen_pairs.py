@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_rankmax._describe import overview
 from sklearn_rankmax._describe.explain import explain_pairs
-from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing, list_pairs
+from sklearn_rankmax._describe.listing import NOT_MONOTONE, Listing, list_pairs, take
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._pair_tests.interactions import MIN_SUBGROUP_ROWS
 from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
@@ -48,7 +48,7 @@ def choose(analysis: Analysis, which: str, *, weak: bool = True) -> ChosenPairs:
     if which == "direct":
         tables = screening.features, screening.targets
         listed["explained_by"] = explain_pairs(*tables, listed, analysis.names)
-    chosen = _narrow(analysis, listed, which, len(pairs.first) < capacity)
+    chosen = narrow(analysis, listed, which, len(pairs.first) < capacity)
     return _require_pairs(analysis, chosen, which)
 
 
@@ -69,18 +69,14 @@ def named_pairs(analysis: Analysis, ends: np.ndarray) -> Listing:
     return chosen | {"index_1": ends[:, 0], "index_2": ends[:, 1]}
 
 
-def take(pairs: Listing, places: np.ndarray) -> Listing:
-    """Return some of the pairs."""
-    return {key: values[places] for key, values in pairs.items()}
-
-
 def _of_kind(pairs: Listing, which: str) -> np.ndarray:
     if which == "nonmonotone":
         return np.flatnonzero(np.isin(pairs["shape"], NOT_MONOTONE))
     return np.flatnonzero(overview.is_direct(pairs) | (which != "direct"))
 
 
-def _narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> ChosenPairs:
+def narrow(analysis: Analysis, listed: Listing, which: str, is_whole: bool) -> ChosenPairs:
+    """Keep the listed pairs that `which` names, and group their near-copies."""
     pairs, (n_rows, n_columns) = take(listed, _of_kind(listed, which)), analysis.table.shape
     if analysis.target or analysis.settings.interactions:
         first, second = overview.compare_features(

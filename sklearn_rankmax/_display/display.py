@@ -86,7 +86,7 @@ class DependenceDisplay:
             share of one value if a column has only two; or, if both have few values, a disc for
             each count, red where it exceeds chance and blue where it falls short.
             A survival target gets Kaplan-Meier curves, not adjusted, for bands of the feature.
-            For interactions the dots have a colour for each group of y.
+            For interactions each group of y has a colour, and a line for its trend.
             None means ``"pairs"`` if you give `pairs` or the screener used y, and
             otherwise ``"matrix"``.
         pairs : {"strongest", "direct", "nonmonotone"} or list of pairs, default="strongest"
@@ -156,7 +156,8 @@ def _make_view(analysis: Analysis, kind: str, pairs: Any, columns: Any) -> Any:
     if kind == "graph":
         found = analysis.fit.findings
         direct = found is not None and "explained_by" in found.pairs and pairs is request.STRONGEST
-        return graph.graph_view(analysis, "direct" if direct else pairs)
+        which = "direct" if direct else pairs
+        return graph.graph_view(analysis, chosen_pairs.choose(analysis, which, weak=False), which)
     if kind == "matrix":
         chosen = None if columns is None else request.read_columns(columns, labels)
         return all_pairs.matrix_view(analysis, chosen)

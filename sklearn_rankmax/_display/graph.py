@@ -5,14 +5,18 @@ Lengths are in inches.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from sklearn_rankmax._describe.listing import take
+from sklearn_rankmax._describe.sentences import describe_pair
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._display.chosen_pairs import ChosenPairs, choose
-from sklearn_rankmax._display.style import PLAIN_TEXT, shorten
+from sklearn_rankmax._display.chosen_pairs import ChosenPairs
+from sklearn_rankmax._display.style import PLAIN_TEXT
+from sklearn_rankmax._utils.messages import shorten
 
 _MAX_NODES, _MAX_EDGES = 40, 45  # More no longer fit on one screen, and cannot be told apart.
 _MAX_EDGES_AT_TARGET = 20
@@ -37,6 +41,7 @@ _STYLES: dict[str, tuple[str, Any]] = {
     "missing": ("#AAAAAA", "dotted"),
     "interaction": ("#0072B2", "solid"),
 }
+_LEGEND_WORDS = {"categories": "differs by label", "missing": "by missing values"}
 _LEGEND_INCHES, _TITLE_INCHES, _MARGIN = 1.7, 0.4, 0.15
 _SMALLEST = np.array([5.0, 3.0])  # Room for the title and the legend.
 
@@ -54,9 +59,8 @@ class GraphView:
     shapes: np.ndarray
 
 
-def graph_view(analysis: Analysis, which: str) -> GraphView:
+def graph_view(analysis: Analysis, chosen: ChosenPairs, which: str) -> GraphView:
     """Take the strongest pairs of a kind, for as long as the picture stays readable."""
-    chosen = choose(analysis, which, weak=False)
     pairs = chosen.pairs
     if analysis.settings.interactions:  # The shape of all rows together is beside the point.
         pairs["shape"] = np.full(len(pairs["shape"]), "interaction", object)
@@ -81,11 +85,20 @@ def graph_view(analysis: Analysis, which: str) -> GraphView:
         title = f"{len(drawn)} of the {total}; the rest repeat these for near-copies"
     else:
         title = f"The {total}"
-    names = [shorten(analysis.names[column]) for column in nodes]
+    shapes, higher = pairs["shape"][drawn], dict[int, str]()
+    for place in np.flatnonzero((shapes == "categories") & ~np.isnan(pairs["spearman"][drawn])):
+        # Two labels count as 0 and 1, so the line has a direction once its ends name the higher.
+        _, pair, shapes[place] = describe_pair(
+            analysis.sample, analysis.names, take(pairs, drawn[place])
+        )
+        for end, one in product(ends[drawn[place]].tolist(), (pair.x, pair.y)):
+            if one.unordered and one.name == analysis.names[end]:
+                higher[end] = f" = {shorten(one.show(one.counts[0][-1:])[0], 16)}"
+    names = [shorten(analysis.names[column]) + higher.get(column, "") for column in nodes]
     edges = np.array([[nodes[j], nodes[k]] for j, k in ends[drawn].tolist()])
     strengths = np.abs(pairs["coefficient"][drawn])
     positions, size = lay_out(names, edges)
-    return GraphView(title, names, positions, size, edges, strengths, pairs["shape"][drawn])
+    return GraphView(title, names, positions, size, edges, strengths, shapes)
 
 
 def _without_repeats(chosen: ChosenPairs, ends: np.ndarray, are_direct: bool) -> Iterator[int]:
@@ -132,7 +145,7 @@ def _import_networkx() -> Any:
     try:
         import networkx
     except ImportError as error:
-        raise ImportError("kind='graph' needs networkx: pip install networkx") from error
+        raise ImportError("A graph needs networkx: pip install networkx") from error
     return networkx
 
 
@@ -226,7 +239,14 @@ def draw_graph(view: GraphView, ax: Any) -> np.ndarray:
         ax.text(*position, name, size=size, ha="center", va="center", bbox=box, **PLAIN_TEXT)
 
     handles = [
-        Line2D([], [], color=color, linestyle=dashes, linewidth=2.5 * scale, label=shape)
+        Line2D(
+            [],
+            [],
+            color=color,
+            linestyle=dashes,
+            linewidth=2.5 * scale,
+            label=_LEGEND_WORDS.get(shape, shape),
+        )
         for shape, (color, dashes) in _STYLES.items()
         if shape in view.shapes
     ]

@@ -1,22 +1,23 @@
 """The numbers behind each panel of pairs. They are few, however long the table."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import contingency, rankdata
+from scipy.stats import rankdata
 
 from sklearn_rankmax._adjustment.least_squares import Regression
-from sklearn_rankmax._describe.listing import Listing
-from sklearn_rankmax._describe.phrases import quantile_bins, shares_by_bin
-from sklearn_rankmax._describe.summary import FEW_ROWS, describe_groups
+from sklearn_rankmax._describe.bands import N_BANDS, band_means, make_bands
+from sklearn_rankmax._describe.listing import MONOTONE, Listing, take
+from sklearn_rankmax._describe.orientation import ShownPair, orient, read_pair
+from sklearn_rankmax._describe.summary import FEW_ROWS
+from sklearn_rankmax._describe.variables import Variable
 from sklearn_rankmax._display.analysis import Analysis
-from sklearn_rankmax._display.style import GROUP_COLORS, shorten
+from sklearn_rankmax._display.style import GROUP_COLORS
 from sklearn_rankmax._display.survival_curves import SurvivalCurve, survival_curves
-from sklearn_rankmax._input.columns import NUMBERS, Kind
 from sklearn_rankmax._pair_tests.interactions import Subgroup
 from sklearn_rankmax._scan.tile import Threshold
-from sklearn_rankmax._utils.messages import format_pvalue, format_rho
+from sklearn_rankmax._utils.messages import format_pvalue, format_rho, shorten
 
 _MAX_POINTS = 2000
 _LEAST_EXPECTED = 1e-3  # A regression can fit a negative chance.
@@ -27,7 +28,6 @@ _MIN_BINS, _MAX_BINS, _MIN_ROWS_PER_BIN = 7, 20, 15
 # Curves are drawn if the dots are only a sample, or if a turn is too faint to be seen in them.
 _FAINT_COEFFICIENT, _MIN_ROWS_FOR_CURVES = 0.02, 200
 _MAX_EMPTY_SHARE = 0.9  # Of an axis, between two neighbouring values.
-_TIME_UNITS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1, "milliseconds": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class Colors(NamedTuple):
 
     codes: np.ndarray  # For each dot, its place in the legend.
     legend: list[str]
+    trends: list[Curve]  # For each group, with the median or the share in its middle.
 
 
 @dataclass(frozen=True)
@@ -86,92 +87,103 @@ class PairView:
 def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[PairView]:
     """Read the columns of each pair. With `may_turn`, features swap axes if that shows more."""
     control, n_rows = analysis.control, analysis.table.shape[0]
-    adjustment = analysis.settings.adjustment_for(n_rows)
     strong_enough = Threshold(analysis.method, np.inf, control.min_strength)
     significant = strong_enough.passed(np.zeros(len(pairs["shape"])), pairs["coefficient"])
     significant &= pairs["adjusted_pvalue"] <= control.alpha
     views = []
-    for at, ends in enumerate(zip(pairs["index_1"], pairs["index_2"], strict=True)):
-        x, y = (_read_side(analysis, int(index)) for index in ends)
-        if pairs["shape"][at] == "missing":
-            x, y = _by_missingness(x, y)
-        if analysis.target and analysis.target.survival:
-            curves = survival_curves(x.values, x.labels, y.values, analysis.target.survival.events)
-            rows, title = (
-                np.flatnonzero(~np.isnan(x.values))[:_MAX_POINTS],
-                _title(pairs, at, n_rows),
-            )
-            x, y = _on_rows(x, rows), _on_rows(y, rows)
-            views.append(PairView(x, y, survival=curves, title=title, significant=significant[at]))
-            continue
-        complete = ~np.isnan(x.values) & ~np.isnan(y.values)
-        regression = adjustment.regression_on(complete)
-        x, y = (_find_steps(_on_rows(side, regression.design.rows)) for side in (x, y))
-        note = ""
-        if analysis.settings.adjustment:
-            note = "adjusted" if adjustment.variables.covariates else "less its stratum's mean"
-            x, y = _adjust(x, regression, note), _adjust(y, regression, note)
-        x, y = _spread_out(x), _spread_out(y)
-        if may_turn and not analysis.target and _is_better_turned(x, y, pairs["shape"][at]):
-            x, y = y, x
-        sample = np.random.default_rng(0).permutation(len(x.values))
-        if interactions := analysis.settings.interactions:
-            rhos = pairs["spearman_by_group"][at]
-            codes, legend = _color_rows(interactions.subgroups, rhos, regression.design.rows)
-            # The groups share the dots equally, so that a small one is seen.
-            quota = _MAX_POINTS // len(legend)
-            places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(legend))]
-            sample = sample[np.sort(np.concatenate(places))]
-            view = PairView(x, y, colors=Colors(codes[sample], legend))
-        elif _is_binary(y) and (analysis.target or x.steps is None):
-            view = _share_view(x, replace(y, note="adjusted" if note else ""), regression)
-        else:
-            view = _view(x, y, regression, _needs_curves(pairs, at))
-        x, y = (_on_rows(side, sample[:_MAX_POINTS]) for side in (view.x, view.y))
-        title = _title(pairs, at, n_rows)
-        views.append(replace(view, x=x, y=y, title=title, significant=significant[at]))
+    for at, is_significant in enumerate(significant):
+        listed = take(pairs, at)
+        pair = read_pair(analysis.sample, analysis.names, listed)
+        if may_turn and not analysis.target:
+            pair = _turned_for_drawing(pair, listed["shape"])
+        with_shares = bool(analysis.target) or _side(pair.x).steps is None
+        view = pair_view(pair, listed, with_curves=_needs_curves(listed), with_shares=with_shares)
+        views.append(replace(view, title=_title(pair, listed, n_rows), significant=is_significant))
     return views
 
 
-def _color_rows(groups: tuple[Subgroup, ...], rhos: tuple[float, ...], rows: np.ndarray) -> Colors:
-    """Give each of some rows the colour of its group, or -1 if that is not shown."""
-    shown = describe_groups([shorten(group.name, 24) for group in groups], rhos, len(GROUP_COLORS))
-    codes = np.full(len(rows), -1)
+def pair_view(
+    pair: ShownPair, listed: dict[str, Any], *, with_curves: bool, with_shares: bool
+) -> PairView:
+    """Return the panel of one row of a list like ``pairs_``, without a title.
+
+    `with_curves` adds quartiles to a scatter plot. `with_shares` draws a binary y as a share.
+    """
+    settings, regression, note = pair.sample.settings, pair.regression, ""
+    x, y = _side(pair.x), _side(pair.y)
+    sample = np.random.default_rng(0).permutation(len(x.values))
+    if pair.y.events is not None:
+        return _on_sample(PairView(x, y, survival=survival_curves(pair.x, pair.y)), sample)
+    if settings.adjustment:
+        note = "adjusted" if settings.adjustment.variables.covariates else "less its stratum's mean"
+        x, y = _adjust(x, regression, note), _adjust(y, regression, note)
+    x, y = _spread_out(x), _spread_out(y)
+    if settings.interactions:
+        groups = settings.interactions.subgroups, listed["spearman_by_group"]
+        return _group_view(x, y, *groups, regression.design.rows, sample)
+    if _is_binary(y) and with_shares:
+        view = _share_view(x, replace(y, note="adjusted" if note else ""), regression)
+    else:
+        view = _view(x, y, regression, with_curves)
+    return _on_sample(view, sample)
+
+
+def _on_sample(view: PairView, sample: np.ndarray) -> PairView:
+    x, y = (replace(side, values=side.values[sample[:_MAX_POINTS]]) for side in (view.x, view.y))
+    return replace(view, x=x, y=y)
+
+
+def _group_view(
+    x: Side,
+    y: Side,
+    groups: tuple[Subgroup, ...],
+    rhos: tuple[float, ...],
+    rows: np.ndarray,
+    sample: np.ndarray,
+) -> PairView:
+    """Show the groups that have a rho; of too many, those with the lowest and the highest."""
+    shown = np.flatnonzero(~np.isnan(rhos))
+    if len(shown) > len(GROUP_COLORS):
+        shown = np.unique([np.nanargmin(rhos), np.nanargmax(rhos)])
+    codes, trends = np.full(len(rows), -1), []
     for code, at in enumerate(shown):
-        codes[np.isin(rows, groups[at].rows)] = code
-    return Colors(codes, list(shown.values()))
+        own = np.isin(rows, groups[at].rows)
+        codes[own] = code
+        trends.append(_trend(x.values[own], y.values[own], y))
+    legend = [f"{format_rho(rhos[at])} in {shorten(groups[at].name, 24)!r}" for at in shown]
+    # The groups share the dots equally, so that a small one is seen.
+    quota = _MAX_POINTS // len(shown)
+    places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(shown))]
+    sample = sample[np.sort(np.concatenate(places))]
+    y = _as_share(y) if _is_binary(y) else y
+    return _on_sample(PairView(x, y, colors=Colors(codes[sample], legend, trends)), sample)
 
 
-def _title(pairs: Listing, at: int, n_rows: int) -> str:
-    rho, n_shared, title = pairs["spearman"][at], pairs["n_samples"][at], pairs["shape"][at]
-    title += "" if np.isnan(rho) else f", {format_rho(rho)}"
-    if "spearman_by_group" in pairs:
-        title = f"all rows together: {format_rho(rho)}"
-    title += f", only {n_shared:,} rows" if n_shared < FEW_ROWS * n_rows else ""
-    pvalue = format_pvalue(pairs["adjusted_pvalue"][at])
-    return f"{title}\ncoefficient {pairs['coefficient'][at]:.2g}, adjusted {pvalue}"
+def _trend(x: np.ndarray, y: np.ndarray, side: Side) -> Curve:
+    """Follow y's median along x. A side with steps gets its mean, since its median seldom moves."""
+    bins = make_bands(Variable("", x), N_BANDS).codes
+    low, middle, high = _quartiles(y, bins).T
+    if side.steps is not None:
+        values = y == side.steps[1] if _is_binary(side) else y
+        middle = np.bincount(bins, values) / np.bincount(bins)
+    return Curve(_quartiles(x, bins)[:, 1], low, middle, high)
 
 
-def _by_missingness(x: Side, y: Side) -> tuple[Side, Side]:
-    """Replace one side or both by whether it is missing, whichever shows the clearest relation."""
-
-    def gaps(side: Side) -> Side:
-        return Side(side.name, np.isnan(side.values) * 1.0, ["present", "missing"], None, False)
-
-    def chi_square(sides: tuple[Side, Side]) -> float:
-        rows = ~np.isnan(sides[0].values) & ~np.isnan(sides[1].values)
-        if not rows.any():
-            return -np.inf
-        codes = (one.values[rows] if one.labels else _bins(one.values[rows]) for one in sides)
-        test = contingency.chi2_contingency(contingency.crosstab(*codes).count)
-        return float(test.statistic - test.dof) if test.dof else -np.inf
-
-    return max((gaps(x), y), (x, gaps(y)), (gaps(x), gaps(y)), key=chi_square)
+def _title(pair: ShownPair, listed: dict[str, Any], n_rows: int) -> str:
+    rho, n_shared, shape = listed["spearman"], listed["n_samples"], listed["shape"]
+    # The words for other shapes are about two scales.
+    is_named = shape in (*MONOTONE, "missing") or (pair.x.is_scale and pair.y.is_scale)
+    facts = [shape] * is_named + ([] if np.isnan(rho) else [format_rho(rho)])
+    if "spearman_by_group" in listed:
+        facts = [f"all rows together: {format_rho(rho)}"]
+    facts += [f"only {n_shared:,} rows"] if n_shared < FEW_ROWS * n_rows else []
+    pvalue = format_pvalue(listed["adjusted_pvalue"])
+    return f"{', '.join(facts)}\ncoefficient {listed['coefficient']:.2g}, adjusted {pvalue}".strip()
 
 
-def _needs_curves(pairs: Listing, at: int) -> bool:
-    shape, n_shared = pairs["shape"][at], pairs["n_samples"][at]
-    is_faint = abs(pairs["coefficient"][at]) < _FAINT_COEFFICIENT
+def _needs_curves(listed: dict[str, Any]) -> bool:
+    shape, n_shared = listed["shape"], listed["n_samples"]
+    is_faint = abs(listed["coefficient"]) < _FAINT_COEFFICIENT
     if shape in ("ring", "cross"):  # The median of a clear one jumps between its two branches.
         return is_faint and n_shared > _MAX_POINTS
     has_faint_turn = is_faint and shape in ("bend", "wave") and n_shared >= _MIN_ROWS_FOR_CURVES
@@ -193,24 +205,18 @@ def _is_binary(side: Side) -> bool:
     return side.steps is not None and len(side.steps) == 2
 
 
-def _is_better_turned(x: Side, y: Side, shape: str) -> bool:
+def _turned_for_drawing(pair: ShownPair, shape: str) -> ShownPair:
     """Shares and curves run along x, so that should be the side along which the other moves."""
+    x, y = _side(pair.x), _side(pair.y)
     if x.steps is not None or y.steps is not None:
-        return _is_binary(x) and y.steps is None
-    return shape in ("bend", "wave") and _turning(y.values, x.values) > _turning(x.values, y.values)
-
-
-def _turning(x: np.ndarray, y: np.ndarray) -> float:
-    """Return the variance of y's mean rank along x, beyond that of a straight line."""
-    bins = _bins(x)
-    ranks = rankdata(np.unique(y, return_inverse=True)[1])
-    means = (np.bincount(bins, ranks) / np.bincount(bins))[bins]
-    return float(np.var(means) - np.cov(means, bins, bias=True)[0, 1] ** 2 / np.var(bins))
+        needs_room = pair.sample.settings.interactions or y.steps is None
+        return pair.turned() if _is_binary(x) and not _is_binary(y) and needs_room else pair
+    return orient(pair, shape, has_target=False) if shape in ("bend", "wave") else pair
 
 
 def _bins(values: np.ndarray) -> np.ndarray:
     most = int(np.clip(np.sqrt(len(values)) / 4, _MIN_BINS, _MAX_BINS))
-    return quantile_bins(values, most, _MIN_ROWS_PER_BIN)
+    return make_bands(Variable("", values), most, _MIN_ROWS_PER_BIN).codes
 
 
 def _view(x: Side, y: Side, regression: Regression, with_curves: bool) -> PairView:
@@ -232,41 +238,29 @@ def _view(x: Side, y: Side, regression: Regression, with_curves: bool) -> PairVi
 
 def _share_view(x: Side, y: Side, regression: Regression) -> PairView:
     bins = np.unique(x.values, return_inverse=True)[1] if x.labels else _bins(x.values)
-    shares, errors, _ = shares_by_bin(y.values == y.values.max(), bins, regression)
+    has_value = (y.values == y.values.max()) * 1.0
+    means, errors, _ = band_means(has_value, bins, regression)
+    shares = np.clip(has_value.mean() + means, 0, 1)
     places = _quartiles(x.values, bins)[:, 1]
-    if x.unordered and len(shares) >= _SORTED_FROM:
+    if x.unordered and x.labels and len(shares) >= _SORTED_FROM:
         order = np.argsort(shares, kind="stable")
         x, places = _reorder(x, order, "sorted by share"), np.arange(float(len(order)))
         shares, errors = shares[order], errors[order]
     low, high = np.clip([shares - 2 * errors, shares + 2 * errors], 0, 1)
+    return PairView(x, _as_share(y), shares=Curve(places, low, shares, high))
+
+
+def _as_share(y: Side) -> Side:
     value = y.labels[int(y.values.max())] if y.labels else f"{y.values.max():g}"
-    note = ", ".join(filter(None, [f"share of {shorten(value, 16)!r}", y.note]))
-    return PairView(x, replace(y, note=note), shares=Curve(places, low, shares, high))
+    return replace(y, note=", ".join(filter(None, [f"share of {shorten(value, 16)!r}", y.note])))
 
 
-def _read_side(analysis: Analysis, index: int) -> Side:
-    table, column = analysis.table, index
-    if analysis.target and index < 0:
-        table = analysis.target.table
-        column = int(np.searchsorted(analysis.target.owners, -1 - index))  # Its first encoding.
-    (values, labels), note = table.axis(column), ""
-    if table.codings.get(column, NUMBERS).kind is Kind.DURATIONS:
-        longest = np.nanmax(np.abs(values))
-        unit = next((name for name, size in _TIME_UNITS.items() if longest >= 3 * size), "seconds")
-        values, note = values / _TIME_UNITS[unit], f"in {unit}"
-    return Side(analysis.names[index], values, labels, None, bool(table.unordered[column]), note)
-
-
-def _on_rows(side: Side, rows: np.ndarray) -> Side:
-    return replace(side, values=side.values[rows])
-
-
-def _find_steps(side: Side) -> Side:
-    steps = np.unique(side.values)
-    are_few = len(steps) <= max(2, min(_MAX_STEPS, len(side.values) / _MIN_ROWS_PER_STEP))
-    if side.labels is not None or (are_few and steps.dtype.kind == "f"):
-        return replace(side, steps=steps)
-    return side
+def _side(variable: Variable) -> Side:
+    name, values, distinct = variable.name, variable.values, variable.counts[0]
+    are_few = len(distinct) <= max(2, min(_MAX_STEPS, len(values) / _MIN_ROWS_PER_STEP))
+    has_steps = variable.labels is not None or (are_few and not variable.are_dates)
+    steps, note = distinct if has_steps else None, variable.unit and f"in {variable.unit}"
+    return Side(name, values, variable.labels, steps, variable.unordered, note)
 
 
 def _adjust(side: Side, regression: Regression, note: str) -> Side:
@@ -305,7 +299,7 @@ def _quartiles(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
 def _summarise(side: Side, other: np.ndarray) -> tuple[Side, np.ndarray]:
     """Return the side with its steps as drawn, and the quartiles of `other` at each step."""
     quartiles = _quartiles(other, np.unique(side.values, return_inverse=True)[1])
-    if not side.unordered or len(quartiles) < _SORTED_FROM:
+    if not (side.unordered and side.labels) or len(quartiles) < _SORTED_FROM:
         return side, quartiles
     order = np.argsort(quartiles[:, 1], kind="stable")
     return _reorder(side, order, "sorted by median"), quartiles[order]

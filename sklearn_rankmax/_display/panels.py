@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from sklearn_rankmax._display.pair_views import Cells, Colors, Curve, PairView, Side
-from sklearn_rankmax._display.style import GROUP_COLORS, MUTED, PLAIN_TEXT, SIGNIFICANT, shorten
+from sklearn_rankmax._display.style import GROUP_COLORS, MUTED, PLAIN_TEXT, SIGNIFICANT
 from sklearn_rankmax._display.survival_curves import SurvivalCurve
+from sklearn_rankmax._utils.messages import shorten
 
 _FEW_STEPS = 12
 _INCHES_PER_LABEL = 0.125  # For the smallest letters on an axis.
+_TITLE_INCHES, _INCHES_PER_LETTER = 3.2, 0.07  # The first includes the name of the y axis.
 _MAX_WRITTEN_STEPS = 5  # Up to so many on each side, the cells show their counts.
 _LEGEND_POINTS = 8
 _PANEL_POINTS = 110  # About the height of a panel.
@@ -27,6 +29,11 @@ def grid_size(views: list[PairView]) -> tuple[float, float]:
     sides = [side for view in views for side in (view.x, view.y)]
     extra = 0.4 * any(side.labels or side.note for side in sides)
     width = max(3.2 + extra, 1.3 + _INCHES_PER_LABEL * max(n_labels(view.x) for view in views))
+    # The layout does not make room for a title, which is centred over what the y labels leave.
+    longest = max(
+        len(shorten(one, _LABEL_LENGTH)) for view in views for one in view.y.labels or [""]
+    )
+    width = max(width, _TITLE_INCHES + _INCHES_PER_LETTER * longest)
     height = max(2.7 + extra, 1.5 + _INCHES_PER_LABEL * max(n_labels(view.y) for view in views))
     height += _INCHES_PER_LABEL * max(
         len(view.colors.legend) if view.colors else 0 for view in views
@@ -42,35 +49,67 @@ def draw_pairs(views: list[PairView], ax: Any) -> np.ndarray:
     grid = ax.get_subplotspec().subgridspec(*_grid(len(views)))
     panels = np.array([ax.figure.add_subplot(grid[at]) for at in range(len(views))])
     for view, panel in zip(views, panels, strict=True):
-        title = view.title
-        if view.survival is not None:
-            _draw_survival(view, view.survival, panel)
-            continue
-        if view.colors is not None:
-            _draw_groups(view, view.colors, panel)
-            title += "" if view.significant else "\nnot significant"
-        elif view.shares is not None:
-            _draw_shares(view, view.shares, panel)
-        elif view.cells is not None:
-            _draw_table(view, view.cells, panel)
-            title += "\nred: more rows than by chance" * bool(view.significant)
-        elif view.quartiles is not None:
-            _draw_strips(view, view.quartiles, panel)
-        else:
-            _draw_points(view, view.x.values, view.y.values, panel)
-        if view.curve is not None:
-            _draw_quartiles(view.curve, panel)
-            title += "\nlines: median and quartiles"
-        panel.tick_params(labelsize=8)
-        label_axis(view.x, panel.xaxis)
-        label_axis(view.y, panel.yaxis, is_share=view.shares is not None)
-        if view.curve is not None or view.quartiles is not None:
-            leave_out_extremes(view.x, panel.xaxis)
-            leave_out_extremes(view.y, panel.yaxis)
+        draw_panel(view, panel)
         # A line of a legend takes half as much again as its letters.
         n_lines = len(view.colors.legend) if view.colors else 0
+        title = f"{view.title}\n{_hint(view)}".strip()
         panel.set_title(title, fontsize=8.5, pad=6 + 1.5 * _LEGEND_POINTS * n_lines)
     return panels
+
+
+def draw_panel(view: PairView, panel: Any) -> None:
+    """Draw one pair, without a title."""
+    panel.tick_params(labelsize=8)
+    if view.survival is not None:
+        _draw_survival(view, view.survival, panel)
+        return
+    if view.colors is not None:
+        _draw_groups(view, view.colors, panel)
+    elif view.shares is not None:
+        _draw_shares(view, view.shares, panel)
+    elif view.cells is not None:
+        _draw_table(view, view.cells, panel)
+    elif view.quartiles is not None:
+        _draw_strips(view, view.quartiles, panel)
+    else:
+        _draw_points(view, view.x.values, view.y.values, panel)
+    if view.curve is not None:
+        _draw_quartiles(view.curve, panel)
+    label_axis(view.x, panel.xaxis)
+    label_axis(view.y, panel.yaxis, is_share=_shows_shares(view))
+    if view.curve is not None or view.quartiles is not None:
+        leave_out_extremes(view.x, panel.xaxis)
+        leave_out_extremes(view.y, panel.yaxis)
+
+
+def how_to_read(view: PairView) -> str:
+    """Explain a panel to a reader who has not seen its kind."""
+    if view.survival is not None:
+        return "Each line is the share of rows still without the event. Higher lines last longer."
+    if view.colors is not None:
+        level = "a share" if _shows_shares(view) else "the typical value"
+        return f"Each line follows {level} in one group. The finding is that their slopes differ."
+    if view.shares is not None:
+        return "Each dot is a share of rows. Its bar shows how uncertain that is."
+    if view.cells is not None:
+        return "Each disc counts rows. Red is more than chance would give, and blue is fewer."
+    if view.quartiles is not None:
+        return "Each blue dot is a row. A black dot is a median, and its bar spans the middle half."
+    lines = " The thick line follows the median, and the thin ones enclose the middle half."
+    return "Each dot is a row." + lines * (view.curve is not None)
+
+
+def _hint(view: PairView) -> str:
+    if view.colors is not None:
+        return "" if view.significant else "not significant"
+    if view.cells is not None:
+        return "red: more rows than by chance" if view.significant else ""
+    return "" if view.curve is None else "lines: median and quartiles"
+
+
+def _shows_shares(view: PairView) -> bool:
+    is_binary = view.y.steps is not None and len(view.y.steps) == 2
+    return view.shares is not None or (view.colors is not None and is_binary)
 
 
 def _grid(n_panels: int) -> tuple[int, int]:
@@ -100,24 +139,25 @@ def _draw_survival(view: PairView, curves: list[SurvivalCurve], panel: Any) -> N
     )
     for text in legend.get_title(), *legend.get_texts():
         text.set(**PLAIN_TEXT)
-    panel.tick_params(labelsize=8)
     panel.set_xlabel(" ".join([shorten(view.y.name), view.y.note]).strip(), **PLAIN_TEXT)
     panel.set(ylabel="share without the event", ylim=(0, 1.03))
-    panel.set_title(view.title, fontsize=8.5)
 
 
 def _draw_groups(view: PairView, colors: Colors, panel: Any) -> None:
-    """Give each group's dots a colour, and its rho a line in a legend above them."""
-    from matplotlib.lines import Line2D
+    """Give each group's dots and trend a colour, and its rho a line in a legend above them."""
+    from matplotlib.patheffects import withStroke
 
-    x, y = _jitter(view.x, 0), _jitter(view.y, 1)
-    area, alpha = (14, 0.7) if len(x) < 500 else (6, 0.5)
-    panel.scatter(x, y, area, np.take(GROUP_COLORS, colors.codes), alpha=alpha, linewidths=0)
+    if not _shows_shares(view):  # The dots of two values would only hide each other.
+        x, y = _jitter(view.x, 0), _jitter(view.y, 1)
+        area, alpha = (14, 0.5) if len(x) < 500 else (6, 0.3)
+        panel.scatter(x, y, area, np.take(GROUP_COLORS, colors.codes), alpha=alpha, linewidths=0)
+    outline = [withStroke(linewidth=4, foreground="white")]
+    for trend, color in zip(colors.trends, GROUP_COLORS, strict=False):
+        panel.plot(trend.x, trend.middle, "o-", color=color, markersize=4, path_effects=outline)
     panel.margins(0.07)
-    handles = [Line2D([], [], color=color, marker="o", linestyle="") for color in GROUP_COLORS]
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
     legend = panel.legend(
-        handles[: len(colors.legend)],
+        panel.lines,
         colors.legend,
         fontsize=_LEGEND_POINTS,
         frameon=False,

@@ -9,10 +9,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_rankmax._describe.explain import explain_pairs
-from sklearn_rankmax._describe.listing import list_pairs
-from sklearn_rankmax._describe.phrases import describe_shown_pairs
+from sklearn_rankmax._describe.listing import list_best_pairs, list_pairs
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
+from sklearn_rankmax._describe.shown import describe_shown
 from sklearn_rankmax._describe.summary import (
+    MAX_WHOLE_LIST,
     missingness_notes,
     selection_notes,
     spare_places_note,
@@ -22,6 +23,7 @@ from sklearn_rankmax._estimators.base import RankEstimator, read_for_fit
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._null.maximum import warn_if_powerless
+from sklearn_rankmax._sample import Sample
 from sklearn_rankmax._scan.column_checks import rank_and_check, rank_target
 from sklearn_rankmax._scan.ranked_table import Source
 from sklearn_rankmax._selection import rules
@@ -135,6 +137,11 @@ RankKernel, default="hoeffding"
         ``spearman_by_group``: a tuple of the rho in each of `target_groups_`, with NaN where a
         feature is constant or under 10 rows are complete. ``coefficient`` is then the largest of
         them less the smallest, while ``spearman`` and ``shape`` are of all rows together.
+    features_ : dict of ndarray
+        One row for each feature, significant or not, in the order of X. The keys are ``feature``,
+        ``kept`` and ``ranking``; and for the feature's most significant pair ``paired_with``,
+        ``coefficient``, ``spearman``, ``n_samples``, ``pvalue`` and ``adjusted_pvalue``. A feature
+        that cannot be tested has NaN, 0 rows, and None as its partner.
     target_groups_ : ndarray of shape (n_groups,)
         For interactions, the names of the classes of y or of the parts of its scale, as text;
         otherwise empty.
@@ -167,6 +174,7 @@ RankKernel, default="hoeffding"
     See Also
     --------
     MaxRankIndependenceTest : Test whether there is any dependent pair.
+    DependenceReport : The findings and their pictures, on one page.
     dependence_regression, dependence_classif : Scores for scikit-learn's own selectors.
 
     Examples
@@ -267,7 +275,8 @@ RankKernel, default="hoeffding"
             self._check_selection_options()
             given = {"strata": strata, "covariates": covariates, "groups": groups}
             all_options = options | {"keep": self.keep, "explain": self.explain}
-            table, read_y, settings, _ = read_for_fit(X, y, given, all_options, settings)
+            sample = read_for_fit(X, y, given, all_options, settings)
+            table, read_y, settings, _ = sample
             target = read_y if self.pairs == "target" else None
             always_kept = find_always_kept(self.always_keep, table)
             self._check_room_for(len(always_kept))
@@ -284,8 +293,11 @@ RankKernel, default="hoeffding"
             self._record_input(X, features, targets, sorted_by)
             capacity = max(self.max_pairs, _MIN_LISTED_PAIRS)
             screening = find_significant(features, targets, control, capacity)
-            self._store_pairs(screening, target.names if target else [])
+            target_names = np.array(target.names[::-1] if target else [], dtype=object)
+            names = np.append(self._feature_names(), target_names)
+            self._store_pairs(screening, names)
             self._select(screening, read_y, always_kept, y_given=y is not None)
+            self._describe(sample, screening, names)
         return self
 
     def summary(self) -> str:
@@ -296,6 +308,7 @@ RankKernel, default="hoeffding"
         report : str
             What was tested; the groups of near-copies; the strongest other pairs, or with
             `explain` the direct ones; those that are not monotone; what was kept; and cautions.
+            Each pair is told in its columns' own units, or after adjusting by its direction.
         """
         return summarise_screener(self._results())
 
@@ -307,14 +320,13 @@ RankKernel, default="hoeffding"
             pairs_have_labels=hasattr(self, "feature_names_in_"),
             target_labels=self._target_labels,
             near_copies=self._compared,
-            phrases=self._directions,
-            higher_labels=self._higher_labels,
+            sentences=self._sentences,
+            determining=self._determining,
             subgroup_names=self.target_groups_,
             subgroup_sizes=self._group_sizes,
         )
         selected = SelectedFeatures(
-            support=self._support,
-            ranking=self.ranking_,
+            table=self.features_,
             scores=self.scores_,
             dropped_for=self.dropped_for_,
             gains=self.gains_,
@@ -354,19 +366,15 @@ RankKernel, default="hoeffding"
                     f"{most}. Raise {name}, or keep fewer."
                 )
 
-    def _store_pairs(self, screening: ScreeningResult, target_names: list[str]) -> None:
+    def _store_pairs(self, screening: ScreeningResult, names: np.ndarray) -> None:
         scan = screening.scan
         self.scores_ = np.where(scan.scores > -np.inf, scan.scores, np.nan)
         self.pvalues_ = np.where(scan.scores > -np.inf, screening.adjust(scan.log_pvalues), np.nan)
-        names = np.append(self._feature_names(), np.array(target_names[::-1], dtype=object))
         significant = screening.significant_pairs().strongest(self.max_pairs)
         self.pairs_ = list_pairs(screening, significant, names)
         if self.explain:
             tables = screening.features, screening.targets
             self.pairs_["explained_by"] = explain_pairs(*tables, self.pairs_, names)
-        self._compared, self._directions, self._higher_labels = describe_shown_pairs(
-            screening, self.pairs_
-        )
         self._n_pairs, self._null_sample = scan.n_pairs, screening.null_sample
         interactions = screening.features.settings.interactions
         groups = interactions.subgroups if interactions else ()
@@ -417,6 +425,19 @@ RankKernel, default="hoeffding"
                 "No feature was selected. To keep the best ones anyway, as a later step of a "
                 "Pipeline may need, set min_features."
             )
+
+    def _describe(self, sample: Sample, screening: ScreeningResult, names: np.ndarray) -> None:
+        self.features_ = {
+            "feature": names[: self.n_features_in_].copy(),
+            "kept": self._support.copy(),
+            "ranking": self.ranking_.copy(),
+        } | list_best_pairs(screening, names)
+        order = np.argsort(self.ranking_)
+        dropped = order[self.dropped_for_[order] >= 0][:MAX_WHOLE_LIST]
+        repeats = np.column_stack([self.dropped_for_[dropped], dropped])
+        self._compared, self._sentences, self._determining = describe_shown(
+            sample, screening.features, self.pairs_, repeats
+        )
 
     def _list_partners(self, partners: dict[int, tuple[int, ...]]) -> np.ndarray:
         tuples = (partners.get(index, ()) for index in range(self.n_features_in_))

@@ -35,9 +35,11 @@ class Coding:
     kind: Kind
     labels: Any = None  # The distinct categories, dates or durations.
     blank: str | None = None  # Empty or blank text that was read as a missing value.
+    are_ranks: bool = False  # The keys stand in for numbers that floats cannot tell apart.
 
 
 NUMBERS = Coding(Kind.NUMBERS)
+RANKS = Coding(Kind.NUMBERS, are_ranks=True)
 BOOLEANS = Coding(Kind.BOOLEANS, (False, True))
 
 

@@ -1,4 +1,4 @@
-"""Step 2, for one column of NumPy, pandas, polars or pyarrow.
+"""Read one column of NumPy, pandas, polars or pyarrow.
 
 Most are read by their dtype. The kind of a column of Python objects only its values can tell.
 """
@@ -20,6 +20,7 @@ import numpy as np
 from sklearn_rankmax._input.columns import (
     BOOLEANS,
     NUMBERS,
+    RANKS,
     Coding,
     Column,
     Kind,
@@ -70,8 +71,9 @@ def read_vector(values: np.ndarray) -> Column:
         return with_missing(read_vector(np.ma.compressed(values)), np.ma.getmaskarray(values))
     kind = values.dtype.kind
     if kind in "biuf":
-        keys = exact_keys(values) if loses_order(values) else values.astype(np.float64)
-        return Column(keys, BOOLEANS if kind == "b" else NUMBERS)
+        if loses_order(values):
+            return _read_exactly(values)
+        return Column(values.astype(np.float64), BOOLEANS if kind == "b" else NUMBERS)
     if kind in "mM":
         missing = np.isnat(values)
         labels, codes = np.unique(values[~missing], return_inverse=True)
@@ -300,15 +302,15 @@ def is_time(kind: type) -> bool:
     ) or kind is getattr(sys.modules.get("pandas"), "Period", None)
 
 
-def exact_keys(values: np.ndarray) -> np.ndarray:
+def _read_exactly(values: np.ndarray) -> Column:
     """Return floats if they keep all values apart, and otherwise the values' dense ranks."""
     distinct, codes = np.unique(values, return_inverse=True)
     with suppress(OverflowError, FloatingPointError), np.errstate(over="raise"):
         floats = distinct.astype(np.float64)
         if (floats[1:] != floats[:-1]).all():
-            return floats[codes]
+            return Column(floats[codes])
     special = (values != values) | (values == np.inf) | (values == -np.inf)
-    return np.where(special, values, codes).astype(np.float64)
+    return Column(np.where(special, values, codes).astype(np.float64), RANKS)
 
 
 def _is_hashable(value: Any) -> bool:
@@ -328,11 +330,11 @@ def _read_numbers(codes: np.ndarray, labels: list[Any], types: set[type]) -> Col
     # Python compares its own numbers exactly; NumPy's scalars compare through floats.
     exact = [value.item() if isinstance(value, np.generic) else value for value in labels]
     if types <= {float, np.float64, bool, np.bool_}:
-        keys = np.array(exact, dtype=np.float64)
+        distinct = Column(np.array(exact, dtype=np.float64))
     else:
-        keys = exact_keys(np.array(exact, dtype=object))
+        distinct = _read_exactly(np.array(exact, dtype=object))
     are_booleans = bool(types) and types <= {bool, np.bool_}
-    return Column(look_up(keys, codes), BOOLEANS if are_booleans else NUMBERS)
+    return Column(look_up(distinct.keys, codes), BOOLEANS if are_booleans else distinct.coding)
 
 
 def _read_times(values: list[Any], missing: np.ndarray) -> Column:
@@ -340,7 +342,7 @@ def _read_times(values: list[Any], missing: np.ndarray) -> Column:
     (origin,) = {origin for origin, _ in present}  # Several origins raise a ValueError.
     distinct, codes = np.unique(np.array([n for _, n in present], object), return_inverse=True)
     kind, dtype = (Kind.DATES, "M8[us]") if "epoch" in origin else (Kind.DURATIONS, "m8[us]")
-    # The labels serve only for pictures. Microseconds reach any year.
+    # The labels serve only for sentences and pictures. Microseconds reach any year.
     labels = np.clip(distinct // 1000, 1 - 2**63, 2**63 - 1).astype(np.int64).view(dtype)
     return with_missing(Column(codes, Coding(kind, labels)), missing)
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._input.checks import find_identifiers, refuse_misread, warn_of_doubts
-from sklearn_rankmax._input.columns import BOOLEANS, Coding, Kind
+from sklearn_rankmax._input.columns import BOOLEANS, NUMBERS, Coding, Kind
 from sklearn_rankmax._input.containers import (
     MAX_EXACT_INTEGER,
     as_container,
@@ -88,7 +88,7 @@ def _read_matrix(X: Any, *, blank_is_missing: bool) -> tuple[Any, dict[int, Codi
         columns = [read_column(one, blank_is_missing=blank_is_missing) for one in _split(X, part)]
         keys.put(part, np.array([column.keys for column in columns]).T)
         for index, column in zip(part.tolist(), columns, strict=True):
-            if column.coding.kind is not Kind.NUMBERS:
+            if column.coding is not NUMBERS:
                 codings[index] = column.coding
     return keys.matrix(), codings
 

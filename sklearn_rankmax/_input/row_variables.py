@@ -157,7 +157,7 @@ def warn_of_groups(codes: np.ndarray) -> None:
     if codes.max() + 1 < _MIN_GROUPS:
         warn(
             f"groups has only {codes.max() + 1} distinct label(s). Each group counts as one "
-            f"independent unit, and nothing can be found with fewer than {_MIN_GROUPS}. Pass a few "
+            "independent unit, so only the strongest relations can be found. Pass a few "
             "batches or sites as strata instead. If they are meant for cross-validation alone, "
             "call set_fit_request(groups=False) on this estimator."
         )

@@ -155,6 +155,11 @@ class Table:
         places = np.argsort(order).astype(np.float64)
         return look_up(places, keys), [as_text(labels[code]) for code in order]
 
+    def holds_ranks(self, column: int) -> bool:
+        """Tell whether `read` gives a column's ranks, since floats would merge its numbers."""
+        given = self.column(column)
+        return given.coding.are_ranks or read_vector(given.keys).coding.are_ranks
+
     def describe(self, columns: Iterable[int]) -> str:
         """Name some columns, for a message."""
         return self.title if self.is_vector else describe(self.title, self.names, columns)

@@ -45,10 +45,11 @@ class Survival(NamedTuple):
 
     events: np.ndarray
     times: np.ndarray  # NaN if either is missing.
+    event_name: str = ""  # That of its column, if the user gave one.
 
     def take_rows(self, rows: np.ndarray) -> "Survival":
         """Return some of the rows."""
-        return Survival(self.events[rows], self.times[rows])
+        return self._replace(events=self.events[rows], times=self.times[rows])
 
 
 @dataclass(frozen=True)
@@ -247,7 +248,8 @@ def read_survival(y: Any, features: Table, *, allow_missing: bool) -> tuple[Surv
     The indicator comes first, as in scikit-survival, unless only the second column can be one.
     """
     if isinstance(y, np.ndarray) and y.dtype.names:
-        names, index = list(y.dtype.names), None
+        given: Any = list(y.dtype.names)
+        names, index = given, None
         vectors, n_rows = [y[name].ravel() for name in names], y.size
     else:
         container, given = as_labels(y, "y")
@@ -272,7 +274,8 @@ def read_survival(y: Any, features: Table, *, allow_missing: bool) -> tuple[Surv
     missing = np.isnan(events.keys) | np.isnan(keys)
     values = np.where(missing, np.nan, keys)[:, None]
     table = Table(values, "y", [names[1 - at]], {0: coding}, index, is_vector=True)
-    survival = Survival((events.keys == 1) & ~missing, _read_times(table, labels[1 - at]))
+    times = _read_times(table, labels[1 - at])
+    survival = Survival((events.keys == 1) & ~missing, times, labels[at] if given else "")
     if missing.any() and not allow_missing:
         raise ValueError(
             f"y has a missing time or event indicator in {np.count_nonzero(missing)} of {n_rows} "

@@ -79,8 +79,6 @@ def find_encodings(left: PreparedBlock, right: PreparedBlock, log_threshold: flo
 
     That is the classes only if the values, as a scale, would not reach the threshold.
     """
-    if len(left.encodings) == len(right.encodings) == 1:
-        return np.full((len(left.block), len(right.block)), Encoding.VALUES)
     results, by_missingness, of_values = _join(left, right)
     assert results.log_pvalues is not None
     as_classes = of_values > np.maximum(results.log_pvalues, log_threshold)

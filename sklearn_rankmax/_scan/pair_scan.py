@@ -1,4 +1,4 @@
-"""What screening needs: each feature's strongest pair, and a bounded list of the strongest."""
+"""What screening needs: each feature's most significant pair, and a list of the strongest."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -96,9 +96,14 @@ class PairScan:
     n_pairs: int
     most_samples: int  # The most complete rows of any pair.
     scores: np.ndarray  # Each feature's highest; -inf if it has no testable pair.
-    log_pvalues: np.ndarray  # Each feature's least, or NaN.
+    best: Pairs  # Each feature, with the partner of its least p-value. That is NaN if it has none.
     pairs: Pairs  # Unsorted.
     complete_above: float  # No pair that reaches the threshold with a higher score is left out.
+
+    @property
+    def log_pvalues(self) -> np.ndarray:
+        """Each feature's least, or NaN."""
+        return self.best.log_pvalue
 
 
 def scan_pairs(
@@ -124,11 +129,11 @@ def scan_pairs(
     per_pair = 8 if pvalue_counts and pvalue_counts.exact else 0  # One float64.
     listed = _BYTES_PER_LISTED_PAIR * capacity
     n_pairs = most_samples = 0
-    best = _Best.of_none(features.n_columns)
+    best = _Best.of_none(slice(0, features.n_columns))
     for part in reduce_tiles(left, right, make_reduce, bytes_per_pair=per_pair, max_bytes=listed):
         n_pairs, most_samples = n_pairs + part.n_pairs, max(most_samples, part.most_samples)
-        for span, values in part.best:
-            best.update(span, *values)
+        for values in part.best:
+            best.update(values)
         top_pairs.add(part.pairs, part.cutoff)
         if pvalue_counts and part.pvalue_counts:
             pvalue_counts.merge(part.pvalue_counts)
@@ -136,18 +141,43 @@ def scan_pairs(
 
 
 class _Best(NamedTuple):
-    """The highest score and the least log p-value of each of some features."""
+    """For each of a range of features: its highest score, and its most significant pair."""
 
     scores: np.ndarray
-    log_pvalues: np.ndarray
+    pairs: Pairs
 
     @classmethod
-    def of_none(cls, n_features: int) -> "_Best":
-        return cls(np.full(n_features, -np.inf), np.full(n_features, np.nan))
+    def of_none(cls, span: slice) -> "_Best":
+        features = np.arange(span.start, span.stop, dtype=np.intp)
+        scores, log_pvalues, coefficients = (
+            np.full(len(features), one) for one in (-np.inf, np.nan, np.nan)
+        )
+        sizes = np.zeros(len(features), np.int32)
+        pairs = Pairs(features, features.copy(), scores, log_pvalues, coefficients, sizes)
+        return cls(pairs.score.copy(), pairs)
 
-    def update(self, span: slice, scores: np.ndarray, log_pvalues: np.ndarray) -> None:
-        np.maximum(self.scores[span], scores, out=self.scores[span])
-        np.fmin(self.log_pvalues[span], log_pvalues, out=self.log_pvalues[span])
+    @classmethod
+    def of_tile(cls, tile: Tile, side: int, rows_are_targets: bool) -> "_Best":
+        """Reduce a tile for the features in its rows, or with `side` 1 in its columns."""
+        places = np.arange(tile.scores.shape[side]), tile.most_significant(1 - side)
+        pairs = _pairs_at(tile, places[::-1] if side else places, rows_are_targets)
+        if side and not rows_are_targets:
+            pairs = pairs._replace(first=pairs.second, second=pairs.first)
+        return cls(tile.scores.max(axis=1 - side), pairs)
+
+    def update(self, other: "_Best") -> None:
+        """Take in the results for a part of the range. Their order of arrival does not matter."""
+        new, start = other.pairs, other.pairs.first[0] - self.pairs.first[0]
+        span = slice(start, start + len(new.first))
+        np.maximum(self.scores[span], other.scores, out=self.scores[span])
+        old = self.pairs.take(span)
+        wins_tie = np.where(
+            new.score == old.score, np.abs(new.second) < np.abs(old.second), new.score > old.score
+        )
+        wins = (new.log_pvalue < old.log_pvalue) | (new.log_pvalue == old.log_pvalue) & wins_tie
+        wins |= np.isnan(old.log_pvalue)
+        for kept, offered in zip(old, new, strict=True):
+            np.copyto(kept, offered, where=wins)
 
 
 class _Request(NamedTuple):
@@ -164,7 +194,7 @@ class _AreaScan(NamedTuple):
 
     n_pairs: int
     most_samples: int
-    best: list[tuple[slice, _Best]]  # For ranges of features.
+    best: list[_Best]
     pairs: Pairs
     cutoff: Cutoff
     pvalue_counts: PValueCounts | None
@@ -175,18 +205,16 @@ def _scan_area(
 ) -> _AreaScan:
     top_pairs, n_pairs, most_samples = TopPairs(request.capacity), 0, 0
     top_pairs.cutoff = request.cutoff
-    best = [_Best.of_none(span.stop - span.start) for span in area]
+    best = {side: _Best.of_none(area[side]) for side in range(request.rows_are_targets, 2)}
     for tile in tiles:
         n_pairs, most_samples = n_pairs + tile.n_pairs, max(most_samples, tile.most_samples)
-        for side, span in enumerate([tile.rows, tile.columns]):
-            start = span.start - area[side].start
-            best[side].update(slice(start, start + span.stop - span.start), *tile.best(1 - side))
+        for side, so_far in best.items():
+            so_far.update(_Best.of_tile(tile, side, request.rows_are_targets))
         top_pairs.add(_passing_pairs(tile, request, top_pairs.cutoff))
         if pvalue_counts:
             pvalue_counts.add(tile.log_pvalues())
-    sides = list(zip(area, best, strict=True))[request.rows_are_targets :]
     return _AreaScan(
-        n_pairs, most_samples, sides, top_pairs.pairs(), top_pairs.cutoff, pvalue_counts
+        n_pairs, most_samples, [*best.values()], top_pairs.pairs(), top_pairs.cutoff, pvalue_counts
     )
 
 
@@ -199,8 +227,12 @@ def _passing_pairs(tile: Tile, request: _Request, cutoff: Cutoff) -> Pairs:
         among = tile.scores >= score if first_column <= column else tile.scores > score
     passed = tile.passing(request.threshold, among)
     at = np.divmod(np.flatnonzero(passed), passed.shape[1])
+    return _pairs_at(tile, at, request.rows_are_targets)
+
+
+def _pairs_at(tile: Tile, at: tuple[np.ndarray, ...], rows_are_targets: bool) -> Pairs:
     rows, columns = at[0] + tile.rows.start, at[1] + tile.columns.start
-    ends = (columns, -1 - rows) if request.rows_are_targets else (rows, columns)
+    ends = (columns, -1 - rows) if rows_are_targets else (rows, columns)
     return Pairs(
         *ends,
         tile.scores[at],

@@ -72,12 +72,12 @@ class Tile:
             return self._look_up(self.scores[at])
         return self.own_log_pvalues[at]
 
-    def best(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the highest scores and the least log p-values along an axis."""
-        scores = self.scores.max(axis=axis)
+    def most_significant(self, axis: int) -> np.ndarray:
+        """Return the places of the least p-values along an axis; among equals, by their scores."""
         if self.own_log_pvalues is None:
-            return scores, self._look_up(scores)
-        return scores, np.fmin.reduce(self.own_log_pvalues, axis=axis)
+            return self.scores.argmax(axis=axis)
+        least = np.fmin.reduce(self.own_log_pvalues, axis=axis, keepdims=True)
+        return np.where(self.own_log_pvalues == least, self.scores, -np.inf).argmax(axis=axis)
 
     def passing(self, threshold: Threshold, among: np.ndarray | bool = True) -> np.ndarray:
         """Tell which pairs reach a threshold, among some or all."""

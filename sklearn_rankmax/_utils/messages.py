@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _MAX_LISTED = 8  # About one line of names.
+_LEAST_PVALUE = 1e-15  # Smaller ones are too rough for their digits to mean anything.
 _GIVEN_WARNINGS: ContextVar[list[str]] = ContextVar("given_warnings")
 
 
@@ -45,9 +46,15 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=stacklevel)
 
 
+def shorten(name: str, length: int = 32) -> str:
+    """Put a name on one line, and cut out its middle, since names often differ only at one end."""
+    name = "".join(one if one.isprintable() else "\ufffd" for one in " ".join(name.split()))
+    return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"
+
+
 def format_pvalue(pvalue: float) -> str:
-    """Return a phrase such as ``p = 0.031``; a p-value that underflowed is not zero."""
-    return f"p = {pvalue:.2g}" if pvalue >= 1e-300 else "p < 1e-300"
+    """Return a phrase such as ``p = 0.031``."""
+    return f"p = {pvalue:.2g}" if pvalue >= _LEAST_PVALUE else f"p < {_LEAST_PVALUE:g}"
 
 
 def format_rho(rho: float) -> str:

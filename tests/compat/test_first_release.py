@@ -1,6 +1,7 @@
 """A program and pickles of release 0.1.0 keep working."""
 
 import pickle
+import re
 
 import first_release
 import numpy as np
@@ -33,7 +34,9 @@ def test_stored_estimators_work_as_they_are(number):
     estimator = pickle.loads(pickle.dumps(load(number)[0]))
     assert repr(estimator)
     if not hasattr(estimator, "transform"):
-        assert estimator.summary() == OUTPUTS[number]
+        assert estimator.summary() == re.sub(
+            r"p = \S+e-([2-9]\d|\d{3})", "p < 1e-15", OUTPUTS[number]
+        )
         assert estimator.score(X) > estimator.critical_value_
         return
     pd.testing.assert_frame_equal(estimator.transform(X), X[OUTPUTS[number]])

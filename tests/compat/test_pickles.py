@@ -52,6 +52,24 @@ def test_stored_estimators_still_work(version):
 
 
 @each_version
+def test_a_stored_screener_has_a_table_of_features_and_a_report(version):
+    X, _, _, screener, *_ = load(version)
+    stored, fresh = (pd.DataFrame(one.features_) for one in (screener, clone(screener).fit(X)))
+    known = fresh.columns.drop(["spearman"] * (version == 1))
+    pd.testing.assert_frame_equal(stored.loc[:1, known], fresh.loc[:1, known])
+    assert_allclose(stored["adjusted_pvalue"], screener.pvalues_)
+    page = sklearn_rankmax.DependenceReport.from_estimator(screener, X)._repr_html_()
+    assert "x0" in page.split("<h3>")[1].split("</h3>")[0]
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_older_summaries_keep_their_shapes_and_rhos(version):
+    for estimator, _, summary in load(version)[4][3:]:
+        said = re.findall(r"^  (\w+ and \w+: .*?), coefficient \S+(, rho \S*\d)?", summary, re.M)
+        assert said and all("".join(parts) in estimator.summary() for parts in said)
+
+
+@each_version
 def test_a_stored_screener_can_be_drawn(version):
     X, _, _, screener, *_ = load(version)
     display = sklearn_rankmax.DependenceDisplay.from_estimator(screener, X, kind="pairs")
@@ -96,12 +114,13 @@ def test_a_score_function_opens_under_the_module_of_any_release(module):
 
 def test_the_summary_of_a_first_release_screener_claims_no_shapes():
     report = load(1)[3].summary()
-    assert "x0 and x1: coefficient" in report and "other" not in report
+    assert "x0 and x1 [0.61; p = 9.8e-13]" in report and "other" not in report
 
 
 def figures(summary):
     """The wording of a summary may change between releases, but not the stored results."""
-    return set(re.findall(r"(?:coefficient|p =|Statistic|critical value) \S*\d", summary))
+    found = re.findall(r"(coefficient|\[|p =|Statistic|critical value) ?(-?\d\S*(?<=\d))", summary)
+    return {float(number) for name, number in found if name != "p =" or float(number) >= 1e-15}
 
 
 def with_labels(X):

@@ -1,5 +1,7 @@
 """What a fitted screener tells of its choice, and labelled matrices."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -31,9 +33,8 @@ def test_summary(frame):
     assert any(text in screener.summary() for text in ("log age (of age)", "age (of log age)"))
     heading = "Not monotone, so a correlation may miss them:"
     strongest, hidden = DependenceScreener().fit(frame).summary().split(heading)
-    assert "2 bend, 1 increasing, 1 categories" in strongest
-    assert "age and log age: increasing, coefficient 1, rho 1.00" in strongest
-    assert "age and risk: bend" in hidden and "region" not in hidden.split("Kept")[0]
+    assert "Median age rises from" in strongest and "[1; p < 1e-15]" in strongest
+    assert "Median risk falls from" in hidden and "region" not in hidden.split("Kept")[0]
 
 
 def test_the_summary_of_a_wide_table_is_short(rng):
@@ -50,7 +51,8 @@ def test_the_summary_of_nothing(rng):
 
 @pytest.mark.parametrize("estimator", [MaxRankIndependenceTest, DependenceScreener])
 def test_summaries_use_labels_that_are_not_text(estimator, frame):
-    assert "2020 and 2021" in estimator().fit(frame.set_axis(range(2020, 2025), axis=1)).summary()
+    report = estimator().fit(frame.set_axis(range(2020, 2025), axis=1)).summary()
+    assert re.search("2020 (and|rises from .*)[ (]2021", report)
     nested = pd.MultiIndex.from_product([["left"], list("vwxyz")])
     assert "left" in estimator().fit(frame.set_axis(nested, axis=1)).summary()
 

@@ -56,7 +56,10 @@ def test_named_pairs_keep_their_way_round_and_the_fits_correction(planted):
     test = MaxRankIndependenceTest().fit(planted)
     display = draw(test, planted, pairs=[("x5", 2), (0, 1)])
     assert display.kind == "pairs" and ends(display) == [("x5", "x2"), ("x0", "x1")]
-    assert titles(display)[0].endswith(f"p = {435 * test.pair_pvalues_[2, 5]:.2g}")
+    assert titles(display)[0].endswith("p < 1e-15")
+    short = MaxRankIndependenceTest().fit(planted[:70])
+    [title] = titles(draw(short, planted[:70], pairs=[("x5", 2)]))
+    assert title.endswith(f"p = {435 * short.pair_pvalues_[2, 5]:.2g}")
     colors = [panel.collections[0].get_facecolor()[0, :3] for panel in display.axes_]
     assert np.ptp(colors[0]) > 0 == np.ptp(colors[1])
 

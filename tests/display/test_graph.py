@@ -64,6 +64,15 @@ def test_a_target_is_a_node(chain):
     assert list(edges(draw(screener, X, y, kind="graph"))) == ["bc"]
 
 
+def test_lines_to_a_target_of_two_labels_have_a_direction(chain):
+    X = chain[["a", "c"]]
+    y = pd.Series(np.where(chain["a"] > -0.3, "yes", "no"), name="y")
+    display = draw(DependenceScreener(pairs="target").fit(X, y), X, y, kind="graph")
+    legend = {one.get_color(): one.get_label() for one in display.ax_.get_legend().legend_handles}
+    shapes = {name: legend[line.get_color()] for name, line in edges(display).items()}
+    assert shapes["ay = 'yes'"] == "increasing" and shapes["cy = 'yes'"] == "decreasing"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("n_columns", [2, 9, 150])
 @pytest.mark.parametrize("prefix", ["", "a long name with $ and _ in it "])

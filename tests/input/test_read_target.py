@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from decimal import Decimal
 
@@ -53,7 +54,8 @@ def dictionary(ordered):
 @pytest.mark.filterwarnings("ignore:Breaking ties")
 def test_auto(y, reading, keeps_ties):
     screener, name = screen(y), "kind" if isinstance(y, pl.DataFrame) else "y"
-    assert f"{name} was read {reading}." in screener.summary()
+    said = re.findall(rf"{name} was read (.*)\.", screener.summary())
+    assert said == ([] if reading == CLASSES else [reading])  # The sentences name the classes.
     assert set(screener.pairs_["feature_2"]) == {"y"}
     assert np.array_equal(screen(y, ties="random").scores_, screener.scores_) == keeps_ties
 

@@ -67,9 +67,10 @@ def test_values_to_draw(column, values, names):
 def test_labels_of_any_type_become_text(planted):
     X = planted[:, [2, 11]]
     levels = pd.MultiIndex.from_tuples([("a", 1), ("b", "")])
-    for columns, names in (None, "0 and 1"), ([7, 8], "7 and 8"), (levels, "a / 1 and b"):
-        assert names in DependenceScreener().fit(pd.DataFrame(X, columns=columns)).summary()
-    assert "x0 and x1" in DependenceScreener().fit(X).summary()
+    for columns, (y, x) in (None, "01"), ([7, 8], "78"), (levels, ["a / 1", "b"]):
+        summary = DependenceScreener().fit(pd.DataFrame(X, columns=columns)).summary()
+        assert f"Median {y} rises" in summary and f"({x} up to" in summary
+    assert "Median x0 rises" in DependenceScreener().fit(X).summary()
 
 
 def test_a_labelled_matrix(planted, monkeypatch):

@@ -206,3 +206,10 @@ def test_sorting_alone_brings_no_advice_on_neighbouring_rows(rng):
     assert "Neighbouring" not in DependenceScreener().fit(X.assign(kind=kinds)).summary()
     X = pd.DataFrame(alike_in_groups(np.arange(300) // 5, 6, rng)).add_prefix("x")
     assert "use groups" in DependenceScreener().fit(X.assign(id=np.arange(300) // 5)).summary()
+
+
+def test_the_warning_about_five_groups_is_true_of_a_copy(rng):
+    x = rng.normal(size=100)
+    with pytest.warns(UserWarning, match="only the strongest relations can be found"):
+        screener = DependenceScreener().fit(np.column_stack([x, x]), groups=np.arange(100) % 5)
+    assert screener.n_significant_pairs_ == 1

@@ -192,7 +192,7 @@ def test_a_binary_target_has_one_sign(names, rng):
     screener = DependenceScreener("spearman", pairs="target").fit(x[:, None], y)
     expected = stats.spearmanr(x, y == names[1]).statistic
     assert_allclose([screener.pairs_["coefficient"], screener.pairs_["spearman"]], expected)
-    assert names == (0, 1) or "'yes' in y" in screener.summary()
+    assert f"y is {names[1]!r} in" in screener.summary()
 
 
 @pytest.mark.parametrize("sizes", [[27, 2, 1], [24, 3, 3], [90, 5, 3, 1, 1], [195, 2, 2, 1]])

@@ -60,7 +60,7 @@ def test_the_nodes_come_first_in_rotterdam():
     screener = DependenceScreener(pairs="target").fit(X, survival(study.death, study.dtime))
     assert list(screener.pairs_["feature_1"][:2]) == ["nodes", "size"]
     assert screener.pairs_["shape"][0] == "decreasing" and screener.pairs_["spearman"][0] < -0.3
-    assert "1,272 events" in screener.summary() and "last longer" in screener.summary()
+    assert "1,272 events" in screener.summary() and "with nodes 0" in screener.summary()
 
 
 @pytest.mark.parametrize("n", [20, 40, 2000])

@@ -184,7 +184,7 @@ def test_several_targets_are_named_and_all_their_pairs_count(correction, planted
     )
     assert_allclose(pairs["adjusted_pvalue"], adjusted[at], rtol=1e-9)
     assert_allclose(screener.pvalues_, adjusted.min(axis=0), rtol=1e-9)
-    assert screener.groups_[2] == screener.groups_[8] >= 0 and "and kind" in screener.summary()
+    assert screener.groups_[2] == screener.groups_[8] >= 0 and "kind" in screener.summary()
     assert set(screen(X, planted[:, [2, 7]]).pairs_["feature_2"]) == {"y0", "y1"}
     with pytest.raises(ValueError, match="one target at a time"):
         dependence_regression(X, planted[:, :2])
