@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from sklearn_rankmax._describe.shapes import CATEGORIES, MISSING, SHAPES, name_s
 from sklearn_rankmax._pair_tests.interactions import InteractionTest
 from sklearn_rankmax._pair_tests.tile_pairs import PairResults
 from sklearn_rankmax._ranking.block import Block, Encoding
+from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._scan.encodings import PreparedBlock, find_encodings, measure_and_test
 from sklearn_rankmax._scan.pair_scan import Pairs
 from sklearn_rankmax._selection.screening import ScreeningResult
 from sklearn_rankmax._settings import Settings
+from sklearn_rankmax._statistics.coefficients import exact_at_one
+from sklearn_rankmax._statistics.loops.mid_ranks import listed_correlations
 from sklearn_rankmax._statistics.methods import METHODS
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
@@ -52,16 +56,24 @@ def list_pairs(screening: ScreeningResult, pairs: Pairs, names: np.ndarray) -> L
     return listing
 
 
-def list_best_pairs(screening: ScreeningResult, names: np.ndarray) -> dict[str, np.ndarray]:
+def list_best_pairs(
+    screening: ScreeningResult, listed: Listing, names: np.ndarray
+) -> dict[str, np.ndarray]:
     """Return the columns of ``features_`` that tell of each feature's most significant pair."""
     best, settings = screening.scan.best, screening.features.settings
     is_tested = screening.scan.scores > -np.inf
-    pairs, rho = best.take(is_tested), np.full(len(is_tested), np.nan)
-    if not screening.targets:  # The same way round as in ``pairs_``.
+    rho, is_listed = np.full(len(is_tested), np.nan), np.zeros(len(is_tested), bool)
+    for own, other in permutations([listed["index_1"], listed["index_2"]]):
+        at = np.flatnonzero((own >= 0) & (best.second[own.clip(0)] == other))
+        rho[own[at]], is_listed[own[at]] = listed["spearman"][at], True
+    others = np.flatnonzero(is_tested & ~is_listed)
+    pairs = best.take(others)
+    if not screening.targets:  # The same way round as in the list.
         pairs = pairs._replace(first=np.minimum(*pairs[:2]), second=np.maximum(*pairs[:2]))
-    tested, measure = np.flatnonzero(is_tested), partial(_rhos_of_values, settings)
-    for places, result in _by_tile(screening, pairs, measure, "Features"):
-        rho[tested[places]] = result
+    for places, result in _by_tile(
+        screening, pairs, partial(_rhos_of_values, settings), "Features"
+    ):
+        rho[others[places]] = result
     return {
         "paired_with": np.where(is_tested, names[best.second], np.array(None)),
         "coefficient": best.coefficient,
@@ -165,12 +177,23 @@ def _rhos(
     """Return the rhos of the wanted pairs. The others, and those of many labels, get NaN."""
     rho = np.full(len(pairs), np.nan)
     signed = wanted & ~left.categorical[pairs[:, 0]] & ~right.categorical[pairs[:, 1]]
-    if signed.any():
-        (x, first), (y, second) = map(_as_scales, (left, right), pairs[signed].T)
-        spearman = replace(
-            settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
-        )
-        rho[signed] = _measure(spearman, x, y, False).coefficients[first, second]
+    if not signed.any():
+        return rho
+    if not (settings.adjustment or right.survival):
+        x, y = left.with_ties, right.with_ties
+        if (
+            isinstance(x, RankedColumns)
+            and isinstance(y, RankedColumns)
+            and not (x.has_missing.any() or y.has_missing.any())
+        ):
+            # The general way below measures every pair of the blocks, at several times the cost.
+            rho[signed] = exact_at_one(listed_correlations(x, y, pairs[signed]))
+            return rho
+    (own, first), (other, second) = map(_as_scales, (left, right), pairs[signed].T)
+    spearman = replace(
+        settings, method=METHODS["spearman"], serial=False, clusters=None, interactions=None
+    )
+    rho[signed] = _measure(spearman, own, other, False).coefficients[first, second]
     return rho
 
 

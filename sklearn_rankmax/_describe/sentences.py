@@ -53,6 +53,8 @@ class Description(NamedTuple):
     sentence: str
     pair: ShownPair
     shape: str  # As in ``pairs_``, but a column of two labels counts as 0 and 1.
+    direction: str = ""  # The same without figures, if the sentence has any.
+    n_bands: int = N_BANDS  # Into how many the sentence cuts a scale.
 
 
 class _Course(NamedTuple):
@@ -80,7 +82,8 @@ def describe_pair(sample: Sample, names: np.ndarray, listed: dict[str, Any]) -> 
         pair = pair.turned() if pair.y.n_distinct > 2 >= pair.x.n_distinct else pair
         assert sample.target is not None
         by_group = sample.target.labels[0], interactions.subgroups, listed["spearman_by_group"]
-        return Description(_of_interaction(pair, *by_group), pair, "interaction")
+        sentence, direction = _of_interaction(pair, *by_group)
+        return Description(sentence or direction, pair, "interaction", sentence and direction)
     pair = orient(pair, shape, has_target)
     x, y = pair.x, pair.y
     if shape in _PATTERNS and x.is_scale and y.is_scale:
@@ -94,9 +97,13 @@ def describe_pair(sample: Sample, names: np.ndarray, listed: dict[str, Any]) -> 
     if shape == "categories" and not np.isnan(rho):
         n_turns = len(courses[0].signs) - 1
         shape = ("decreasing" if rho < 0 else "increasing", "bend", "wave")[min(n_turns, 2)]
-    sentences = (_with_figures(pair, label, one) for one in courses if not pair.is_adjusted)
-    sentence = next(filter(None, sentences), None) or _direction_alone(pair, label, courses[0])
-    return Description(sentence, pair, shape)
+    for course in () if pair.is_adjusted else courses:
+        if sentence := _with_figures(pair, label, course):
+            n_bands = N_FINE_BANDS if len(course.signs) > 1 else N_BANDS
+            return Description(
+                sentence, pair, shape, _direction_alone(pair, label, course), n_bands
+            )
+    return Description(_direction_alone(pair, label, courses[0]), pair, shape)
 
 
 def determines(x: Variable, y: Variable) -> bool:
@@ -184,13 +191,14 @@ def _spread(pair: ShownPair) -> tuple[list[_Course], float]:
 # The words
 
 
-def _with_figures(pair: ShownPair, label: Any, course: _Course) -> str | None:
+def _with_figures(pair: ShownPair, label: Any, course: _Course) -> str:
+    """Return the sentence, or nothing if no figures move as the course does."""
     x, y = pair.x, pair.y
     if course.of_spread:
         return _of_spread(pair, course)
     agreeing = (one for one in measures(y, course.rows, label) if one.moves(course.signs))
     if (measure := next(agreeing, None)) is None:
-        return None
+        return ""
     figures = list(zip(measure.texts, course.names, strict=True))
     if len(figures) > 3:
         low, high = (figures[at] for at in (measure.values.argmin(), measure.values.argmax()))
@@ -222,7 +230,8 @@ def _list_figures(pair: ShownPair, measure: Measure, figures: list[tuple[str, st
     start, lead = f"Median {y.name} is {first}", ""
     if measure.condition:
         start, lead = f"{y.name} {measure.condition} in {first} of rows", "in "
-    again = "" if x.quoted else f"{x.name} "  # Text speaks for itself, and a number does not.
+    # A label says which column it belongs to, unless y has it too. A number does not.
+    again = "" if x.quoted and set(x.labels or ()).isdisjoint(y.labels or ()) else f"{x.name} "
     parts = [f"{lead}{text} with {again}{name}" for text, name in others]
     return ", ".join([f"{start} with {x.name} {where}", *parts[:-1], f"and {parts[-1]}"])
 
@@ -232,11 +241,11 @@ def _lower(sentence: str) -> str:
     return re.sub("^(Median|The share where) ", lambda start: start[0].lower(), sentence)
 
 
-def _of_spread(pair: ShownPair, course: _Course) -> str | None:
+def _of_spread(pair: ShownPair, course: _Course) -> str:
     x, y = pair.x, pair.y
     ends = [quantile(y, y.values[rows], share) for rows in course.rows for share in (0.25, 0.75)]
     if ends[1] - ends[0] >= ends[3] - ends[2]:
-        return None
+        return ""
     texts, (narrow, wide) = y.show(ends), course.names
     return (
         f"{y.name} varies more with {x.name} {wide} (middle half {texts[2]} to {texts[3]}) than "
@@ -255,7 +264,13 @@ def _direction_alone(pair: ShownPair, label: Any, course: _Course) -> str:
         verb = "varies more" if course.of_spread else "tends to be higher"
         return f"{subject} {verb} with {x.name} {high} than with {low}"
     if course.of_spread:
-        return f"{subject} varies more as {x.name} {_verb(np.diff(course.named).item())}s"
+        is_inner = 0 < course.named[1] < course.bands.last
+        where = (
+            f"at middling {x.name}"
+            if is_inner
+            else f"as {x.name} {_verb(np.diff(course.named).item())}s"
+        )
+        return f"{subject} varies {'most' if is_inner else 'more'} {where}"
     moves = ", then ".join(map(_verb, signs)) + "," * (len(signs) > 1)
     return f"{subject} tends to {'go up and down' if len(signs) > 2 else moves} as {x.name} rises"
 
@@ -266,37 +281,37 @@ def _verb(sign: float) -> str:
 
 def _of_interaction(
     pair: ShownPair, target: str, subgroups: Sequence[Subgroup], rhos: tuple[float, ...]
-) -> str:
-    """Give the trend in the two groups of y that have the lowest and the highest rho."""
+) -> tuple[str, str]:
+    """Tell of the groups with the lowest and the highest rho, with and without figures."""
     x, y, label = pair.x, pair.y, _choose_label(pair)
-    chosen = sorted(
-        [int(np.nanargmin(rhos)), int(np.nanargmax(rhos))], key=lambda at: -abs(rhos[at])
-    )
+    extremes = int(np.nanargmin(rhos)), int(np.nanargmax(rhos))
+    chosen = sorted(extremes, key=lambda at: -abs(rhos[at]))
     members = [np.isin(pair.regression.design.rows, subgroups[at].rows) for at in chosen]
     # Within two standard errors of 0, a group has no trend for its figures to follow.
     signs = [
         np.sign(rhos[at]) * (rhos[at] ** 2 * rows.sum() > 4)
         for at, rows in zip(chosen, members, strict=True)
     ]
-    first, second = (repr(subgroups[at].name) for at in chosen)
+    first, second = (f"{target} is {subgroups[at].name!r}" for at in chosen)
     bands = make_bands(x, N_BANDS)
     ends, names = (0, bands.last), (bands.name(0), bands.name(bands.last))
+    verbs = [f"{_verb(sign)}s" if sign else "hardly moves" for sign in signs]
+    verbs[1] += " less" * bool(signs[0] == signs[1] != 0)
+    start = f"As {x.name} rises" if x.is_scale else f"From {x.name} {names[0]} to {names[1]}"
+    subject = _lower(_subject(y, label))
+    direction = f"{start}, {subject} {verbs[0]} if {first}, but {verbs[1]} if {second}"
+
     sets = [rows & (bands.codes == band) for rows in members for band in ends]
     if not pair.is_adjusted and min(map(np.count_nonzero, sets)) >= MIN_SUBGROUP_ROWS / 2:
         for measure in measures(y, sets, label):
             if _follows(measure, signs, rhos[chosen[0]] - rhos[chosen[1]]):
-                sentence = _list_figures(
-                    pair, measure, list(zip(measure.texts, names, strict=False))
+                figures = list(zip(measure.texts[:2], names, strict=True))
+                sentence, others = _list_figures(pair, measure, figures), measure.texts[2:]
+                return (
+                    f"If {first}, {_lower(sentence)}. If {second}: {' and '.join(others)}",
+                    direction,
                 )
-                others = " and ".join(measure.texts[2:])
-                return f"If {target} is {first}, {_lower(sentence)}. If it is {second}: {others}"
-    verbs = [f"{_verb(sign)}s" if sign else "hardly moves" for sign in signs]
-    verbs[1] += " less" * bool(signs[0] == signs[1] != 0)
-    start = f"As {x.name} rises" if x.is_scale else f"From {x.name} {names[0]} to {names[1]}"
-    return (
-        f"{start}, {_lower(_subject(y, label))} {verbs[0]} if {target} is {first}, but {verbs[1]} "
-        f"if it is {second}"
-    )
+    return "", direction
 
 
 def _follows(measure: Measure, signs: list[float], difference: float) -> bool:

@@ -323,7 +323,7 @@ def cautions(fit: Results) -> list[str]:
     """Return the lines of a summary that warn of how its findings may mislead."""
     if fit.findings and len(fit.findings.subgroup_names) and fit.findings.n_significant:
         return [
-            "Two features whose effects on y merely add up can also give such a pair.",
+            "Two features whose effects on the target merely add up can also give such a pair.",
             *_cautions_on_rows(fit),
         ]
     return _cautions_on_rows(fit)

@@ -41,7 +41,11 @@ _STYLES: dict[str, tuple[str, Any]] = {
     "missing": ("#AAAAAA", "dotted"),
     "interaction": ("#0072B2", "solid"),
 }
-_LEGEND_WORDS = {"categories": "differs by label", "missing": "by missing values"}
+_LEGEND_WORDS = {
+    "categories": "differs by label",
+    "missing": "by missing values",
+    "wave": "up and down",
+}
 _LEGEND_INCHES, _TITLE_INCHES, _MARGIN = 1.7, 0.4, 0.15
 _SMALLEST = np.array([5.0, 3.0])  # Room for the title and the legend.
 
@@ -82,13 +86,13 @@ def graph_view(analysis: Analysis, chosen: ChosenPairs, which: str) -> GraphView
     if is_cut:
         title = f"The strongest part: {len(drawn)} of {total}"
     elif len(drawn) < len(ends):
-        title = f"{len(drawn)} of the {total}; the rest repeat these for near-copies"
+        title = f"{len(drawn)} of the {total}; the rest are of near-copies"
     else:
         title = f"The {total}"
     shapes, higher = pairs["shape"][drawn], dict[int, str]()
     for place in np.flatnonzero((shapes == "categories") & ~np.isnan(pairs["spearman"][drawn])):
         # Two labels count as 0 and 1, so the line has a direction once its ends name the higher.
-        _, pair, shapes[place] = describe_pair(
+        _, pair, shapes[place], *_ = describe_pair(
             analysis.sample, analysis.names, take(pairs, drawn[place])
         )
         for end, one in product(ends[drawn[place]].tolist(), (pair.x, pair.y)):

@@ -38,9 +38,10 @@ def render(inches: tuple[float, float], draw: Callable[[Any], Any]) -> Image:
     from matplotlib.figure import Figure
 
     figure, file = Figure(inches, layout="constrained"), io.BytesIO()
-    draw(ax := figure.subplots())
+    ax: Any = figure.subplots()
+    draw(ax)
     for dots in ax.collections:
-        dots.set_rasterized(np.shape(dots.get_offsets())[0] > _MAX_SHAPES)
+        dots.set_rasterized(len(dots.get_offsets()) > _MAX_SHAPES)
     figure.savefig(file, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"
     return Image(source, round(_PIXELS_PER_INCH * inches[0]))

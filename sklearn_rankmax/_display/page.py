@@ -18,10 +18,11 @@ from sklearn_rankmax._describe.overview import Overview
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
 from sklearn_rankmax._display.images import Image
 from sklearn_rankmax._input.target import Target
-from sklearn_rankmax._utils.messages import format_pvalue, format_rho, list_names
+from sklearn_rankmax._utils.messages import format_rho, list_names
 
 # These keep the page of a wide table small.
 _MAX_TABLE_ROWS, _MAX_COPY_GROUPS = 500, 10
+_LEAST_PLAIN_PVALUE = 1e-6
 
 _ERROR_RATES = {
     "fwer": "The chance of any false finding is at most {}.",
@@ -29,8 +30,9 @@ _ERROR_RATES = {
     "fdr_by": "On average, at most {} of the findings are false.",
     None: "Each unrelated pair has a chance of {} to be among them, so some may be false.",
 }
+_NO_CAUSE = "A relation is not a cause: two columns may both follow something else."
 _CAUTIONS = (
-    "A relation is not a cause. Two columns may both follow something else.",
+    _NO_CAUSE,
     "A pair that is not listed may still be related, too weakly to show in these rows.",
 )
 _TERMS = {
@@ -41,7 +43,7 @@ _TERMS = {
     "always falls, and 0 if there is no trend. Of two labels, the later in the alphabet is the "
     "higher.",
     "p": "How easily chance alone would give such a pair, allowing for the number of pairs. "
-    "1e-06 means one in a million.",
+    "The smaller it is, the surer the finding.",
 }
 
 
@@ -49,7 +51,8 @@ class Finding(NamedTuple):
     """A pair as the page shows it."""
 
     place: int  # In the fit's list.
-    sentence: str
+    headline: str
+    figures: str  # The same in the columns' own units, unless the headline says all.
     image: Image
     caption: str
 
@@ -91,7 +94,7 @@ def make_page(
         *_graph(found, graph),
         *_features(fit, found, selected),
         _tag("h2", "Cautions"),
-        _list([*_CAUTIONS, *summary.cautions(fit), *fit.warnings]),
+        *_cautions(fit),
         _tag("h2", "Words and method"),
         _tag(
             "dl",
@@ -136,8 +139,8 @@ def _what_was_tested(fit: Results, found: Findings, target: Target | None) -> It
         name = target.survival.event_name
         marked = f", marked in the column {name}" if name else ""
         yield (
-            f"{target.labels[0]} is the time until an event{marked}. Some rows were not followed "
-            "that long, so the shares below are estimates that allow for this."
+            f"{target.labels[0]} is the time until an event{marked}. Some rows had not had it "
+            "when last seen, so the shares below are estimates that allow for those."
         )
     pairs, least = summary.count(fit.n_pairs, "pair"), fit.options["min_strength"]
     verb += ", beyond what chance would explain"
@@ -147,7 +150,7 @@ def _what_was_tested(fit: Results, found: Findings, target: Target | None) -> It
         return
     error_rate = _ERROR_RATES[fit.options["correction"]].format(f"{100 * fit.options['alpha']:g}%")
     are = "is" if found.n_significant == 1 else "are"
-    yield f"Of {pairs}, {found.n_significant:,} {are} {verb}. {error_rate}"
+    yield f"Of {pairs}, {found.n_significant:,} {are} {verb}. {error_rate} {_NO_CAUSE}"
 
 
 def _findings(fit: Results, found: Findings, findings: list[Finding]) -> Iterator[Element]:
@@ -165,20 +168,23 @@ def _findings(fit: Results, found: Findings, findings: list[Finding]) -> Iterato
     yield _tag("p", " ".join(notes), css="note")
     for number, one in enumerate(findings, 1):
         words = _tag(
-            "div", _tag("h3", f"{number}. {one.sentence}."), _tag("p", one.caption, css="note")
+            "div",
+            _tag("h3", f"{number}. {one.headline}."),
+            *([_tag("p", f"{one.figures}.")] if one.figures else []),
+            _tag("p", one.caption, css="note"),
+            _tag("p", f"For analysts: {'; '.join(_figures(fit, found, one.place))}", css="note"),
         )
-        words.append(_tag("p", "; ".join(_figures(fit, found, one.place)), css="note"))
-        yield _tag("section", words, _image(one.image, one.sentence))
+        yield _tag("section", words, _image(one.image, one.headline))
 
 
 def _figures(fit: Results, found: Findings, at: int) -> Iterator[str]:
     pair = take(found.pairs, at)
-    yield f"Coefficient {pair['coefficient']:.2g}"
+    yield f"coefficient {pair['coefficient']:.2g}"
     if "spearman_by_group" not in pair and not np.isnan(pair["spearman"]):
         yield format_rho(pair["spearman"]) + ", but not a simple trend" * (
             pair["shape"] in NOT_MONOTONE
         )
-    yield format_pvalue(pair["adjusted_pvalue"])
+    yield f"p {_plain_pvalue(pair['adjusted_pvalue'])}"
     yield from summary.remarks_on_pair(fit, at)
 
 
@@ -225,17 +231,19 @@ def _features(fit: Results, found: Findings, selected: SelectedFeatures) -> Iter
         "rho": [_cell(round(value, 2) + 0.0, ".2f") for value in table["spearman"]],
         "Rows": [f"{n:,}" if n else "" for n in table["n_samples"]],
         "p": [
-            "not tested" if np.isnan(p) else format_pvalue(p).removeprefix("p ").removeprefix("= ")
+            "not tested" if np.isnan(p) else _plain_pvalue(p).removeprefix("= ")
             for p in table["adjusted_pvalue"]
         ],
     }
+    if len(found.subgroup_names):  # That of all rows is beside the point.
+        del columns["rho"]
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     n_kept = np.count_nonzero(selected.table["kept"])
     note = f"{n_kept:,} of {n_features:,} were kept for further work."
     if len(order) < n_features:
         note += (
             f" The table has the first {len(order):,}, and leaves out {n_features - len(order):,}. "
-            "The screener's features_ has them all."
+            "The analyst has the full table."
         )
     head = _tag("tr", *(_tag("th", title) for title in columns))
     rows = (
@@ -244,6 +252,20 @@ def _features(fit: Results, found: Findings, selected: SelectedFeatures) -> Iter
     yield _tag("h2", "All columns")
     yield _tag("p", note, css="note")
     yield _tag("div", _tag("table", _tag("thead", head), _tag("tbody", *rows)), css="wide long")
+
+
+def _cautions(fit: Results) -> Iterator[Element]:
+    yield _list(list(_CAUTIONS))
+    if own := [*summary.cautions(fit), *fit.warnings]:
+        yield _tag("p", "Ask the analyst who made this page whether these matter here:")
+        yield _list(own)
+
+
+def _plain_pvalue(pvalue: float) -> str:
+    """Write no power of ten, since a reader may take 4.7e-14 for 4.7."""
+    if pvalue < _LEAST_PLAIN_PVALUE:
+        return f"< {np.format_float_positional(_LEAST_PLAIN_PVALUE)}"
+    return f"= {np.format_float_positional(pvalue, 2, fractional=False, trim='-')}"
 
 
 def _cell(value: float, pattern: str) -> str:

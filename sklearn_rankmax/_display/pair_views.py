@@ -103,11 +103,17 @@ def pair_views(analysis: Analysis, pairs: Listing, *, may_turn: bool) -> list[Pa
 
 
 def pair_view(
-    pair: ShownPair, listed: dict[str, Any], *, with_curves: bool, with_shares: bool
+    pair: ShownPair,
+    listed: dict[str, Any],
+    *,
+    with_curves: bool,
+    with_shares: bool,
+    n_bins: int | None = None,
 ) -> PairView:
     """Return the panel of one row of a list like ``pairs_``, without a title.
 
     `with_curves` adds quartiles to a scatter plot. `with_shares` draws a binary y as a share.
+    Both cut x into `n_bins`, or by default into as many as the rows allow.
     """
     settings, regression, note = pair.sample.settings, pair.regression, ""
     x, y = _side(pair.x), _side(pair.y)
@@ -119,12 +125,18 @@ def pair_view(
         x, y = _adjust(x, regression, note), _adjust(y, regression, note)
     x, y = _spread_out(x), _spread_out(y)
     if settings.interactions:
-        groups = settings.interactions.subgroups, listed["spearman_by_group"]
+        assert pair.sample.target is not None
+        groups = (
+            pair.sample.target.labels[0],
+            settings.interactions.subgroups,
+            listed["spearman_by_group"],
+        )
         return _group_view(x, y, *groups, regression.design.rows, sample)
+    bins = make_bands(Variable("", x.values), n_bins).codes if n_bins else _bins(x.values)
     if _is_binary(y) and with_shares:
-        view = _share_view(x, replace(y, note="adjusted" if note else ""), regression)
+        view = _share_view(x, replace(y, note="adjusted" if note else ""), regression, bins)
     else:
-        view = _view(x, y, regression, with_curves)
+        view = _view(x, y, regression, bins if with_curves else None)
     return _on_sample(view, sample)
 
 
@@ -136,6 +148,7 @@ def _on_sample(view: PairView, sample: np.ndarray) -> PairView:
 def _group_view(
     x: Side,
     y: Side,
+    target: str,
     groups: tuple[Subgroup, ...],
     rhos: tuple[float, ...],
     rows: np.ndarray,
@@ -150,7 +163,10 @@ def _group_view(
         own = np.isin(rows, groups[at].rows)
         codes[own] = code
         trends.append(_trend(x.values[own], y.values[own], y))
-    legend = [f"{format_rho(rhos[at])} in {shorten(groups[at].name, 24)!r}" for at in shown]
+    legend = [
+        f"{shorten(target, 14)} {shorten(groups[at].name, 20)!r}: {format_rho(rhos[at])}"
+        for at in shown
+    ]
     # The groups share the dots equally, so that a small one is seen.
     quota = _MAX_POINTS // len(shown)
     places = [np.flatnonzero(codes[sample] == code)[:quota] for code in range(len(shown))]
@@ -219,7 +235,7 @@ def _bins(values: np.ndarray) -> np.ndarray:
     return make_bands(Variable("", values), most, _MIN_ROWS_PER_BIN).codes
 
 
-def _view(x: Side, y: Side, regression: Regression, with_curves: bool) -> PairView:
+def _view(x: Side, y: Side, regression: Regression, bins: np.ndarray | None) -> PairView:
     if x.steps is not None and y.steps is not None:
         return PairView(x, y, cells=_cross_table(x.values, y.values, regression))
     if x.steps is not None:
@@ -228,16 +244,15 @@ def _view(x: Side, y: Side, regression: Regression, with_curves: bool) -> PairVi
     if y.steps is not None:
         y, quartiles = _summarise(y, x.values)
         return PairView(x, y, quartiles=quartiles)
-    if not with_curves:
+    if bins is None:
         return PairView(x, y)
-    bins = _bins(x.values)
     return PairView(
         x, y, curve=Curve(_quartiles(x.values, bins)[:, 1], *_quartiles(y.values, bins).T)
     )
 
 
-def _share_view(x: Side, y: Side, regression: Regression) -> PairView:
-    bins = np.unique(x.values, return_inverse=True)[1] if x.labels else _bins(x.values)
+def _share_view(x: Side, y: Side, regression: Regression, bins: np.ndarray) -> PairView:
+    bins = np.unique(x.values, return_inverse=True)[1] if x.labels else bins
     has_value = (y.values == y.values.max()) * 1.0
     means, errors, _ = band_means(has_value, bins, regression)
     shares = np.clip(has_value.mean() + means, 0, 1)

@@ -141,6 +141,7 @@ def _draw_survival(view: PairView, curves: list[SurvivalCurve], panel: Any) -> N
         text.set(**PLAIN_TEXT)
     panel.set_xlabel(" ".join([shorten(view.y.name), view.y.note]).strip(), **PLAIN_TEXT)
     panel.set(ylabel="share without the event", ylim=(0, 1.03))
+    panel.yaxis.set_major_formatter(_as_percentage)
 
 
 def _draw_groups(view: PairView, colors: Colors, panel: Any) -> None:
@@ -238,7 +239,7 @@ def label_axis(side: Side, axis: Any, *, is_share: bool = False) -> None:
     note = ", ".join(filter(None, [side.note, f"1 in {step} named" * (step > 1)]))
     axis.set_label_text("\n".join(filter(None, [shorten(side.name), note])), **PLAIN_TEXT)
     if is_share:
-        axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        axis.set_major_formatter(_as_percentage)
     elif side.labels is not None:
         ticks = _named_codes(side)
         labels = [shorten(side.labels[at], _LABEL_LENGTH) for at in ticks]
@@ -273,6 +274,10 @@ def leave_out_extremes(side: Side, axis: Any) -> None:
     if 0 < high - low < 0.7 * np.ptp(side.values):
         margin = 0.07 * (high - low)
         axis.axes.set(**{f"{axis.axis_name}lim": (low - margin, high + margin)})
+
+
+def _as_percentage(share: float, _: Any) -> str:
+    return f"{100 * share:g}%"
 
 
 def _named_codes(side: Side) -> range:

@@ -135,12 +135,16 @@ def _choose_pairs(overview: Overview, count: int) -> list[int]:
 def _finding(analysis: Analysis, at: int) -> page.Finding:
     assert analysis.fit.findings is not None
     listed = take(analysis.fit.findings.pairs, at)
-    sentence, pair, shape = describe_pair(analysis.sample, analysis.names, listed)
+    sentence, pair, shape, direction, n_bands = describe_pair(
+        analysis.sample, analysis.names, listed
+    )
     # The median of a ring or a cross jumps between its two branches.
     with_curves = shape not in ("ring", "cross") and listed["n_samples"] >= _MIN_ROWS_FOR_CURVES
-    view = pair_view(pair, listed, with_curves=with_curves, with_shares=True)
+    view = pair_view(pair, listed, with_curves=with_curves, with_shares=True, n_bins=n_bands)
     image = render(panels.grid_size([view]), lambda ax: panels.draw_panel(view, ax))
-    return page.Finding(at, sentence, image, panels.how_to_read(view))
+    return page.Finding(
+        at, direction or sentence, direction and sentence, image, panels.how_to_read(view)
+    )
 
 
 def _graph(analysis: Analysis) -> Image | None:
@@ -152,4 +156,6 @@ def _graph(analysis: Analysis) -> Image | None:
     if len(chosen.pairs["shape"]) < _MIN_GRAPH_PAIRS:
         return None
     view = graph.graph_view(analysis, chosen, which)
+    if analysis.target and set(view.shapes) == {"categories"}:
+        return None  # A grey star would say no more than the table.
     return render(graph.graph_size(view), lambda ax: graph.draw_graph(view, ax))

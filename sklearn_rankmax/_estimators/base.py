@@ -21,7 +21,7 @@ from sklearn_rankmax._compat import (
 from sklearn_rankmax._describe.results import Results, RowFacts
 from sklearn_rankmax._input.fitted import read_like_fit, record_columns
 from sklearn_rankmax._input.row_variables import read_groups
-from sklearn_rankmax._input.table import Table
+from sklearn_rankmax._input.table import Table, numbered_names
 from sklearn_rankmax._sample import Sample, read_features, read_sample
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
@@ -108,7 +108,7 @@ class RankEstimator(BaseEstimator):
     def _feature_names(self) -> np.ndarray:
         if hasattr(self, "feature_names_in_"):
             return self.feature_names_in_
-        return np.array([f"x{index}" for index in range(self.n_features_in_)], dtype=object)
+        return numbered_names(self.n_features_in_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -431,7 +431,7 @@ RankKernel, default="hoeffding"
             "feature": names[: self.n_features_in_].copy(),
             "kept": self._support.copy(),
             "ranking": self.ranking_.copy(),
-        } | list_best_pairs(screening, names)
+        } | list_best_pairs(screening, self.pairs_, names)
         order = np.argsort(self.ranking_)
         dropped = order[self.dropped_for_[order] >= 0][:MAX_WHOLE_LIST]
         repeats = np.column_stack([self.dropped_for_[dropped], dropped])
@@ -440,8 +440,11 @@ RankKernel, default="hoeffding"
         )
 
     def _list_partners(self, partners: dict[int, tuple[int, ...]]) -> np.ndarray:
-        tuples = (partners.get(index, ()) for index in range(self.n_features_in_))
-        return np.fromiter(tuples, object, self.n_features_in_)
+        tuples = np.empty(self.n_features_in_, object)
+        tuples.fill(())
+        for index, own in partners.items():
+            tuples[index] = own
+        return tuples
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

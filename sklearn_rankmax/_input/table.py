@@ -134,8 +134,12 @@ class Table:
 
     def labels(self) -> np.ndarray:
         """Return the names of the columns, for summaries and pictures."""
+        return self._labels.copy()
+
+    @cached
+    def _labels(self) -> np.ndarray:
         if self.names is None:
-            return np.array([f"x{index}" for index in range(self.shape[1])], dtype=object)
+            return numbered_names(self.shape[1])
         return np.array([label_text(name) for name in self.names], dtype=object)
 
     def axis(self, column: int) -> tuple[np.ndarray, list[str] | None]:
@@ -197,6 +201,11 @@ def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Tabl
         return pd.Index(table.labels() if table.names is None else table.names)
 
     return pd.DataFrame(matrix, index=axis(X, left), columns=axis(Y, right), copy=False)
+
+
+def numbered_names(count: int) -> np.ndarray:
+    """Return scikit-learn's names for columns that have none."""
+    return np.array([f"x{index}" for index in range(count)], dtype=object)
 
 
 def label_text(name: Any) -> str:

@@ -39,17 +39,17 @@ class NullModel(NamedTuple):
     """What the null hypothesis allows for in the rows."""
 
     adjustment: Adjustment
-    rows: DependentRows | None = None
+    dependent_rows: DependentRows | None = None
     censored: bool = False  # Whether the target is a censored time.
 
     @property
     def is_plain(self) -> bool:
         """Whether the null distribution is that of shuffling all rows."""
-        return self.adjustment.only_centres and self.rows is None and not self.censored
+        return self.adjustment.only_centres and self.dependent_rows is None and not self.censored
 
     def ready_for_test(self, basis: Basis) -> Basis:
         """Add to a basis what dependent rows need of it."""
-        return self.rows.with_summary(basis) if self.rows else basis
+        return self.dependent_rows.with_summary(basis) if self.dependent_rows else basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class OrderedColumns:
 
     places: np.ndarray  # Their positions in the block.
     columns: Columns
-    score_weights: np.ndarray  # From 0 for the paper's look-up alone, to 1 for the score test.
+    score_test_shares: np.ndarray  # From 0 for the paper's look-up alone, to 1 for the score test.
     most_functions: int
     null: NullModel
     risk_sets: RiskSets | None = None  # For a censored time, whose `columns` hold the times alone.
@@ -258,4 +258,4 @@ class ColumnKinds:
     @cached
     def with_independent_rows(self) -> "ColumnKinds":
         """The same block, as the tests would see it if the rows were independent."""
-        return ColumnKinds(self.block, self.most_functions, self.null._replace(rows=None))
+        return ColumnKinds(self.block, self.most_functions, self.null._replace(dependent_rows=None))

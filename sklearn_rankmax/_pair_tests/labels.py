@@ -102,7 +102,7 @@ def measure(
 ) -> LabelResults:
     """Measure the pairs of `x` with the columns of a basis of `y`, and test the wanted ones."""
     counted = _counted_shares(x.sizes, x.owners)
-    n_counted, rows = np.bincount(x.owners, counted).clip(1), y.null.rows
+    n_counted, rows = np.bincount(x.owners, counted).clip(1), y.null.dependent_rows
     variances, joint_sums, one_label = [], [], []
     for indicators in x.indicators():
         cells = _make_cells(

@@ -44,8 +44,8 @@ def needs_components(
     method: Method, x: OrderedColumns, y: OrderedColumns, with_pvalues: bool
 ) -> bool:
     """Tell whether counting and the look-up leave anything to be done for these columns."""
-    needs_score_test = method.adaptive or x.score_weights.any() or y.score_weights.any()
-    return not _is_counted(y) or bool(with_pvalues and needs_score_test)
+    needs_score_test = method.adaptive or x.score_test_shares.any() or y.score_test_shares.any()
+    return not _plain_coefficients_suffice(y) or bool(with_pvalues and needs_score_test)
 
 
 def measure(
@@ -58,7 +58,7 @@ def measure(
     """Measure and test the pairs of `x` with `other`, or without that with each other."""
     components = other.components(x.basis, other.basis) if other else Components(x.basis)
     y, wanted, coefficients, log_p = other or x, pairs.wanted, None, None
-    if not _is_counted(y):
+    if not _plain_coefficients_suffice(y):
         plain = pairs.read(pairs.tile.coefficients)
         # A pair cannot be tested if no stratum varies in both columns.
         wanted = wanted & np.isfinite(components.null_variances(TREND))
@@ -69,7 +69,7 @@ def measure(
     return Outcome(pairs, coefficients, log_p)
 
 
-def _is_counted(y: OrderedColumns) -> bool:
+def _plain_coefficients_suffice(y: OrderedColumns) -> bool:
     """Tell whether the counting loops gave the right coefficients."""
     return y.null.adjustment.only_centres and y.risk_sets is None
 
@@ -101,24 +101,24 @@ def _join_tests(
     looked_up: np.ndarray,
 ) -> np.ndarray:
     """Join the trend, the other components and the look-up by weighted Bonferroni."""
-    limit, rows = most_functions(method), x.null.rows
-    weights = np.maximum.outer(compact(x.score_weights), compact(y.score_weights))
+    limit, rows = most_functions(method), x.null.dependent_rows
+    shares = np.maximum.outer(compact(x.score_test_shares), compact(y.score_test_shares))
     trend = looked_up
-    if weights.any():
+    if shares.any():
         trend = smallest_log_pvalues(components, {TREND: 1.0}, wanted, 1.0, rows)
-        if (weights < 1).any():
+        if (shares < 1).any():
             # The two see nearly the same, so that their geometric mean is a p-value too.
-            trend = weights * trend + (1 - weights) * looked_up
+            trend = shares * trend + (1 - shares) * looked_up
     n_components = np.outer(compact(x.basis.n_functions), compact(y.basis.n_functions))
     if n_components.max() == 1:
         return trend
     most = _ADAPTIVE_SHARE if method.adaptive else _OTHERS_SHARE
     others = _log_pvalues_of_others(components, limit, wanted, most, rows)
-    others_share = most * (1 if method.adaptive else weights) * (n_components > 1)
+    others_share = most * (1 if method.adaptive else shares) * (n_components > 1)
     # Columns with few values may have no dependence beyond their components.
     n_cells = np.outer(compact(x.columns.n_distinct - 1), compact(y.columns.n_distinct - 1))
     has_more = (n_cells > np.minimum(n_components, limit)) & x.null.is_plain
-    look_up_share = _LOOK_UP_SHARE * weights * has_more
+    look_up_share = _LOOK_UP_SHARE * shares * has_more
     with np.errstate(divide="ignore"):
         log_p = np.minimum(others - np.log(others_share), looked_up - np.log(look_up_share))
     return np.minimum(log_p, trend - np.log(1 - others_share - look_up_share)).clip(max=0)

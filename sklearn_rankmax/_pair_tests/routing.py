@@ -47,7 +47,9 @@ class PairTest:
     def cached_bytes_per_value(self) -> int:
         """At most how much a prepared block keeps for each value of its ordered columns."""
         # Functions; their moments and unadjusted forms; their summaries, and the table's order.
-        n_arrays = 1 + 5 * (not self.null.adjustment.only_centres) + 2 * bool(self.null.rows)
+        n_arrays = (
+            1 + 5 * (not self.null.adjustment.only_centres) + 2 * bool(self.null.dependent_rows)
+        )
         return 8 * n_arrays * ordered.most_functions(self.method)
 
     def prepare(self, block: Block) -> ColumnKinds:
@@ -64,7 +66,7 @@ class PairTest:
             router = _Router(self.method, counted, left, right, with_pvalues)
             outcomes += router.ordered_pairs()
             outcomes += router.pairs_with_labels()
-            if self.null.rows and self.null._replace(rows=None).is_plain:
+            if self.null.dependent_rows and self.null._replace(dependent_rows=None).is_plain:
                 # Dependent rows change only p-values, so labels keep their plain coefficients.
                 outcomes += router.with_independent_rows().pairs_with_labels()
         return assemble(self.method, counted, outcomes, with_pvalues)
@@ -165,7 +167,7 @@ class _Router:
             correlations, x_ties, y_ties = tables.correlations()
             coefficients[pairs.wanted] = on_method_scale(self.method, correlations, x_ties, y_ties)
             if self.with_pvalues:
-                log_p[pairs.wanted] = np.nan_to_num(tables.log_pvalues(null.rows))
+                log_p[pairs.wanted] = np.nan_to_num(tables.log_pvalues(null.dependent_rows))
             yield self._outcome_of_labels(pairs, coefficients, log_p if self.with_pvalues else None)
 
     def _outcome_of_labels(

@@ -150,9 +150,10 @@ class RankedTable:
         return self._kept[index] if index < len(self._kept) else self._rank(index)[0]
 
     def part_of_block(self, positions: np.ndarray) -> Block:
-        """Return the columns at some positions, which all lie in one block."""
+        """Return the columns at some sorted positions, which all lie in one block."""
         if (index := positions[0] // self.width) < len(self._kept):
-            return self._kept[index].take(positions % self.width)
+            block = self._kept[index]
+            return block if len(positions) == len(block) else block.take(positions % self.width)
         return self.source.rank(self.columns[positions], self.settings)[0]
 
     def blocks(self) -> Iterator[Block]:

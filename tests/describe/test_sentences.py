@@ -34,7 +34,7 @@ def against(frame, features, y, **options):
 
 def test_the_staff_who_left():
     assert against(table("modeldata", "attrition"), ["OverTime"], "Attrition") == [
-        "Attrition is 'Yes' in 31% of rows with OverTime 'Yes', and in 10% with 'No'"
+        "Attrition is 'Yes' in 31% of rows with OverTime 'Yes', and in 10% with OverTime 'No'"
     ]
 
 
@@ -107,7 +107,7 @@ def test_an_interaction_gives_the_figures_of_two_groups(columns):
         screener(pairs="interactions", alpha=0.9).fit(ship[columns], ship["survived"])
     )
     one, rest, other, *figures = re.fullmatch(
-        r"If survived is '(\w+)', (.*)\. If it is '(\w+)': (\S+) and (\S+)", sentence
+        r"If survived is '(\w+)', (.*)\. If survived is '(\w+)': (\S+) and (\S+)", sentence
     ).groups()
     assert check(rest, ship[ship["survived"] == one]) == "shares"
     of_other = re.sub(r"\S+%", lambda _: figures.pop(0), rest)
@@ -119,7 +119,7 @@ def test_an_adjusted_interaction_gives_directions(rng):
     y = np.array(["ill", "well"])[np.arange(600) % 2]
     X = pd.DataFrame({"a": x + site, "b": (y == "ill") * x + 0.5 * noise - 4 * site})
     [sentence] = shown(screener(pairs="interactions").fit(X, y, strata=site))
-    assert sentence == "As a rises, b rises if y is 'ill', but hardly moves if it is 'well'"
+    assert sentence == "As a rises, b rises if y is 'ill', but hardly moves if y is 'well'"
 
 
 @pytest.mark.parametrize("labels", [["no", "yes"], [0, 1], [False, True]])

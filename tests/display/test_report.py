@@ -2,9 +2,9 @@
 
 import base64
 import pickle
-import re
 import sys
 from html.parser import HTMLParser
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -45,7 +45,12 @@ class Page(HTMLParser):
 
     @property
     def findings(self):
-        return [re.fullmatch(r"\d+\. (.*)\.", text, re.S)[1] for text in self.text_of("h3")]
+        """The last that is said of each before its caption: the figures, or else the headline."""
+        said = []
+        for (tag, text), (_, after) in pairwise(self.texts):
+            if tag == "h3":
+                said.append((text.split(". ", 1)[1] if after.startswith("Each ") else after)[:-1])
+        return said
 
     @property
     def pictures(self):
@@ -70,6 +75,7 @@ def test_a_page_has_the_summarys_findings_beside_their_pictures(tmp_path):
     assert pickle.dumps(screener) == before and plt.get_fignums() == []
     saved = Page(path.read_text(encoding="utf-8"))
     assert saved.findings == Page(report).findings and saved.findings[:5] == shown(screener)
+    assert saved.text_of("h3")[0].endswith("higher with OverTime 'Yes' than with 'No'.")
     assert check(saved.findings[5], X.assign(Attrition=y))
     assert "OverTime" in saved.pictures[0] and "Attrition = 'Yes'" in saved.pictures[6]
     assert "Of 30 pairs, 15 are related" in saved.text and "shows 6 of the 15" in saved.text

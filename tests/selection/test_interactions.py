@@ -279,7 +279,7 @@ def test_a_picture_gives_each_group_a_colour(flipped):
         ]
         points = dots.get_offsets().data[np.array(own) == handle.get_color()[1:].lower()]
         assert sorted(points[:, 0]) == sorted(X.loc[y == name, panel.get_xlabel()])
-        assert text.get_text() == f"rho {stats.spearmanr(points)[0]:.2f} in {name!r}"
+        assert text.get_text() == f"y {name!r}: rho {stats.spearmanr(points)[0]:.2f}"
     assert "not significant" in titles(draw(fit, X[:120], y[:120], pairs=[("e", "c")]))[0]
 
 

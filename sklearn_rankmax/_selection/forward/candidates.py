@@ -97,7 +97,9 @@ class Candidates:
         """Start to follow the most promising of the waiting features, and return their mask."""
         squares, model = np.zeros(len(self.improvements)), self._model
         for span, values in self._regressors.read_roughly() if len(self._waiting) else ():
-            squares[span] = np.square(inner(values, model.fit.residual.functions)).sum(axis=(1, 2))
+            squares[span] = np.square(inner(values, model.least_squares.residual.functions)).sum(
+                axis=(1, 2)
+            )
             sums = inner(values[:, 0], model.products.rows)
             squares[span] += model.products.guess(sums).max(axis=1)
         waiting = self._waiting[np.argsort(-squares[self._waiting], kind="stable")]

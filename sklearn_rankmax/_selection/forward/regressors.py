@@ -42,7 +42,7 @@ class Regressors:
     def __init__(self, features: RankedTable) -> None:
         self.features, self.n_rows, self.memory = features, features.n_rows, working_memory()
         null = features.settings.dependence_test(self.n_rows).null
-        self.adjustment, self.dependent_rows = null.adjustment, null.rows
+        self.adjustment, self.dependent_rows = null.adjustment, null.dependent_rows
         self.dof = self.adjustment.design.dof
         self.n_functions = 1 if features.settings.method.signed else _N_FUNCTIONS
         self._has_missing = features.facts.n_observed < self.n_rows

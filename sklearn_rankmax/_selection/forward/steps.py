@@ -99,7 +99,10 @@ def _first_feature(candidates: Candidates) -> int:
 def _best_significant(
     regressors: Regressors, model: Model, candidates: Candidates, eligible: np.ndarray
 ) -> _Step | None:
-    """Return the eligible feature that improves the model most, of those that pass their test."""
+    """Return the eligible feature that improves the model most, of those that pass their test.
+
+    A near-copy with more entropy may take its place, without a test of its own.
+    """
     # A feature counts by itself or by its best product, whichever is more. In a sum, the small
     # products that any strong feature has would decide between near equals.
     improvements, passed = candidates.improvements.copy(), np.zeros(len(eligible), bool)
@@ -137,7 +140,7 @@ def _significant_product(
     )
     for column in ranking[:_N_PRODUCTS_TESTED].tolist():
         # Only what is new in a feature counts, or it could stand in for its chosen relatives.
-        new = model.fit.leaves(candidates.read([column])[0].astype(float))
+        new = model.least_squares.leaves(candidates.read([column])[0].astype(float))
         if product := model.products.best(new, model.fitted_dof[column]):
             return column, product
     return None
