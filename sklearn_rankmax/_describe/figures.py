@@ -1,7 +1,7 @@
 """Numbers, shares and dates as a reader wants them: short, and yet told apart."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -29,9 +29,9 @@ def format_dates(dates: Sequence[np.datetime64]) -> list[str]:
     return _told_apart(dates, lambda date, unit: str(date.astype(f"M8[{unit}]")), _DATE_UNITS)
 
 
-def roundings(value: float) -> list[float]:
-    """Return a number with one significant digit, with two, and so on until it is exact."""
-    return [float(f"{value:.{digits}g}") for digits in range(1, _MOST_DIGITS + 1)]
+def roundings(value: float) -> Iterator[float]:
+    """Yield a number with one significant digit, with two, and so on until it is exact."""
+    return (float(f"{value:.{digits}g}") for digits in range(1, _MOST_DIGITS + 1))
 
 
 def _told_apart(values: Sequence, write: Callable[..., str], precisions: Sequence) -> list[str]:

@@ -104,17 +104,19 @@ def first_significant(pvalue: Callable[[np.ndarray], np.ndarray], alpha: float) 
 
     Searching the p-value itself means that a threshold and a p-value can never disagree.
     """
-    low, high = -_SEARCH_BOUND, _SEARCH_BOUND
-    if pvalue(np.array([high]))[0] > alpha:
-        return math.inf
-    while math.nextafter(low, high) < high:
-        points = np.linspace(low, high, _POINTS)
+    # The search goes by the floats' places in their order, so each call gains as many bits.
+    high = int(np.float64(_SEARCH_BOUND).view(np.int64))
+    low = -high
+    while low + 1 < high:
+        step = max((high - low) // _POINTS, 1)
+        places = np.append(np.arange(-(-(high - low) // step), dtype=np.int64) * step + low, high)
+        points = np.copysign(np.abs(places).view(np.float64), places)
         significant = pvalue(points) <= alpha
-        if significant[0]:
-            return -math.inf
+        if significant[0] or not significant[-1]:
+            return -math.inf if significant[0] else math.inf
         at = significant.argmax()
-        low, high = float(points[at - 1]), float(points[at])
-    return high
+        low, high, first = int(places[at - 1]), int(places[at]), float(points[at])
+    return first
 
 
 def critical_value(pvalue: Callable[[np.ndarray], np.ndarray], alpha: float) -> float:

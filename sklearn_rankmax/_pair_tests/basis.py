@@ -22,7 +22,8 @@ from sklearn_rankmax._utils.linalg import products, sums_of_squares
 
 _N_BINS = 32  # Of a histogram. Even bins then lose a thousandth of a function's variance.
 _BINNED_AT_ONCE = 2**16  # Values, which then stay in the cache.
-_MAX_SPARSE_MISSING = 0.1  # Up to this share, sums over the missing rows are the faster way.
+_MAX_SPARSE_MISSING = 0.1  # Up to this share, sums over the missing rows are the faster way,
+_MIN_SPARSE_CELLS = 2**15  # unless the mask is so small that a call of SciPy's outweighs them.
 
 
 class Gaps(NamedTuple):
@@ -286,7 +287,7 @@ def _find_gaps(columns: Columns, design: Design) -> Gaps | None:
     if not columns.has_missing.any():
         return None
     present = columns.to_dense().observed().take(design.rows, axis=1)
-    if present.mean() > 1 - _MAX_SPARSE_MISSING:
+    if present.size >= _MIN_SPARSE_CELLS and present.mean() > 1 - _MAX_SPARSE_MISSING:
         return Gaps(present, sparse.csr_array(~present, dtype=float))
     return Gaps(present, present.astype(float))
 

@@ -30,6 +30,7 @@ from sklearn_rankmax._utils.numbering import group_equal_masks
 # the second, as for a rating of five points. Tuned;
 # test_two_binary_columns_get_fishers_test_whatever_the_seed fails without them.
 _FIRST_TIE_LOSS, _FULL_TIE_LOSS = 0.01, 0.1
+_MIN_LOOKED_UP = 16  # To spare fewer columns the score test does not repay a set of their own.
 # Dense indicators, with their residuals and moments, take about 120 MiB at most.
 _MAX_INDICATOR_CELLS, _MAX_INDICATORS = 2**21, 512
 _MAX_KEPT_RESIDUALS = 2**24  # Those of a block's labels, which then take 128 MiB.
@@ -208,6 +209,8 @@ class ColumnKinds:
             weights = np.ones(len(block))
         # The kinds are 0 for the look-up, 1 for the score test, 2 for two values; 3 more if sparse.
         kinds = (weights > 0).astype(np.intp) + (stored.n_distinct == 2)
+        if np.count_nonzero(kinds == 0) < _MIN_LOOKED_UP and (kinds == 1).any():
+            kinds = kinds.clip(1)
         if isinstance(stored, MixedColumns):
             kinds += 3 * stored.is_sparse
         sets, is_ordered = [], ~block.categorical

@@ -64,7 +64,8 @@ class PairTest:
         outcomes: list[Outcome] = []
         if self.method.builtin:
             router = _Router(self.method, counted, left, right, with_pvalues)
-            outcomes += router.ordered_pairs()
+            if with_pvalues or self.null.censored or not self.null.adjustment.only_centres:
+                outcomes += router.ordered_pairs()
             outcomes += router.pairs_with_labels()
             if self.null.dependent_rows and self.null._replace(dependent_rows=None).is_plain:
                 # Dependent rows change only p-values, so labels keep their plain coefficients.

@@ -10,6 +10,8 @@ from sklearn_rankmax._utils.memory import working_memory
 # The columns that the counting loops take side by side: two vectors of AVX2, or one of AVX-512.
 # With 16 lanes, short columns took up to a third longer.
 LANES = 32
+SLICE_WIDTH = 256  # The same for the loop that gives each column one bit of a vector.
+_NEARLY_A_SLICE = 200  # A block of this width may be widened to fill one.
 # A tile is all pairs of two blocks. At this width each of its float64 matrices takes 2 MiB.
 _MAX_WIDTH = 512
 # In rows times pairs. A tile should outweigh its overhead in Python, yet end within a second or
@@ -22,13 +24,15 @@ _MIN_BLOCKS = 8
 def block_width(pair_cost: float, n_rows: int, n_columns: int) -> int:
     """Return the number of columns in a block, if a pair visits `pair_cost` rows.
 
-    It depends on the table's shape alone, so that results do not depend on `n_jobs`. The blocks
-    are about equally wide, and all but narrow ones fill whole vectors.
+    It depends on the table's shape alone, so that results do not depend on `n_jobs`. Wide blocks
+    fill whole bit slices. Others are about equally wide, and all but narrow ones fill whole lanes.
     """
     wanted = max(n_columns / _MIN_BLOCKS, math.sqrt(_MIN_TILE_COST / pair_cost))
     widest = min(
         _MAX_WIDTH, math.sqrt(_MAX_TILE_COST / pair_cost), MAX_BLOCK_CELLS / n_rows, wanted
     )
+    if n_columns > widest >= _NEARLY_A_SLICE:
+        return SLICE_WIDTH * round(widest / SLICE_WIDTH)
     width = math.ceil(n_columns / math.ceil(n_columns / max(int(widest), 1)))
     return width + -width % LANES if width > 2 * LANES else width
 

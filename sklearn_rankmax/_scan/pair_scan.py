@@ -221,7 +221,7 @@ def _scan_area(
 def _passing_pairs(tile: Tile, request: _Request, cutoff: Cutoff) -> Pairs:
     """List the pairs of a tile that reach the threshold and may rank before the cutoff."""
     score, column = cutoff
-    among: np.ndarray | bool = True
+    among = None
     if score > -np.inf:
         first_column = (tile.columns if request.rows_are_targets else tile.rows).start
         among = tile.scores >= score if first_column <= column else tile.scores > score

@@ -122,5 +122,7 @@ def _join(components: np.ndarray, edges: Edges) -> np.ndarray:
     apart = one != other
     if not apart.any():
         return components
-    links = sparse.csr_matrix((apart[apart], (one[apart], other[apart])), (len(components),) * 2)
+    links = sparse.csr_array(
+        (np.ones(np.count_nonzero(apart)), (one[apart], other[apart])), (len(components),) * 2
+    )
     return connected_components(links, directed=False)[1][components]

@@ -74,18 +74,23 @@ class Tile:
 
     def most_significant(self, axis: int) -> np.ndarray:
         """Return the places of the least p-values along an axis; among equals, by their scores."""
-        if self.own_log_pvalues is None:
-            return self.scores.argmax(axis=axis)
-        least = np.fmin.reduce(self.own_log_pvalues, axis=axis, keepdims=True)
-        return np.where(self.own_log_pvalues == least, self.scores, -np.inf).argmax(axis=axis)
+        scores = self.scores
+        if self.own_log_pvalues is not None:
+            least = np.fmin.reduce(self.own_log_pvalues, axis=axis, keepdims=True)
+            scores = np.where(self.own_log_pvalues == least, scores, -np.inf)
+        # Along the first axis, `argmax` copies its array. Booleans are the cheapest to copy.
+        return (scores == scores.max(axis=axis, keepdims=True)).argmax(axis=axis)
 
-    def passing(self, threshold: Threshold, among: np.ndarray | bool = True) -> np.ndarray:
+    def passing(self, threshold: Threshold, among: np.ndarray | None = None) -> np.ndarray:
         """Tell which pairs reach a threshold, among some or all."""
-        if self.own_log_pvalues is None:
-            passed = (self.scores >= self.null.least_strength(threshold.log_pvalue)) & among
-            passed[passed] = threshold.passed(self.log_pvalues(passed), self.coefficients[passed])
-            return passed
-        return threshold.passed(self.own_log_pvalues, self.coefficients) & among
+        if self.own_log_pvalues is not None:
+            passed = threshold.passed(self.own_log_pvalues, self.coefficients)
+            return passed if among is None else passed & among
+        passed = self.scores >= self.null.least_strength(threshold.log_pvalue)
+        passed = passed if among is None else passed & among
+        at = np.unravel_index(np.flatnonzero(passed), passed.shape)
+        passed[at] = threshold.passed(self.log_pvalues(at), self.coefficients[at])
+        return passed
 
     def _look_up(self, scores: np.ndarray) -> np.ndarray:
         return np.where(scores > -np.inf, self.null.log_pvalue(scores), np.nan)

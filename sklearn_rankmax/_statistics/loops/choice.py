@@ -9,13 +9,14 @@ import numpy as np
 from sklearn_rankmax._ranking.dense_columns import RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._statistics.formulas import SPEARMAN, TAU_STAR, Weights
-from sklearn_rankmax._statistics.loops import bits, cells, lanes, mid_ranks, plain, tables, tree
+from sklearn_rankmax._statistics.loops import cells, lanes, mid_ranks, plain, slices, tables, tree
 from sklearn_rankmax._utils.jit import compiled_if_repaid, cpu_features
 
-# Fewer columns than this do not repay `bits` for its sets, nor a kind of column for its own call.
-_MIN_COLUMNS = 40
-# The rows up to which `bits` is chosen where AVX-512 allows it, without and with missing values.
-_BITS_ROWS, _INCOMPLETE_BITS_ROWS = 2800, 1400
+_MIN_COLUMNS = 40  # Fewer of one kind do not repay a call of their own,
+_MAX_JOINED_ROWS = 3000  # unless they are longer than this.
+# With all bits and lanes in use, `slices` is about twice as fast as `lanes` on short columns. Its
+# time for a row grows with the rows, and on a Skylake the two are level at this length.
+_SLICES_GAIN, _SLICES_ROWS = 1.9, 1700
 # `lanes` pays for its spare lanes too. With none, it took 0.5 to 0.6 of the time of `tree` on a
 # Zen 5, by method and length. So it needs this share of its lanes to be filled.
 _MIN_FILL = 0.6
@@ -65,7 +66,7 @@ def _kinds(columns: RankedColumns) -> np.ndarray:
     few_values = columns.n_distinct <= min(math.isqrt(columns.n_rows), tables.MAX_VALUES)
     kinds = np.where(few_values, _FEW_VALUES, columns.tied + 2 * columns.has_missing)
     rare = (np.bincount(kinds)[kinds] < _MIN_COLUMNS) & ~few_values
-    if (kinds % _FEW_VALUES).any() and columns.n_rows <= bits.MAX_ROWS:
+    if (kinds % _FEW_VALUES).any() and columns.n_rows <= _MAX_JOINED_ROWS:
         kinds[rare] = kinds[~few_values].max()
     return kinds
 
@@ -74,13 +75,23 @@ def _of_one_kind(
     weights: Weights, x: RankedColumns, y: RankedColumns, upper_only: bool
 ) -> np.ndarray:
     n_x, n_y = len(x.n_distinct), len(y.n_distinct)
-    capacity, swapped = (lanes.lane_pairs(*sides, upper_only) for sides in ((n_x, n_y), (n_y, n_x)))
-    fill = max(_count_pairs(x, y, upper_only), 1) / max(min(capacity, swapped), 1)
-    tied = x.tied.any() or y.tied.any()
-    loop = _tied_loop(x, y, fill) if tied else _tie_free_loop(weights, x, y, fill)
-    if loop in (lanes, tables) and swapped < capacity:  # x in the lanes leaves fewer spare ones.
+    n_pairs, sides = max(_count_pairs(x, y, upper_only), 1), ((n_x, n_y), (n_y, n_x))
+    capacity, swapped = (lanes.lane_pairs(*one, upper_only) for one in sides)
+    fill, tied = n_pairs / max(min(capacity, swapped), 1), x.tied.any() or y.tied.any()
+    loop = _tied_loop(x, y, fill) if tied else _tie_free_loop(x, fill)
+    if loop in (lanes, tree) and _slices_serve(weights, x, y):
+        sliced = [slices.sliced_pairs(*one, upper_only) for one in sides]
+        if min(sliced) < min(capacity, swapped) * min(_SLICES_GAIN, _SLICES_ROWS / x.n_rows):
+            loop, (capacity, swapped) = slices, sliced
+    if loop in (lanes, tables, slices) and swapped < capacity:  # x in the lanes leaves fewer spare.
         return _count(loop, weights, y, x, upper_only).T
     return _count(loop, weights, x, y, upper_only)
+
+
+def _slices_serve(weights: Weights, x: RankedColumns, y: RankedColumns) -> bool:
+    most_rows = slices.MAX_TIED_ROWS if x.tied.any() or y.tied.any() else slices.MAX_ROWS
+    is_complete = not (x.has_missing.any() or y.has_missing.any())
+    return is_complete and not weights[TAU_STAR] and x.n_rows <= most_rows
 
 
 def _tied_loop(x: RankedColumns, y: RankedColumns, fill: float) -> ModuleType:
@@ -96,15 +107,8 @@ def _tied_loop(x: RankedColumns, y: RankedColumns, fill: float) -> ModuleType:
     return min(costs, key=costs.__getitem__)
 
 
-def _tie_free_loop(weights: Weights, x: RankedColumns, y: RankedColumns, fill: float) -> ModuleType:
-    n, missing = x.n_rows, x.has_missing.any() or y.has_missing.any()
-    if (
-        "avx512vpopcntdq" in cpu_features()
-        and not weights[TAU_STAR]
-        and min(len(x.n_distinct), len(y.n_distinct)) >= _MIN_COLUMNS
-        and n <= (_INCOMPLETE_BITS_ROWS if missing else _BITS_ROWS)
-    ):
-        return bits
+def _tie_free_loop(x: RankedColumns, fill: float) -> ModuleType:
+    n = x.n_rows
     if cpu_features() & {"avx2", "neon"}:
         return lanes if n <= _SHORT_ROWS or (n <= lanes.MAX_ROWS and fill >= _MIN_FILL) else tree
     return lanes if n <= _NARROW_LANES_ROWS else tree

@@ -42,8 +42,7 @@ from sklearn_rankmax._utils.jit import cpu_features, jit, jit_inline
 
 # Up to here a rank, or with ties twice a rank, fits in int16, and the formulas' factors in int32.
 MAX_ROWS, MAX_TIED_ROWS = 32_000, formulas.MAX_INT32_ROWS
-# At about this length, checkpoints begin to pay. Up to it a rank also fits in a byte, and so do the
-# counts of half a stretch.
+# At about this length, checkpoints begin to pay.
 ONE_STRETCH_ROWS = 256
 # A row's comparisons grow with the length of a stretch, and its share of the sweeps of the
 # checkpoint with buckets / length. So the best length is a multiple of the root of the buckets.
@@ -61,7 +60,6 @@ class _LanesWorkspace(NamedTuple):
     n_observed: np.ndarray  # By lane.
     n_shared: np.ndarray  # By lane, with the present column of x.
     stretch: np.ndarray  # The present stretch, as `_gather` writes it.
-    in_bytes: np.ndarray  # The scratch and the result of `_count_in_bytes`.
     places: np.ndarray  # Where its rows belong in a checkpoint.
     found: np.ndarray  # What the checkpoints at its start and at its end hold for its rows.
     passed: Checkpoint  # The rows of the stretches so far.
@@ -81,7 +79,6 @@ def statistics(
         n_observed=np.zeros(LANES, np.int16),
         n_shared=np.zeros(LANES, np.int16),
         stretch=aligned_zeros((n_parts, n, LANES), np.int16),
-        in_bytes=aligned_zeros((2, ONE_STRETCH_ROWS, LANES), np.int8),
         places=checkpoints.allocate_places(n, ties),
         found=aligned_zeros((2, n, 2, LANES), np.int32),
         passed=checkpoints.allocate(n_distinct, ties),
@@ -112,7 +109,6 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
     present row, how many are equal, and the sum of the ranks of the lower.
     """
     with_sums = formulas.needs_sums(weights)
-    only_lower = not (ties or with_sums)
     counted = tuple(statistic for statistic in range(N_COUNTED) if weights[statistic])
     n_parts, below_part, dense_part = (3, _BELOW, _DENSE_RANK) if ties else (1, _RANK, _RANK)
 
@@ -126,8 +122,8 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
         space: _LanesWorkspace,
         out: np.ndarray,
     ) -> None:
-        by_row, n_observed, n_shared, stretch, in_bytes, places, found = space[:7]
-        passed, left_out, totals = space[7:]
+        by_row, n_observed, n_shared, stretch, places, found = space[:6]
+        passed, left_out, totals = space[6:]
         ranks, below, dense_ranks = stretch[_RANK], stretch[below_part], stretch[dense_part]
         n_rows, counts, sums = len(by_row), totals.counts, totals.sums
         has_checkpoints, run = length < n_rows, (2**15 if ties else 2**16) // n_rows
@@ -175,11 +171,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
 
         def count_earlier(row: int, start: int, stop: int, end: int, size: int) -> Any:
             """Return the counts of the rows before `start` if `end` is 0, else before `stop`."""
-            if only_lower and not has_checkpoints:
-                lower = convert(load(in_bytes[1], row * LANES, LANES), np.int16)
-                between = lower, zeros(np.int16, LANES), zeros(np.int32, LANES)
-            else:
-                between = _compare(ranks, row, stop * end, size if end else start, run, with_sums)
+            between = _compare(ranks, row, stop * end, size if end else start, run, with_sums)
             if has_checkpoints:
                 at_end = read(end, row)
             elif end:
@@ -226,7 +218,7 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                 first, n_through = 0, zeros(np.int16, LANES)
                 while first < n_kept:
                     size = min(length, n_kept - first)
-                    middle, one_group = (size + 4) // 8 * 4, False
+                    middle, one_group = size // 2, False
                     if ties:
                         size, middle, one_group = _fit_tie_groups(x, j, first, size)
                     _gather(by_row, order[first:], size, n_parts, stretch)
@@ -234,8 +226,6 @@ def _compile_loop(weights: Weights, ties: bool) -> Callable[..., None]:
                         rank_among_shared_rows(size)
                     if has_checkpoints:
                         pass_stretch(size, middle, one_group)
-                    elif only_lower:
-                        _count_in_bytes(ranks, size, middle, in_bytes[0], in_bytes[1])
 
                     # The present tie group of x fills the rows from `start` to `stop`. In each
                     # lane, y has `n_tied` of its rows, and `n_through` up to its end.
@@ -313,37 +303,6 @@ def _count_observed(below: np.ndarray, first: int, stop: int, n_observed: np.nda
     for row in range(first, stop):
         total = add_if_less(total, 1, load(below, row * LANES, LANES), missing_rank)
     return total
-
-
-@jit_inline
-def _count_in_bytes(
-    ranks: np.ndarray, size: int, middle: int, scratch: np.ndarray, out: np.ndarray
-) -> None:
-    """Count the lower rows before each row below `middle`, and after each of the others.
-
-    This does the work of `_compare` for a whole column of up to 256 rows, about twice as fast. Its
-    ranks fit in bytes, so the registers hold four rows at once. `middle` is a multiple of four.
-    """
-    for at in range(0, size * LANES, LANES):
-        store(scratch, at, convert(load(ranks, at, LANES) - 128, np.int8))
-    # The rows after the middle come first, since their last four may reach across it.
-    for end, step, n_rows in (size - 1, -1, size - middle), (0, 1, middle):
-        for done in range(0, n_rows, 4):
-            row = end + step * done
-            rows = row, max(row + step, 0), max(row + 2 * step, 0), max(row + 3 * step, 0)
-            a, b = load(scratch, rows[0] * LANES, LANES), load(scratch, rows[1] * LANES, LANES)
-            c, d = load(scratch, rows[2] * LANES, LANES), load(scratch, rows[3] * LANES, LANES)
-            n_a = zeros(np.int8, LANES)
-            n_b, n_c = add_if_less(n_a, 1, a, b), add_if_less(add_if_less(n_a, 1, a, c), 1, b, c)
-            n_d = add_if_less(add_if_less(add_if_less(n_a, 1, a, d), 1, b, d), 1, c, d)
-            first = min(end, row + 1)
-            for at in range(first, first + done):
-                other = load(scratch, at * LANES, LANES)
-                n_a, n_b = add_if_less(n_a, 1, other, a), add_if_less(n_b, 1, other, b)
-                n_c, n_d = add_if_less(n_c, 1, other, c), add_if_less(n_d, 1, other, d)
-            counts = n_a, n_b, n_c, n_d
-            for at in range(4):
-                store(out, rows[at] * LANES, counts[at])
 
 
 @jit_inline

@@ -18,11 +18,10 @@ from sklearn_rankmax._statistics import formulas
 from sklearn_rankmax._statistics.formulas import SPEARMAN
 from sklearn_rankmax._statistics.loops import plain
 from sklearn_rankmax._utils.jit import compiled_if_repaid, jit, jit_inline
-from sklearn_rankmax._utils.linalg import sums_of_squares
+from sklearn_rankmax._utils.linalg import paired_products, sums_of_squares
 
 # A product is below n**2, so this many add up within int64 for up to 47 million rows.
 _PRODUCTS_PER_SUM = 4096
-_GATHERING_COST = 30  # Of one pair by itself, over its share of a matrix product.
 _WEIGHTS = (0.0, 0.0, 0.0, 1.0)
 
 
@@ -51,12 +50,7 @@ def statistics(x: Columns, y: Columns, upper_only: bool) -> np.ndarray:
 def listed_correlations(x: RankedColumns, y: RankedColumns, pairs: np.ndarray) -> np.ndarray:
     """Return the correlation of the mid-ranks of each (j, k) in `pairs`. None may be missing."""
     (u, v), (first, second) = map(_centred, (x, y)), pairs.T
-    if _GATHERING_COST * len(pairs) > len(u) * len(v):
-        products = (u @ v.T)[first, second]
-    else:
-        products = np.empty(len(pairs))
-        for some in cached_parts(len(pairs), x.n_rows):
-            products[some] = np.einsum("pi,pi->p", u[first[some]], v[second[some]])
+    products = paired_products(u, v, first, second)
     return products / np.sqrt(sums_of_squares(u)[first] * sums_of_squares(v)[second])
 
 

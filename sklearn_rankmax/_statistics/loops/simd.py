@@ -1,6 +1,6 @@
 """Fixed-width vectors for numba, which LLVM lowers to what the CPU has.
 
-A vector supports ``+ - * / & << >>`` with another of its type or with a scalar. Integer lanes
+A vector supports ``+ - * / & | ^ << >>`` with another of its type or with a scalar. Integer lanes
 wrap around. `load` and `store` address a C-contiguous array by flat offset and do not
 check bounds. The intrinsics can be called from compiled code only.
 """
@@ -77,10 +77,13 @@ def _join(builder: Any, parts: list[Any]) -> Any:
     )
 
 
-def _address(context: Any, builder: Any, kind: Any, args: Any, vector: Vector) -> Any:
-    data = context.make_array(kind)(context, builder, args[0]).data
-    pointer = context.get_value_type(vector).as_pointer()
-    return builder.bitcast(builder.gep(data, [args[1]]), pointer)
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """Return an opaque pointer to an element of an array."""
+    data = context.make_array(kind)(context, builder, array).data
+    # numba's pointer may still be typed, and llvmlite skips a cast to an opaque one as needless.
+    # A `select` takes the type of its first value, and LLVM then folds it away.
+    data = builder.select(ir.IntType(1)(0), ir.PointerType()(None), data)
+    return builder.gep(data, [offset], source_etype=context.get_data_type(kind.dtype))
 
 
 def _define_operator(symbols: list[Callable], on_integers: str, on_floats: str) -> None:
@@ -111,6 +114,8 @@ _define_operator([operator.truediv], "sdiv", "fdiv")
 _define_operator([operator.lshift], "shl", "shl")
 _define_operator([operator.rshift], "ashr", "ashr")
 _define_operator([operator.and_], "and_", "and_")
+_define_operator([operator.or_], "or_", "or_")
+_define_operator([operator.xor], "xor", "xor")
 
 
 @intrinsic(prefer_literal=True)
@@ -130,35 +135,10 @@ def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
     vector = Vector(array.dtype, width.literal_value)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args, vector), align=1)
+        address = _address(context, builder, array, *args[:2])
+        return builder.load(address, align=1, typ=context.get_value_type(vector))
 
     return vector(array, types.intp, width), lower
-
-
-@intrinsic(prefer_literal=True)
-def load_repeated(typing: Any, array: Any, offset: Any, count: Any, repeats: Any) -> Any:
-    """Return ``array.flat[offset : offset + count].repeat(repeats)``."""
-    part = Vector(array.dtype, repeats.literal_value)
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        # One load for each, since a load spreads its value over the lanes at no cost.
-        places = (builder.gep(first, [args[1].type(at)]) for at in range(count.literal_value))
-        values = (builder.load(place) for place in places)
-        return _join(builder, [_broadcast(context, builder, v, array.dtype, part) for v in values])
-
-    result = Vector(array.dtype, count.literal_value * part.width)
-    return result(array, types.intp, count, repeats), lower
-
-
-@intrinsic(prefer_literal=True)
-def tile(typing: Any, vector: Any, count: Any) -> Any:
-    """Return `count` copies of the vector, end to end."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _join(builder, [args[0]] * count.literal_value)
-
-    return Vector(vector.dtype, vector.width * count.literal_value)(vector, count), lower
 
 
 @intrinsic
@@ -168,9 +148,40 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         return None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, args, vector), align=1)
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
 
     return types.void(array, types.intp, vector), lower
+
+
+@intrinsic
+def store_transposed(typing: Any, array: Any, slices: Any) -> Any:
+    """Turn bit slices, the lowest first, into numbers, and write those to the start of an array.
+
+    With lanes of w bits, bit b of lane l of each slice is a digit of number ``b * width + l``.
+    Each lane is a w x w matrix of bits. It is transposed by swapping ever smaller blocks (Warren,
+    Hacker's Delight, section 7-3).
+    """
+    vector = slices.dtype
+    n_bits = vector.dtype.bitwidth
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(vector)
+        rows = [builder.extract_value(args[1], at) for at in range(len(slices))]
+        rows += [kind(None)] * (n_bits - len(rows))
+        size = n_bits
+        while size := size // 2:
+            mask = kind([sum(1 << bit for bit in range(n_bits) if not bit & size)] * vector.width)
+            shift = kind([size] * vector.width)
+            for low in (at for at in range(n_bits) if not at & size):
+                moved = builder.xor(builder.lshr(rows[low], shift), rows[low + size])
+                moved = builder.and_(moved, mask)
+                rows[low + size] = builder.xor(rows[low + size], moved)
+                rows[low] = builder.xor(rows[low], builder.shl(moved, shift))
+        for at, row in enumerate(rows):
+            offset = context.get_constant(types.intp, at * vector.width)
+            builder.store(row, _address(context, builder, array, args[0], offset), align=1)
+
+    return types.void(array, slices), lower
 
 
 @intrinsic
@@ -256,17 +267,6 @@ def add_if_less(typing: Any, total: Any, amount: Any, left: Any, right: Any) -> 
         return builder.select(compare("<", args[2], args[3]), added, args[0])
 
     return total(total, amount, left, right), lower
-
-
-@intrinsic
-def less_bits(typing: Any, vector: Any, bound: Any) -> Any:
-    """Return a word with a bit for each of 32 signed lanes, set where it is below `bound`."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bounds = _broadcast(context, builder, args[1], bound, vector)
-        return builder.bitcast(builder.icmp_signed("<", args[0], bounds), ir.IntType(32))
-
-    return types.int32(vector, bound), lower
 
 
 @intrinsic

@@ -19,12 +19,12 @@ from sklearn_rankmax._ranking.dense_columns import count_shared_rows
 from sklearn_rankmax._ranking.ranks import rank_keys
 from sklearn_rankmax._statistics import formulas, loops
 from sklearn_rankmax._statistics.loops import (
-    bits,
     cells,
     choice,
     lanes,
     mid_ranks,
     plain,
+    slices,
     tables,
     tree,
 )
@@ -194,11 +194,11 @@ MIXED = (0.4, 0.9, -0.3, 0.0)
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize(
     ("loop", "ties"),
-    [*product([cells, lanes, plain, tables], ["none", "coarse"]), (bits, "none"), (tree, "none")],
+    [*product([cells, lanes, plain, tables], ["none", "coarse"]), (tree, "none")],
 )
 def test_every_loop_on_every_cpu_with_mixed_weights(loop, ties, missing, rng):
     X = dependent_columns(rng, 90, WIDE, ties, missing)
-    assert_weighted_sum(loop.statistics, (0.4, 0.6, 0.0, 0.0) if loop is bits else MIXED, X)
+    assert_weighted_sum(loop.statistics, MIXED, X)
 
 
 @pytest.mark.parametrize("missing", [0, 0.1, 0.7])
@@ -225,29 +225,65 @@ def test_numpy_gives_the_bits_of_every_loop(n, ties, missing, rng):
         lanes: n <= lanes.MAX_TIED_ROWS or ties == "none",
         tables: columns.n_distinct.max() <= tables.MAX_VALUES,
         tree: ties == "none",
-        bits: ties == "none" and n <= bits.MAX_ROWS,
+        slices: not missing and n <= slices.MAX_TIED_ROWS,
         mid_ranks: True,
     }
     enough_rows = count_shared_rows(columns, columns) >= 6
     for loop in filter(fits.get, fits):
-        weights = {bits: (0.4, 0.6, 0.0, 0.0), mid_ranks: (0.0, 0.0, 0.0, 1.0)}.get(loop, MIXED)
+        weights = {slices: (0.4, 0.6, 0.0, 0.0), mid_ranks: (0.0, 0.0, 0.0, 1.0)}.get(loop, MIXED)
         actual = loop.statistics(*[weights] * (loop is not mid_ranks), columns, columns, False)
         expected = plain.statistics(weights, columns, columns, False)
         assert_array_equal(actual[enough_rows], expected[enough_rows], err_msg=loop.__name__)
 
 
-@pytest.mark.parametrize("missing", [0, 0.5])
-def test_lanes_count_every_short_length_in_bytes(missing, rng):
-    weights = (0.0, 1.0, 0.0, 0.0)
-    for n in *range(6, 30), *range(245, 262):
-        X = dependent_columns(rng, n, 5, "none", missing)
-        X[:, 4] = -X[:, 0]  # With the copy, it has the largest counts in either direction.
-        columns = rank_keys(X.T.copy())
-        actual, expected = (
-            way.statistics(weights, columns, columns, False) for way in (lanes, plain)
+SLICED = (0.4, 0.6, 0.0, 0.0)
+
+
+@pytest.mark.parametrize("ties", ["none", "light", "coarse"])
+@pytest.mark.parametrize("n", [6, 15, 16, 17, 31, 32, 33, 34, 65, 130])
+def test_slices_at_awkward_lengths(n, ties, rng):
+    X = dependent_columns(rng, n, 5, ties, 0)
+    assert_weighted_sum(slices.statistics, SLICED, X)
+    columns = rank_keys(X.T.copy())
+    assert_array_equal(
+        *(way.statistics(SLICED, columns, columns, False) for way in (slices, plain))
+    )
+
+
+@pytest.mark.parametrize("ties", ["none", "light"])
+@pytest.mark.parametrize("p", [2, 17, 255, 256, 257, 513])
+def test_slices_at_awkward_widths(p, ties, rng):
+    columns = rank_keys(dependent_columns(rng, 41, p, ties, 0).T.copy())
+    expected, few = cells.statistics(SLICED, columns, columns, False), columns.take(slice(2))
+    assert_array_equal(
+        np.triu(slices.statistics(SLICED, columns, columns, True), 1), np.triu(expected, 1)
+    )
+    assert_array_equal(slices.statistics(SLICED, few, columns, False), expected[:2])
+    assert_array_equal(slices.statistics(SLICED, columns, few, False), expected[:, :2])
+
+
+@pytest.mark.parametrize("ties", ["none", "light", "half zero", "nearly constant"])
+def test_no_count_overflows_in_the_longest_slices(ties, rng):
+    z = rng.normal(size=slices.MAX_ROWS if ties == "none" else slices.MAX_TIED_ROWS)
+    X = np.column_stack([z, z, -z, z * z - 1])
+    X = np.trunc(X / 3) if ties == "nearly constant" else TIES[ties](X)
+    assert_weighted_sum(slices.statistics, SLICED, X, [(0, 1), (0, 2), (2, 3)])
+    columns = rank_keys(X.T.copy())
+    assert_array_equal(
+        *(way.statistics(SLICED, columns, columns, False) for way in (slices, plain))
+    )
+
+
+@pytest.mark.parametrize("ties", ["none", "light"])
+@pytest.mark.parametrize("method", ["hoeffding", "kendall"])
+def test_a_wide_table_is_counted_in_slices(method, ties, rng, monkeypatch):
+    monkeypatch.setattr(lanes, "statistics", None)
+    X = dependent_columns(rng, 300, 512, ties, 0)
+    matrix = pairwise_dependence(X, method=method)
+    for j, k in [(0, 1), (255, 256), (510, 511), *rng.integers(512, size=(5, 2))]:
+        assert matrix[j, k] == pytest.approx(
+            naive.coefficients(X[:, j], X[:, k])[method], abs=1e-13
         )
-        enough_rows = count_shared_rows(columns, columns) >= 6
-        assert_array_equal(actual[enough_rows], expected[enough_rows])
 
 
 @pytest.mark.parametrize("n_values", [2, 3, tables.MAX_VALUES])
