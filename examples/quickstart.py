@@ -1,4 +1,9 @@
-"""Find the real columns of scikit-learn's wine data among 260 shuffled decoys."""
+"""
+Quickstart
+==========
+
+Find the real columns of scikit-learn's wine data among 260 shuffled decoys.
+"""
 
 import numpy as np
 from sklearn.datasets import load_wine
@@ -15,7 +20,7 @@ decoys = np.random.default_rng(0).permuted(np.tile(wine.data, 20), axis=0)
 X = np.hstack([wine.data, decoys])
 names = np.array([*wine.feature_names, *(f"decoy_{j}" for j in range(decoys.shape[1]))])
 
-print("Is anything dependent on anything else? (A first run compiles for up to a minute.)")
+print("Is anything dependent on anything else?")
 for label, table in ("decoys alone", decoys), ("wine and decoys", X):
     test = MaxRankIndependenceTest().fit(table)
     verdict = "yes" if test.reject_ else "none found"

@@ -14,7 +14,7 @@ from sklearn_rankmax._estimators.screener import DependenceScreener
 from sklearn_rankmax._estimators.sum_test import SumRankIndependenceTest
 from sklearn_rankmax._statistics.rank_kernel import RankKernel
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _alias_moved_modules()
 

@@ -190,7 +190,7 @@ def _from_format_4(state: State) -> None:
     }
     if higher := state.pop("_higher_labels"):
         state["_selection_notes"] += (f"The higher of two labels: {', '.join(higher)}",)
-    state.update(_determining=frozenset(), features_=_recover_features(state))
+    state.update(_determining=(), features_=_recover_features(state))
 
 
 def _recover_features(state: State) -> dict[str, np.ndarray]:

@@ -45,22 +45,19 @@ def run_here(path, monkeypatch):
     ("script", "expected"),
     [
         ("quickstart.py", r"none found.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
-        pytest.param(
-            "messy_table.py",
-            r"Near-copies.*direct pairs:.*Not monotone, so a correlation may miss them:"
-            r".*day and a?temp: bend.*repeats:.* a?temp\b",
-            marks=needs("ISLP"),
+        (
+            "plot_mixed_table.py",
+            r"Near-copies.*direct pairs:.*Not monotone.*repeats:.* Garage_(Cars|Area)",
         ),
-        pytest.param(
-            "time_and_batches.py",
-            r"rows: dependent.*serial=True: not significant.*schools: bend, rho -0.*: increasing",
-            marks=needs("ISLP"),
+        (
+            "plot_time_and_batches.py",
+            r"rows: dependent.*serial=True: not significant.*bend, rho -0.*increasing",
         ),
         ("benchmarks/real_designs.py", r"Produc.*All.*Cigar.*Produc.*crossover.*Survival"),
-        ("shapes.py", "^8 significant pairs"),
-        ("tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
-        pytest.param("gene_expression.py", "Dependence found", marks=needs("ISLP")),
-        ("benchmarks/speed.py", r"200 x 100 \|"),
+        ("plot_shapes.py", "^8 significant pairs"),
+        ("plot_tune_screening.py", r"three bends.*DependenceScreener +0\.9\d+ +4 +0 "),
+        ("plot_gene_expression.py", r"with tissue '.*Over all tissues.*Within tissues"),
+        ("benchmarks/speed.py", r"200 x 100 \|.*rounded.*f_classif"),
         ("benchmarks/first_fit.py", r"penguins.*colleges.*tour.*small fits"),
         pytest.param("benchmarks/scale.py", "Ctrl-C", marks=needs("resource")),
         ("benchmarks/cluster.py", r"100 \| [\d,]+ \|"),

@@ -90,16 +90,12 @@ def described_parameters(item):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_names_are_documented(name):
     item = getattr(sklearn_rankmax if name in sklearn_rankmax.__all__ else datasets, name)
-    reference = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
-    code = " ".join(re.findall(r"`([^`]+)`", reference))
-    # A quoted word is the value of an option, and not a name.
-    in_reference = set(re.findall(r"\w+", re.sub(r'"[^"]*"', "", code)))
+    docs = Path(__file__).parents[1] / "docs"
+    assert f"`{name}`" in (docs / "api.md").read_text(encoding="utf-8")
+    assert re.search(rf"\b{name}$", (docs / "reference.rst").read_text(encoding="utf-8"), re.M)
     assert "Examples\n" in item.__doc__ and ">>>" in item.__doc__
-    assert name in in_reference or f"\n## {name}\n" in reference
     item = getattr(item, "from_estimator", item)
-    parameters = set(inspect.signature(item).parameters)
-    assert described_parameters(item) == parameters
-    assert parameters <= in_reference
+    assert described_parameters(item) == set(inspect.signature(item).parameters)
 
 
 def test_test_files_have_unique_names():

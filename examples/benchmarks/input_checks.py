@@ -23,6 +23,7 @@ FINDINGS = {
     "The wrong separator": "wrong separator",
     "A header among the rows": "is repeated in|but words in",
     "Numbers beside empty strings": "blank strings",
+    "Rows unlike all others": "occurs nowhere else",
 }
 
 

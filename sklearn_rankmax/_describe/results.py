@@ -46,7 +46,7 @@ class Findings:
     target_labels: tuple[str, ...]
     near_copies: np.ndarray  # From `compare_features`, if the pairs do not show them.
     sentences: dict[int, str]  # For the places in the list that a summary shows.
-    determining: frozenset[tuple[int, int]]  # Of the near-copies shown: (j, k) if j determines k.
+    determining: tuple[tuple[int, int], ...]  # Of the repeats shown: (j, k) if j determines k.
     subgroup_names: np.ndarray  # Empty unless the pairs are interactions.
     subgroup_sizes: tuple[int, ...]
 

@@ -47,9 +47,10 @@ _MAX_BEND_LEFT, _MAX_OTHER_LEFT = 0.45, 0.65
 # If any component still leads by this, the turn is real, however small. Tuned;
 # test_planted_pairs_get_their_shape fails without it.
 _MAX_LEAD_LEFT = 7.0
-# The rho of a monotone pair is at least this share of its leading component. Tuned;
-# test_a_shape_agrees_with_its_rho fails without it.
-_MIN_TREND_SHARE = 0.3
+# The rho of a monotone pair is at least this share of its leading component; more if that is the
+# cross, which columns with a shared volatility have. Tuned; test_a_shape_agrees_with_its_rho fails
+# with less, and test_a_monotone_relation_is_given_no_turns with more.
+_MIN_TREND_SHARE, _MIN_SHARE_OF_CROSS = 0.3, 0.55
 # To the next fullest bin. Among months or grades one is the most common, yet it may hold a turn.
 # Tuned; test_a_hump_that_ends_in_the_most_common_of_a_few_values_is_a_bend fails without it.
 _MIN_PILE_RATIO = 1.5
@@ -84,7 +85,10 @@ def name_shapes(counts: np.ndarray, rho: np.ndarray) -> np.ndarray:
     if len(at := np.flatnonzero((lead > 1) & (high > 1))):
         is_monotone, rises, passes_over = _fit_monotone(counts[at], f[at], g[at], leading[at])
         trend = np.where(rises, 1, -1) * rho[at] * np.sqrt(n[at, 0])
-        least = _MIN_TREND_SHARE * np.abs(z[at, leading[at]])
+        is_cross = (low[at] == 2) & (high[at] == 2)
+        least = np.where(is_cross, _MIN_SHARE_OF_CROSS, _MIN_TREND_SHARE) * np.abs(
+            z[at, leading[at]]
+        )
         is_monotone &= trend > np.where(passes_over, 0, least)  # Random zeros weaken a rho.
         shapes[at[is_monotone]] = np.where(rises, _INCREASING, _DECREASING)[is_monotone]
     for tables, along in (counts, _K > 1), (counts.swapaxes(1, 2), _L > 1):

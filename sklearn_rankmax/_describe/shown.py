@@ -20,7 +20,7 @@ class ShownFacts(NamedTuple):
 
     near_copies: np.ndarray
     sentences: dict[int, str]
-    determining: frozenset[tuple[int, int]]
+    determining: tuple[tuple[int, int], ...]
 
 
 def describe_shown(
@@ -38,7 +38,7 @@ def describe_shown(
     candidates = list(map(tuple, repeats.tolist()))
     for centre, *members in overview.near_copies[:N_SHOWN]:
         candidates += [*product([centre], members), *product(members, [centre])]
-    determining = frozenset((j, k) for j, k in candidates if _determines(features, j, k))
+    determining = tuple((j, k) for j, k in candidates if _determines(features, j, k))
     return ShownFacts(compared, sentences, determining)
 
 

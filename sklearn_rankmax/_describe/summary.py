@@ -177,7 +177,7 @@ def overview_of(fit: Results, n_shown: int | None = None) -> Overview:
 def split_near_copies(fit: Results, overview: Overview) -> tuple[list[str], Overview]:
     """Say which columns determine others of their group, and keep only the true near-copies."""
     assert fit.findings is not None
-    pairs, determining = fit.findings.pairs, fit.findings.determining
+    pairs, determining = fit.findings.pairs, set(fit.findings.determining)
     determined, copies, copy_pairs = defaultdict(list), [], []
     for (centre, *members), places in zip(
         overview.near_copies, overview.near_copy_pairs, strict=True

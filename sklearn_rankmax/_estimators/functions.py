@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from sklearn_rankmax._input.read_table import read_table
 from sklearn_rankmax._input.row_variables import require_same_rows, warn_if_reordered
+from sklearn_rankmax._input.survival_target import is_survival_array
 from sklearn_rankmax._input.table import labelled_matrix
-from sklearn_rankmax._input.target import is_survival_array
 from sklearn_rankmax._null.one_pair import log_pvalues
 from sklearn_rankmax._ranking.dense_columns import MIN_ROWS
 from sklearn_rankmax._sample import read_features, read_sample

@@ -264,7 +264,7 @@ RankKernel, default="hoeffding"
             not explain then counts. They must act smoothly, and mostly one or two at a time.
         groups : array-like of shape (n_samples,), default=None
             Labels of subjects that have several rows, as for `GroupKFold`. The rows of a group may
-            resemble each other, and the groups are independent. Only the p-values change.
+            resemble each other, and the groups are independent. This changes the p-values.
 
         Returns
         -------

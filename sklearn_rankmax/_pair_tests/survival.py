@@ -13,7 +13,7 @@ from scipy import special
 
 from sklearn_rankmax._adjustment.adjustment import Adjustment
 from sklearn_rankmax._adjustment.least_squares import Design
-from sklearn_rankmax._input.target import Survival
+from sklearn_rankmax._input.survival_target import Survival
 from sklearn_rankmax._pair_tests import tails
 from sklearn_rankmax._pair_tests.basis import Basis, power_sums_of_residuals
 from sklearn_rankmax._pair_tests.components import MIN_VARIANCE, Components, Listed, Order

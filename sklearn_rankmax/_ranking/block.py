@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_rankmax._input.target import Survival
+from sklearn_rankmax._input.survival_target import Survival
 from sklearn_rankmax._ranking.dense_columns import RANK_DTYPE, RankedColumns
 from sklearn_rankmax._ranking.sparse_columns import Columns, SparseColumns
 from sklearn_rankmax._ranking.storage import Stored

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankmax._adjustment.determined import find_determined
+from sklearn_rankmax._input.survival_target import Survival
 from sklearn_rankmax._input.table import Table
-from sklearn_rankmax._input.target import Survival
 from sklearn_rankmax._ranking import ranks, sparse_storage
 from sklearn_rankmax._ranking.block import Block
 from sklearn_rankmax._ranking.block_sizes import block_width, blocks_in_memory, sparse_block_width

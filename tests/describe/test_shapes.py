@@ -254,6 +254,6 @@ def test_a_shape_agrees_with_its_rho(rng):
         DependenceScreener().fit(stocks[["ge", "ibm", "mobil"]], covariates=stocks["crsp"]).pairs_
     )
     assert len(pairs["shape"]) and not {"increasing", "decreasing"} & set(pairs["shape"])
-    X = rng.normal(size=(2500, 40)) * np.exp(0.25 * rng.normal(size=(2500, 1)))
+    X = rng.normal(size=(2500, 40)) * np.exp(0.35 * rng.normal(size=(2500, 1)))
     shapes = DependenceScreener("adaptive").fit(X).pairs_["shape"]
     assert len(shapes) > 100 and np.mean(np.isin(shapes, ["increasing", "decreasing"])) < 0.01

@@ -324,11 +324,14 @@ def test_near_copies_get_one_panel(target, rng):
         assert ["x4" in pair for pair in shown] == [False, True]
 
 
-@pytest.mark.parametrize("table", [("modeldata", "attrition"), ("openintro", "resume")])
+@pytest.mark.parametrize("table", [("modeldata", "attrition"), ("modeldata", "ames")])
 def test_no_title_of_a_real_table_is_clipped(table):
-    X = data(*table).drop(columns="rownames").select_dtypes(exclude=float).iloc[:1500, 3:]
+    X = data(*table).drop(columns="rownames").select_dtypes(exclude=float).iloc[:1500, :30]
     display = draw(DependenceScreener(nan_policy="omit").fit(X), X, kind="pairs")
-    assert_legible(display)
+    display.figure_.canvas.draw()
+    boxes, page = [one.title.get_window_extent() for one in display.axes_], display.figure_.bbox
+    assert all(page.contains(*box.min) and page.contains(*box.max) for box in boxes)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     assert "p < 1e-15" in titles(display)[0] and "categories" not in "".join(titles(display))
 
 

@@ -147,3 +147,20 @@ def test_a_true_label_that_is_spelled_like_a_total_passes(label, n_others, rng):
     X = pd.DataFrame(rng.poisson(50, (180, 4)), columns=list("abcd"))
     X["kind"] = np.resize([label] + ["Partial"] * n_others, 180)
     assert np.isfinite(measure(X)).all()
+
+
+@pytest.mark.parametrize("n", [20, 40, 2000])
+@pytest.mark.parametrize("n_headers", [1, 2])
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_a_surveys_further_header_rows(dtype, n_headers, n, rng):
+    answers = rng.choice(["Agree", "Neutral", "Disagree"], (n, 10))
+    headers = [
+        [f"Do you like item {j}?" for j in range(10)],
+        [f'{{"ImportId":"QID{j}"}}' for j in range(10)],
+    ]
+    survey = pd.DataFrame([*headers[:n_headers], *answers]).add_prefix("Q").astype(dtype)
+    with pytest.warns(
+        UserWarning, match=f"In {['row 0', 'rows 0, 1'][n_headers - 1]} .*nowhere else.*skiprows"
+    ):
+        MaxRankIndependenceTest().fit(survey)
+    assert not MaxRankIndependenceTest(alpha=0.01).fit(survey[n_headers:]).reject_

@@ -243,7 +243,7 @@ def test_the_summary(flipped):
     assert "2 significant" in report and "'healthy' (100 rows), 'sick' (60 rows)" in report
     [sentence] = sentences(report)
     assert "[{:.2f} and {:.2f}; p".format(*rhos) in report and sentence.startswith(
-        "If y is 'healthy'"
+        "If state is 'healthy'"
     )
     assert "merely add up" in report and "not used" not in report
 
@@ -279,7 +279,7 @@ def test_a_picture_gives_each_group_a_colour(flipped):
         ]
         points = dots.get_offsets().data[np.array(own) == handle.get_color()[1:].lower()]
         assert sorted(points[:, 0]) == sorted(X.loc[y == name, panel.get_xlabel()])
-        assert text.get_text() == f"y {name!r}: rho {stats.spearmanr(points)[0]:.2f}"
+        assert text.get_text() == f"state {name!r}: rho {stats.spearmanr(points)[0]:.2f}"
     assert "not significant" in titles(draw(fit, X[:120], y[:120], pairs=[("e", "c")]))[0]
 
 

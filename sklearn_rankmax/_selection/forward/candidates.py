@@ -160,6 +160,7 @@ class Candidates:
         # All that a block needs comes from one matrix product, which reads it only once.
         parts = ridge.factors[self._n_factors :], ridge.residual, model.products.rows, span
         rows, cuts = np.vstack(parts, dtype=np.float32), np.cumsum([*map(len, parts[:-1])])
+        rows = np.asfortranarray(rows)  # BLAS multiplies a few rows faster in this order.
         for block in blocks:
             columns, values, squares, gram = (
                 block if len(block.values) else self._read_block(block.columns)

@@ -1,5 +1,6 @@
 """Find the products by which a feature acts together with chosen ones."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,9 @@ class Products:
 
     def guess(self, sums: np.ndarray) -> np.ndarray:
         """Turn functions' sums with `rows` into the squares explained beyond chance, by partner."""
-        shares = sums**2 @ self._sums - self._chance
+        # As one matrix, since NumPy would multiply a stack of small ones in turn.
+        squares = np.square(sums).reshape(math.prod(sums.shape[:-1]), sums.shape[-1]) @ self._sums
+        shares = squares.reshape(*sums.shape[:-1], -1) - self._chance
         return shares.clip(0) * self._test.squares[-1:].sum()
 
     def best(

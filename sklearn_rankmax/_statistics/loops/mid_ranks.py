@@ -9,7 +9,6 @@ from scipy import sparse
 
 from sklearn_rankmax._ranking.dense_columns import (
     RankedColumns,
-    cached_parts,
     shared_bounds,
     short_calls,
 )

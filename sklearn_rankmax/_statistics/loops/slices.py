@@ -127,7 +127,7 @@ def _compile_loop(statistic: int, ties: bool) -> Callable[..., None]:
         y_first: int,
         totals: np.ndarray,
     ) -> None:
-        """Add some rows' summands for x from `x_first` on. Column j skips y before j - `y_first`."""
+        """Add some rows' summands for x from `x_first` on. Column j skips j - `y_first` bits."""
         x_bounds, offsets, y_bounds, tables, y_factors, counts = space
         n = x_bounds.shape[1]
 

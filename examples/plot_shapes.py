@@ -1,5 +1,12 @@
-"""Draw the guide's picture to shapes.png. Needs pandas and matplotlib."""
+"""
+Eight shapes among a thousand columns
+=====================================
 
+Eight pairs are planted in noise. All are found, and the strongest pair of noise is drawn in grey.
+This needs the ``plot`` extra and pandas.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -23,4 +30,5 @@ for at, (name, shape) in enumerate(shapes.items()):
 
 screener = DependenceScreener().fit(X)
 print(f"{screener.n_significant_pairs_} significant pairs among {X.shape[1]:,} columns")
-DependenceDisplay.from_estimator(screener, X, kind="pairs").figure_.savefig("shapes.png", dpi=80)
+display = DependenceDisplay.from_estimator(screener, X, kind="pairs")
+plt.show()

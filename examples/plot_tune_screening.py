@@ -1,11 +1,12 @@
-"""Tune the screener in GridSearchCV, beside the F test and mutual information.
+"""
+Tuning the number of features
+=============================
 
+This searches over the number of features, beside the F test and mutual information.
 The screener adds one feature at a time, each for what it tells about y beyond the others.
 Each selector is a step of the Pipeline, so it sees only the training rows of a fold.
-Pass --quick for fewer decoys.
 """
 
-import sys
 import time
 from functools import partial
 
@@ -25,8 +26,8 @@ from sklearn.svm import SVC, SVR
 
 from sklearn_rankmax import DependenceScreener
 
-N_DECOYS = 10 if "--quick" in sys.argv else 500
-SIZES = [4, 8] if "--quick" in sys.argv else [2, 4, 8, 16, 30]
+N_DECOYS = 30  # Shuffled copies of the real columns.
+SIZES = [4, 8]
 
 
 def compare(title, real, y, model, f_test, mutual_information):
@@ -46,7 +47,7 @@ def compare(title, real, y, model, f_test, mutual_information):
     for name, (selector, size) in candidates.items():
         pipeline = Pipeline([("select", selector), ("scale", StandardScaler()), ("model", model)])
         start = time.perf_counter()
-        search = GridSearchCV(pipeline, {f"select__{size}": SIZES}).fit(X_train, y_train)
+        search = GridSearchCV(pipeline, {f"select__{size}": SIZES}, cv=3).fit(X_train, y_train)
         seconds = time.perf_counter() - start
         is_decoy = search.best_estimator_["select"].get_support(indices=True) >= real.shape[1]
         print(
@@ -55,9 +56,13 @@ def compare(title, real, y, model, f_test, mutual_information):
         )
 
 
+# %%
+# Real data, in which many columns repeat each other.
 X, y = load_breast_cancer(return_X_y=True)
 compare("Breast cancer, 30 real columns (accuracy)", X, y, SVC(), f_classif, mutual_info_classif)
 
+# %%
+# The F test sees only trends.
 rng = np.random.default_rng(1)
 X = rng.uniform(-1, 1, (600, 4))
 y = X[:, 0] + 2 * X[:, 1] ** 2 + np.cos(4 * X[:, 2]) - 2 * abs(X[:, 3]) + rng.normal(0, 0.2, 600)
