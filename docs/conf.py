@@ -20,6 +20,7 @@ autodoc_default_options = {"members": True, "inherited-members": True}
 autodoc_typehints = "none"  # The docstrings give the types in words.
 default_role = "literal"
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

@@ -31,7 +31,7 @@ def photograph(page, picture):
     options += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     options += [
         f"--user-data-dir={page.parent}",
-        "--window-size=900,860",
+        "--window-size=900,915",
         f"--screenshot={picture}",
     ]
     subprocess.run(["chromium", *options, page.as_uri()], check=True, capture_output=True)
