@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
+from sklearn_rankmax._input.table import numbered_names
 from sklearn_rankmax._utils.messages import format_rho, warn
 
 FORMAT_VERSION = 5
@@ -128,8 +129,7 @@ def _from_format_1(state: State) -> None:
     options = {name: state[name] for name in names if name in state}
     if _is_sum_test(state):
         options |= {"ties": "random", "calibration": "finite_sample"}
-    numbered = np.array([f"x{index}" for index in range(state["n_features_in_"])], dtype=object)
-    labels = state.get("feature_names_in_", numbered)
+    labels = state.get("feature_names_in_", numbered_names(state["n_features_in_"]))
     state.update(_options=options, _labels=labels, _n_strata=0, _rows_resemble=False)
     if _is_screener(state):
         pairs, n_listed = state["pairs_"], len(state["pairs_"]["index_1"])
@@ -194,12 +194,14 @@ def _from_format_4(state: State) -> None:
 
 
 def _recover_features(state: State) -> dict[str, np.ndarray]:
-    """Build ``features_``. Of a feature in no listed pair, only the adjusted p-value is known."""
+    """Build ``features_``. If a feature's best pair is not listed, only its p-value is known."""
     pairs, n_features = state["pairs_"], state["n_features_in_"]
-    numbered = np.array([f"x{index}" for index in range(n_features)], dtype=object)
     ends = np.append(pairs["index_1"], pairs["index_2"])
-    order = np.lexsort([np.tile(pairs[key], 2) for key in ("adjusted_pvalue", "pvalue")])
-    order = order[ends[order] >= 0]
+    is_best = (ends >= 0) & (
+        np.tile(pairs["adjusted_pvalue"], 2) == state["pvalues_"][ends.clip(0)]
+    )
+    order = np.argsort(np.tile(pairs["pvalue"], 2), kind="stable")
+    order = order[is_best[order]]
     listed, firsts = np.unique(ends[order], return_index=True)
 
     def of_best_pairs(values: np.ndarray, otherwise: Any) -> np.ndarray:
@@ -208,7 +210,7 @@ def _recover_features(state: State) -> dict[str, np.ndarray]:
         return column
 
     return {
-        "feature": state.get("feature_names_in_", numbered).copy(),
+        "feature": state.get("feature_names_in_", numbered_names(n_features)).copy(),
         "kept": state["_support"].copy(),
         "ranking": state["ranking_"].copy(),
         "paired_with": of_best_pairs(np.append(pairs["feature_2"], pairs["feature_1"]), None),

@@ -37,18 +37,21 @@ class Bands(NamedTuple):
         """Return a phrase such as ``'red'``, ``up to 30`` or ``31 to 45``."""
         distinct, cuts = self.variable.counts[0], self.cuts
         if cuts is None:
-            return self.variable.show([distinct[band]], digits=_VALUE_DIGITS)[0]
+            return self._show_value(band)
         ends = [0, *np.searchsorted(distinct, cuts, "right"), len(distinct)]
         if ends[band + 1] - ends[band] == 1:
-            return self.variable.show([distinct[ends[band]]], digits=_VALUE_DIGITS)[0]
+            return self._show_value(ends[band])
         if band == self.last:
             return self.above(band - 1)
         high = self._show_cut(cuts[band])
         if band == 0:
             return f"up to {high}" if self.variable.labels is None else f"{high} or lower"
         # Both ends belong to a range, so it starts at the cut below only if no row lies there.
-        is_taken = distinct[ends[band] - 1] == cuts[band - 1]
-        return f"{self._show_cut(distinct[ends[band]] if is_taken else cuts[band - 1])} to {high}"
+        low, first = cuts[band - 1], distinct[ends[band]]
+        if distinct[ends[band] - 1] == low:
+            is_whole = self.variable.are_dates or first == round(first)
+            low = first if is_whole else next(x for x in roundings(first) if low < x <= first)
+        return f"{self._show_cut(low)} to {high}"
 
     def above(self, band: int) -> str:
         """Return a phrase for all higher bands together."""
@@ -58,6 +61,12 @@ class Bands(NamedTuple):
             return f"{'after' if variable.are_dates else 'over'} {self._show_cut(cut)}"
         higher = variable.counts[0][variable.counts[0] > cut]
         return variable.show(higher[:1])[0] + " or higher" * (len(higher) > 1)
+
+    def _show_value(self, at: int) -> str:
+        """Write one of the distinct values, so that it differs from its neighbours."""
+        distinct = self.variable.counts[0]
+        neighbours = distinct[max(at - 1, 0) : at + 2]
+        return self.variable.show([distinct[at], *neighbours], digits=_VALUE_DIGITS)[0]
 
     def _show_cut(self, value: Any) -> str:
         assert self.cuts is not None

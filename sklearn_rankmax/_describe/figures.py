@@ -24,9 +24,14 @@ def format_shares(shares: Sequence[float]) -> list[str]:
     return texts[: len(shares)]
 
 
-def format_dates(dates: Sequence[np.datetime64]) -> list[str]:
-    """Write dates to the day, or as finely as it takes to tell them apart."""
-    return _told_apart(dates, lambda date, unit: str(date.astype(f"M8[{unit}]")), _DATE_UNITS)
+def format_dates(dates: Sequence[np.datetime64], exact: bool = False) -> list[str]:
+    """Write dates to the day, or as finely as it takes to tell them apart or to be exact."""
+    units = [
+        unit
+        for unit in _DATE_UNITS
+        if not exact or all(date == date.astype(f"M8[{unit}]") for date in dates)
+    ]
+    return _told_apart(dates, _format_date, units or _DATE_UNITS)
 
 
 def roundings(value: float) -> Iterator[float]:
@@ -48,6 +53,10 @@ def _format_number(comma: str, value: float, digits: int) -> str:
         return f"{value + 0.0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(size)), 0)
     return _without_last_zeros(f"{value:{comma}.{decimals}f}")
+
+
+def _format_date(date: np.datetime64, unit: str) -> str:
+    return str(date.astype(f"M8[{unit}]")).replace("T", " ")
 
 
 def _format_share(share: float, decimals: int) -> str:

@@ -74,6 +74,7 @@ class _Course(NamedTuple):
         return list(map(self.bands.name, self.named))
 
 
+@np.errstate(over="ignore")  # The difference of two huge values keeps its sign as an infinity.
 def describe_pair(sample: Sample, names: np.ndarray, listed: dict[str, Any]) -> Description:
     """Describe one row of a list like ``pairs_``, from the data."""
     shape, rho, has_target = listed["shape"], listed["spearman"], listed["index_2"] < 0
@@ -292,6 +293,8 @@ def _of_interaction(
         np.sign(rhos[at]) * (rhos[at] ** 2 * rows.sum() > 4)
         for at, rows in zip(chosen, members, strict=True)
     ]
+    if not any(signs):  # Two weak trends can still differ.
+        signs = [np.sign(rhos[at]) for at in chosen]
     first, second = (f"{target} is {subgroups[at].name!r}" for at in chosen)
     bands = make_bands(x, N_BANDS)
     ends, names = (0, bands.last), (bands.name(0), bands.name(bands.last))

@@ -1,5 +1,6 @@
 """A column in the user's own units, as sentences and pictures show it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,7 +27,7 @@ class Variable:
     labels: list[str] | None = None  # Of the values 0, 1, ..., if they are codes.
     unordered: bool = False
     quoted: bool = False  # Whether the labels are the user's text.
-    unit: str = ""  # Of durations.
+    unit: str = ""  # Of durations, or the time zone of dates.
     events: np.ndarray | None = None  # If the values are censored times.
 
     @cached
@@ -76,14 +77,24 @@ class Variable:
         """Return whether the value is missing."""
         return Variable(self.name, np.isnan(self.values) * 1.0, ["present", "missing"])
 
+    @cached
+    def short_labels(self) -> list[str]:
+        """The labels, shortened unless two would then look the same."""
+        assert self.labels is not None
+        short = [shorten(label, _MAX_LABEL_LENGTH) for label in self.labels]
+        uses = Counter(short)
+        return [a if uses[a] == 1 else b for a, b in zip(short, self.labels, strict=True)]
+
     def show(self, values: Sequence[Any], **precision: int) -> list[str]:
-        """Write some values for a sentence."""
+        """Write some values for a sentence. If `digits` are asked for, dates are written whole."""
         if self.labels is not None:
-            labels = [shorten(self.labels[int(value)], _MAX_LABEL_LENGTH) for value in values]
+            labels = [self.short_labels[int(value)] for value in values]
             return list(map(repr, labels)) if self.quoted else labels
         if self.are_dates:
-            return format_dates(values)
-        return [f"{text} {self.unit}".strip() for text in format_numbers(values, **precision)]
+            texts = format_dates(values, exact=bool(precision))
+        else:
+            texts = format_numbers(values, **precision)
+        return [f"{text} {self.unit}".strip() for text in texts]
 
 
 def read_variable(features: Table, target: Target | None, index: int, name: str) -> Variable:
@@ -93,7 +104,8 @@ def read_variable(features: Table, target: Target | None, index: int, name: str)
         table = target.table
         column = int(np.searchsorted(target.owners, -1 - index))  # Its first encoding.
         events = target.survival.events if target.survival else None
-    (values, labels), coding, unit = table.axis(column), table.codings.get(column, NUMBERS), ""
+    (values, labels), coding = table.axis(column), table.codings.get(column, NUMBERS)
+    unit = "UTC" if coding.in_utc else ""
     if coding.kind is Kind.DURATIONS:
         longest = np.nanmax(np.abs(values))
         unit = next((word for word, size in _TIME_UNITS.items() if longest >= 3 * size), "seconds")

@@ -40,8 +40,8 @@ _TERMS = {
     "Coefficient": "The strength of a pair, for comparing pairs. It is near 0 for unrelated "
     "columns, and can be small even where the figures differ much.",
     "rho": "The rank correlation. It is 1 if one column always rises with the other, -1 if it "
-    "always falls, and 0 if there is no trend. Of two labels, the later in the alphabet is the "
-    "higher.",
+    "always falls, and 0 if there is no trend. For a column of two labels, go by the "
+    "sentence.",
     "p": "How easily chance alone would give such a pair, allowing for the number of pairs. "
     "The smaller it is, the surer the finding.",
 }
@@ -196,7 +196,9 @@ def _near_copies(fit: Results, overview: Overview) -> Iterator[Element]:
     ]
     if lines:
         yield _tag("h2", "Columns that repeat each other")
-        yield _tag("p", "The findings name only one column of each set.", css="note")
+        yield _tag(
+            "p", "A finding for one of these holds for the others, and is shown once.", css="note"
+        )
         more = [f"{len(lines) - _MAX_COPY_GROUPS:,} more sets are left out."]
         yield _list(lines[:_MAX_COPY_GROUPS] + more * (len(lines) > _MAX_COPY_GROUPS))
 
@@ -239,7 +241,7 @@ def _features(fit: Results, found: Findings, selected: SelectedFeatures) -> Iter
         del columns["rho"]
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     n_kept = np.count_nonzero(selected.table["kept"])
-    note = f"{n_kept:,} of {n_features:,} were kept for further work."
+    note = f"The screener's choice, for use in a model, is {n_kept:,} of the {n_features:,}."
     if len(order) < n_features:
         note += (
             f" The table has the first {len(order):,}, and leaves out {n_features - len(order):,}. "

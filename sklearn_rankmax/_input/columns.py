@@ -36,6 +36,7 @@ class Coding:
     labels: Any = None  # The distinct categories, dates or durations.
     blank: str | None = None  # Empty or blank text that was read as a missing value.
     are_ranks: bool = False  # The keys stand in for numbers that floats cannot tell apart.
+    in_utc: bool = False  # The labels are dates that had a time zone.
 
 
 NUMBERS = Coding(Kind.NUMBERS)

@@ -9,6 +9,7 @@ import numbers
 import sys
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -119,7 +120,10 @@ def _read_series(series: nw.Series[Any]) -> Column:
 
 
 def _read_plain(series: nw.Series[Any]) -> Column:
-    return read_vector(series.to_numpy())
+    column = read_vector(series.to_numpy())
+    if getattr(series.dtype, "time_zone", None):
+        return replace(column, coding=replace(column.coding, in_utc=True))
+    return column
 
 
 def _read_times_of_day(series: nw.Series[Any]) -> Column:
@@ -156,7 +160,7 @@ def _read_iso_dates(text: Column) -> Column | None:
     distinct, codes = np.unique(seconds + 1j * fractions, return_inverse=True)
     dates = distinct.real.astype(np.int64) * 10**6 + np.rint(distinct.imag * 1e6).astype(np.int64)
     keys = look_up(codes.astype(np.float64), text.keys)
-    return Column(keys, Coding(Kind.DATES, dates.view("M8[us]")))
+    return Column(keys, Coding(Kind.DATES, dates.view("M8[us]"), in_utc=bool(has_zone.any())))
 
 
 class Categorical(NamedTuple):
@@ -344,7 +348,7 @@ def _read_times(values: list[Any], missing: np.ndarray) -> Column:
     kind, dtype = (Kind.DATES, "M8[us]") if "epoch" in origin else (Kind.DURATIONS, "m8[us]")
     # The labels serve only for sentences and pictures. Microseconds reach any year.
     labels = np.clip(distinct // 1000, 1 - 2**63, 2**63 - 1).astype(np.int64).view(dtype)
-    return with_missing(Column(codes, Coding(kind, labels)), missing)
+    return with_missing(Column(codes, Coding(kind, labels, in_utc=origin == "UTC epoch")), missing)
 
 
 def _nanoseconds(value: Any) -> tuple[str, int]:

@@ -18,6 +18,7 @@ _STATUS_CODES = range(10)  # Those that files use for censoring and for the kind
 # and "censor" are not among them, since R's tables use those where 1 is an event.
 _MARKS_CENSORING = re.compile(r"cnsr|censored|alive|survived|event.?free|no.?event", re.IGNORECASE)
 _NEGATED = re.compile(r"(un|not?.?)(censored|alive|survived)", re.IGNORECASE)
+_NAMES_TIME = re.compile(r"time|duration", re.IGNORECASE)
 # The times are blank for lack of an event if most censored rows lack them, and few others do.
 _MOST, _FEW = 0.5, 0.1
 _MIN_BLANK_TIMES = 3  # One or two may be chance.
@@ -42,8 +43,14 @@ def is_survival_array(y: Any) -> bool:
     kinds = sorted(y.dtype[name].kind for name in names)
     if not set(kinds) <= set("bfium"):
         return False
-    has_one_boolean = kinds.count("b") == 1
-    return has_one_boolean or sum(_is_status(read_column(y[name].ravel())) for name in names) == 1
+    if kinds.count("b") == 1:
+        return True
+    # Two fields of a few codes each, such as a sex and a site, are classes.
+    columns = [read_column(y[name].ravel()) for name in names]
+    has_times = any(map(_NAMES_TIME.search, names)) or any(
+        len(np.unique(column.keys)) > len(_STATUS_CODES) for column in columns
+    )
+    return has_times and any(map(_is_status, columns))
 
 
 def read_survival(y: Any, features: Table, *, allow_missing: bool) -> tuple[Survival, Table]:

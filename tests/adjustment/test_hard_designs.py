@@ -215,3 +215,18 @@ def test_hazards_that_cross_are_found(as_labels):
     y = np.rec.fromarrays([np.ones(400, bool), times])
     assert dependence_regression(X, y)[1][0] < 1e-8
     assert dependence_regression(X, y, method="spearman")[1][0] > 0.01  # The log-rank test alone.
+
+
+@pytest.mark.parametrize("has_own_trends", [False, True])
+def test_the_recipes_for_a_panel_agree_with_least_squares(has_own_trends):
+    panel = data("AER", "Fatalities")
+    X = panel[["spirits"]].assign(deaths=panel["fatal"] / panel["pop"])
+    states, years = (pd.get_dummies(panel[name]).to_numpy(float) for name in ("state", "year"))
+    of_time = states * (panel[["year"]].to_numpy() - 1985) if has_own_trends else years
+    design = np.hstack([states, of_time])
+    left = X.rank() - design @ np.linalg.lstsq(design, X.rank(), rcond=None)[0]
+    year = panel[["year"]].astype(int if has_own_trends else "category")
+    fit = DependenceScreener().fit(X, groups=panel["state"], strata=panel["state"], covariates=year)
+    # The fit ranks the residuals again, so the two agree only to about two standard errors.
+    assert fit.features_["spearman"][0] == pytest.approx(left.corr().iloc[0, 1], abs=2 / 240**0.5)
+    assert fit.n_significant_pairs_ == (not has_own_trends)

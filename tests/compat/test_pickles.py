@@ -21,7 +21,7 @@ from sklearn_rankmax import (
     RankKernel,
     SumRankIndependenceTest,
 )
-from sklearn_rankmax._compat import FORMAT_VERSION
+from sklearn_rankmax._compat import FORMAT_VERSION, _recover_features
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 VERSIONS = [*range(1, FORMAT_VERSION + 1), "fresh"]
@@ -49,6 +49,16 @@ def test_stored_estimators_still_work(version):
     assert "Kept (2): x0, x1" in screener.summary() and list(screener.ranking_[:2]) == [1, 2]
     assert list(screener.partners_) == [()] * 4
     assert_array_equal(clone(screener).fit_transform(X), X[:, :2])
+
+
+def test_a_table_of_features_from_a_cut_list_names_no_wrong_pair():
+    z, noise = np.random.default_rng(0).normal(size=(2, 200))
+    labels = np.array(list("xyz"))[z.argsort().argsort() // 70]
+    X = pd.DataFrame({"a": z, "b": z + noise, "c": labels, "d": np.where(z > 1, np.nan, noise)})
+    fresh = DependenceScreener(nan_policy="informative", max_pairs=2).fit(X)
+    recovered = _recover_features(vars(fresh))["paired_with"]
+    both = list(zip(recovered, fresh.features_["paired_with"], strict=True))
+    assert any(recovered) and all(one in (None, right) for one, right in both)
 
 
 @each_version

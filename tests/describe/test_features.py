@@ -54,7 +54,7 @@ def test_against_a_target_it_has_what_a_volcano_plot_needs(make, rng):
     X[:, 4] = 0
     y = X[:, 0] - X[:, 1] + 0.2 * rng.normal(size=1200)
     table = pd.DataFrame(DependenceScreener(pairs="target").fit(make(X), y).features_)
-    assert table.loc[4, "paired_with"] is None and table.loc[4, "n_samples"] == 0
+    assert pd.isna(table.loc[4, "paired_with"]) and table.loc[4, "n_samples"] == 0
     assert table.loc[4, ["coefficient", "spearman", "pvalue", "adjusted_pvalue"]].isna().all()
     table, X = table.drop(4), np.delete(X, 4, axis=1)
     assert set(table["paired_with"]) == {"y"} and list(table.index[table["kept"]]) == [0, 1]

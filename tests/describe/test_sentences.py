@@ -240,3 +240,57 @@ def test_no_sentence_of_a_real_table_contradicts_its_rho(source):
     rest = frame.drop(columns=covariate)
     assert assert_agrees_with_rho(screener().fit(frame), frame) > 0
     assert assert_agrees_with_rho(screener().fit(rest, covariates=frame[covariate]), rest) > 0
+
+
+def sentence_for(a, b):
+    [sentence] = shown(screener().fit(pd.DataFrame({"a": a, "b": b})))
+    return sentence
+
+
+@pytest.mark.parametrize(
+    ("values", "names"),
+    [
+        ([1000.001, 1000.002], ["1000.001", "1000.002"]),
+        (pd.to_datetime(["2024-01-01 06:00", "2024-01-01 18:00"]), ["01 06:00", "01 18:00"]),
+        (
+            pd.to_datetime(["2024-01-01", "2024-07-01"]).tz_localize("Europe/Berlin"),
+            ["2023-12-31 23:00 UTC", "2024-06-30 22:00 UTC"],
+        ),
+        (
+            [f"Treatment group receiving {n} mg of the study drug once daily" for n in (10, 50)],
+            ["receiving 10 mg", "receiving 50 mg"],
+        ),
+    ],
+)
+def test_two_close_values_are_named_exactly(values, names):
+    sentence = sentence_for(pd.Index(values).repeat(50), np.arange(100))
+    assert all(name in sentence for name in names), sentence
+
+
+def test_a_range_of_dates_can_be_checked():
+    hours = pd.date_range("2024-01-01", periods=200, freq="h")
+    frame = pd.DataFrame({"hour": hours, "load": np.arange(200)})
+    [sentence] = against(frame, ["hour"], "load")
+    median, end = re.search(r"from (\S+) \(hour up to (.*?)\)", sentence).groups()
+    assert float(median) == frame["load"][hours <= end].median()
+
+
+def test_no_range_shows_the_noise_of_single_precision(rng):
+    for _ in range(10):
+        z = rng.normal(size=200)
+        sentence = sentence_for(z.round(1).astype(np.float32), z**2 + 0.2 * rng.normal(size=200))
+        assert not re.search(r"\d{6}", sentence), sentence
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_are_described_without_a_warning(rng):
+    z = rng.normal(size=200)
+    frame = pd.DataFrame({"a": z, "b": np.sign(z) * 1e308 + z * 1e306})
+    assert against(frame, ["a"], "b")[0].startswith("Median b rises")
+
+
+def test_two_weak_trends_that_differ_are_not_both_flat():
+    (a, noise), y = np.random.default_rng(21).normal(size=(2, 200)), np.arange(200) % 2
+    X = np.column_stack([a, np.where(y, 0.16, -0.16) * a + noise])
+    summary = screener(pairs="interactions").fit(X, y, strata=np.arange(200) // 100).summary()
+    assert "falls if y is '0'" in summary and "rises if y is '1'" in summary

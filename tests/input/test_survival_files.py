@@ -76,3 +76,17 @@ def test_delayed_entry(rng):
     since_entry = np.rec.fromarrays([y["event"], y["exit"] - entry])
     assert dependence_regression(X, since_entry, covariates=entry)[1].min() > 0.01
     assert found(X, y[["event", "exit"]]) == ["late"]
+
+
+@pytest.mark.parametrize("n_kinds", [2, 3])
+def test_a_record_array_of_two_codes_is_classes(n_kinds, rng):
+    y = pd.DataFrame({"kind": rng.integers(n_kinds, size=200), "site": 101 + np.arange(200) % 3})
+    X = pd.DataFrame({"a": y["kind"] + rng.normal(size=200)})
+    screener = DependenceScreener(pairs="target").fit(X, y.to_records(index=False))
+    assert "with y (0, 10" in screener.summary() and "censored" not in screener.summary()
+
+
+def test_a_record_array_of_a_few_named_times_is_a_censored_time(trial):
+    X, y = trial
+    years = y.assign(time=np.ceil(y["time"]).clip(1, 5).astype(int)).to_records(index=False)
+    assert "censored time" in DependenceScreener(pairs="target").fit(X, years).summary()
