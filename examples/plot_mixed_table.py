@@ -28,5 +28,5 @@ plt.show()
 
 # %%
 # With this many rows weak pairs are significant too, so say how strong a repeat must be.
-screener.set_params(keep="nonredundant", min_strength=0.5).fit(houses)
+screener.set_params(keep="nonredundant", min_strength=0.4).fit(houses)
 print("Dropped as repeats:", *houses.columns[~screener.get_support()])

@@ -14,11 +14,9 @@ from sklearn_rankmax import DependenceDisplay, DependenceScreener, MaxRankIndepe
 
 # %%
 # Any two series that drift slowly look related. These are the level of Lake Huron from 1875, and
-# the US savings rate in the months from July 1967.
-lake = data("datasets", "LakeHuron")["value"]
-series = pd.DataFrame(
-    {"lake": lake, "savings": data("ggplot2", "economics")["psavert"][: len(lake)]}
-)
+# the number of airline passengers in the months from 1949.
+lake, passengers = (data("datasets", name)["value"] for name in ("LakeHuron", "AirPassengers"))
+series = pd.DataFrame({"lake": lake, "passengers": passengers[: len(lake)]})
 for label, serial in ("As independent rows", False), ("With serial=True", True):
     test = MaxRankIndependenceTest(serial=serial).fit(series)
     print(f"{label}: {'dependent' if test.reject_ else 'not significant'}, p = {test.pvalue_:.2g}")

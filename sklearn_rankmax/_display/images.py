@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-_MAX_SHAPES, _DOTS_PER_INCH = 100, 160  # More dots take less room as pixels.
+_MAX_SHAPES, _DOTS_PER_INCH = 30, 160  # More dots take less room as pixels.
 _PIXELS_PER_INCH = 96  # As CSS defines them.
 
 
