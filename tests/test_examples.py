@@ -47,7 +47,7 @@ def run_here(path, monkeypatch):
         ("quickstart.py", r"none found.*yes.*keeps 12 columns.*proline\n\n.*screened: 0\.9"),
         (
             "plot_mixed_table.py",
-            r"direct pairs:.*Not monotone.*repeats:.* Garage_(Cars|Area)",
+            r"Direct pairs:.*Not monotone.*repeats:.* Garage_(Cars|Area)",
         ),
         (
             "plot_time_and_batches.py",
