@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from sklearn_rankmax._input.table import numbered_names
 from sklearn_rankmax._utils.messages import format_rho, warn
 
 FORMAT_VERSION = 5
@@ -121,6 +120,11 @@ def _add_parameters(state: State) -> None:
             state["_output"] = output
 
 
+def _feature_names(state: State) -> np.ndarray:
+    numbered = np.array([f"x{index}" for index in range(state["n_features_in_"])], dtype=object)
+    return state.get("feature_names_in_", numbered)
+
+
 def _from_format_1(state: State) -> None:
     names = (
         *("method", "ties", "nan_policy", "serial", "pairs", "target_type"),
@@ -129,7 +133,7 @@ def _from_format_1(state: State) -> None:
     options = {name: state[name] for name in names if name in state}
     if _is_sum_test(state):
         options |= {"ties": "random", "calibration": "finite_sample"}
-    labels = state.get("feature_names_in_", numbered_names(state["n_features_in_"]))
+    labels = _feature_names(state)
     state.update(_options=options, _labels=labels, _n_strata=0, _rows_resemble=False)
     if _is_screener(state):
         pairs, n_listed = state["pairs_"], len(state["pairs_"]["index_1"])
@@ -210,7 +214,7 @@ def _recover_features(state: State) -> dict[str, np.ndarray]:
         return column
 
     return {
-        "feature": state.get("feature_names_in_", numbered_names(n_features)).copy(),
+        "feature": _feature_names(state).copy(),
         "kept": state["_support"].copy(),
         "ranking": state["ranking_"].copy(),
         "paired_with": of_best_pairs(np.append(pairs["feature_2"], pairs["feature_1"]), None),
