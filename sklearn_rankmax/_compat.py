@@ -13,6 +13,7 @@ import numpy as np
 from sklearn import get_config
 
 from sklearn_rankmax._utils.messages import format_rho, warn
+from sklearn_rankmax._utils.numbering import numbered_names
 
 FORMAT_VERSION = 5
 
@@ -121,8 +122,7 @@ def _add_parameters(state: State) -> None:
 
 
 def _feature_names(state: State) -> np.ndarray:
-    numbered = np.array([f"x{index}" for index in range(state["n_features_in_"])], dtype=object)
-    return state.get("feature_names_in_", numbered)
+    return state.get("feature_names_in_", numbered_names(state["n_features_in_"]))
 
 
 def _from_format_1(state: State) -> None:

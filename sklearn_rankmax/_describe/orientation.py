@@ -9,6 +9,7 @@ from scipy.stats import contingency
 from sklearn_rankmax._adjustment.least_squares import Regression
 from sklearn_rankmax._describe.bands import N_FINE_BANDS, band_means, make_bands
 from sklearn_rankmax._describe.variables import Variable, read_variable
+from sklearn_rankmax._pair_tests.interactions import Subgroup
 from sklearn_rankmax._sample import Sample
 
 CLEAR_MOVE = 3.0  # In standard errors, which chance seldom reaches between two of ten bands.
@@ -29,6 +30,13 @@ class ShownPair(NamedTuple):
     def is_adjusted(self) -> bool:
         """Whether there are strata or covariates."""
         return self.sample.settings.adjustment is not None
+
+    @property
+    def subgroups(self) -> tuple[str, tuple[Subgroup, ...]]:
+        """For an interaction: the name of the target, and its groups of rows."""
+        _, target, settings, _ = self.sample
+        assert target is not None and settings.interactions is not None
+        return target.labels[0], settings.interactions.subgroups
 
     def turned(self) -> "ShownPair":
         """Return the pair the other way round."""

@@ -7,7 +7,7 @@ adjusting, when raw figures can point the wrong way.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from sklearn_rankmax._describe.orientation import (
     read_pair,
 )
 from sklearn_rankmax._describe.variables import Variable
-from sklearn_rankmax._pair_tests.interactions import MIN_SUBGROUP_ROWS, Subgroup
+from sklearn_rankmax._pair_tests.interactions import MIN_SUBGROUP_ROWS
 from sklearn_rankmax._pair_tests.survival import log_rank_scores
 from sklearn_rankmax._sample import Sample
 
@@ -50,11 +50,16 @@ _PATTERNS = {
 class Description(NamedTuple):
     """What is said of a pair, and the pair as the sentence has it."""
 
-    sentence: str
+    gist: str  # A sentence without figures.
     pair: ShownPair
     shape: str  # As in ``pairs_``, but a column of two labels counts as 0 and 1.
-    direction: str = ""  # The same without figures, if the sentence has any.
+    with_figures: str = ""  # The same in the columns' own units, if such figures bear it out.
     n_bands: int = N_BANDS  # Into how many the sentence cuts a scale.
+
+    @property
+    def sentence(self) -> str:
+        """The fuller of the two sentences."""
+        return self.with_figures or self.gist
 
 
 class _Course(NamedTuple):
@@ -79,12 +84,9 @@ def describe_pair(sample: Sample, names: np.ndarray, listed: dict[str, Any]) -> 
     """Describe one row of a list like ``pairs_``, from the data."""
     shape, rho, has_target = listed["shape"], listed["spearman"], listed["index_2"] < 0
     pair = read_pair(sample, names, listed)
-    if interactions := sample.settings.interactions:
+    if sample.settings.interactions:
         pair = pair.turned() if pair.y.n_distinct > 2 >= pair.x.n_distinct else pair
-        assert sample.target is not None
-        by_group = sample.target.labels[0], interactions.subgroups, listed["spearman_by_group"]
-        sentence, direction = _of_interaction(pair, *by_group)
-        return Description(sentence or direction, pair, "interaction", sentence and direction)
+        return _describe_interaction(pair, listed["spearman_by_group"])
     pair = orient(pair, shape, has_target)
     x, y = pair.x, pair.y
     if shape in _PATTERNS and x.is_scale and y.is_scale:
@@ -102,7 +104,7 @@ def describe_pair(sample: Sample, names: np.ndarray, listed: dict[str, Any]) -> 
         if sentence := _with_figures(pair, label, course):
             n_bands = N_FINE_BANDS if len(course.signs) > 1 else N_BANDS
             return Description(
-                sentence, pair, shape, _direction_alone(pair, label, course), n_bands
+                _direction_alone(pair, label, course), pair, shape, sentence, n_bands
             )
     return Description(_direction_alone(pair, label, courses[0]), pair, shape)
 
@@ -280,11 +282,10 @@ def _verb(sign: float) -> str:
     return "rise" if sign > 0 else "fall"
 
 
-def _of_interaction(
-    pair: ShownPair, target: str, subgroups: Sequence[Subgroup], rhos: tuple[float, ...]
-) -> tuple[str, str]:
-    """Tell of the groups with the lowest and the highest rho, with and without figures."""
+def _describe_interaction(pair: ShownPair, rhos: tuple[float, ...]) -> Description:
+    """Tell of the groups with the lowest and the highest rho."""
     x, y, label = pair.x, pair.y, _choose_label(pair)
+    target, subgroups = pair.subgroups
     extremes = int(np.nanargmin(rhos)), int(np.nanargmax(rhos))
     chosen = sorted(extremes, key=lambda at: -abs(rhos[at]))
     members = [np.isin(pair.regression.design.rows, subgroups[at].rows) for at in chosen]
@@ -302,7 +303,7 @@ def _of_interaction(
     verbs[1] += " less" * bool(signs[0] == signs[1] != 0)
     start = f"As {x.name} rises" if x.is_scale else f"From {x.name} {names[0]} to {names[1]}"
     subject = _lower(_subject(y, label))
-    direction = f"{start}, {subject} {verbs[0]} if {first}, but {verbs[1]} if {second}"
+    gist = f"{start}, {subject} {verbs[0]} if {first}, but {verbs[1]} if {second}"
 
     sets = [rows & (bands.codes == band) for rows in members for band in ends]
     if not pair.is_adjusted and min(map(np.count_nonzero, sets)) >= MIN_SUBGROUP_ROWS / 2:
@@ -310,11 +311,9 @@ def _of_interaction(
             if _follows(measure, signs, rhos[chosen[0]] - rhos[chosen[1]]):
                 figures = list(zip(measure.texts[:2], names, strict=True))
                 sentence, others = _list_figures(pair, measure, figures), measure.texts[2:]
-                return (
-                    f"If {first}, {_lower(sentence)}. If {second}: {' and '.join(others)}",
-                    direction,
-                )
-    return "", direction
+                sentence = f"If {first}, {_lower(sentence)}. If {second}: {' and '.join(others)}"
+                return Description(gist, pair, "interaction", sentence)
+    return Description(gist, pair, "interaction")
 
 
 def _follows(measure: Measure, signs: list[float], difference: float) -> bool:

@@ -10,7 +10,6 @@ from sklearn_rankmax._compat import sentence_without_figures
 from sklearn_rankmax._describe.listing import label_ends, take
 from sklearn_rankmax._describe.overview import N_SHOWN, Overview, is_direct, make_overview
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
-from sklearn_rankmax._input.target import Target
 from sklearn_rankmax._pair_tests.interactions import RHO_DIFFERENCE
 from sklearn_rankmax._scan.row_order import THINNING
 from sklearn_rankmax._settings import check_method
@@ -21,7 +20,6 @@ _WIDTH = 100  # Of a line, as in a notebook or a wide terminal.
 _MAX_NAMES = 12  # About two lines.
 MAX_WHOLE_LIST = 2 * _MAX_NAMES  # A list of up to so many features is not cut.
 _MAX_LEFT_OUT = 5  # The next in line. The others say little, and `features_` has them.
-_MAX_NAMES_IN_NOTE = 3  # A note is one line.
 FEW_ROWS = 0.5  # A pair with a smaller share of the table's rows is shown with their number.
 _READABLE_PAIRS = 20  # A list this long needs no advice on how to shorten it.
 _ROUND_STRENGTHS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -57,46 +55,6 @@ def summarise_screener(fit: Results) -> str:
         *_next_step(fit, found),
     ]
     return "\n".join(_wrap_all(lines))
-
-
-def selection_notes(
-    target: Target | None, always_kept: np.ndarray, row_numbers: np.ndarray, y_given: bool
-) -> list[str]:
-    """Say how y was read, and which features were treated apart. The arrays hold labels."""
-    notes = []
-    if target and target.read_as != ["as classes"]:  # The sentences show that, by naming them.
-        labels, read_as = np.array(target.labels, dtype=object), np.array(target.read_as)
-        for encoding in dict.fromkeys(target.read_as):
-            alike = labels[read_as == encoding]
-            notes.append(f"{_few(alike)} {'were' if len(alike) > 1 else 'was'} read {encoding}.")
-        if len(target.read_as) == 2 and target.read_as.count("as classes") == 1:
-            notes.append("If they are an event indicator and a time, set target_type='survival'.")
-    if len(always_kept):
-        notes.append(f"Kept whatever the tests say: {_few(always_kept)}.")
-    if len(row_numbers):
-        notes.append(f"Taken for row numbers, and put last among repeats: {_few(row_numbers)}.")
-    if y_given and target is None:
-        # A Pipeline passes y to every step, so this is no cause for a warning.
-        notes.append("y was not used. To choose features for it, set pairs='target'.")
-    return notes
-
-
-def missingness_notes(labels: np.ndarray) -> list[str]:
-    """Point out the features whose gaps tell much of y, though the fit passed over them."""
-    if len(labels) == 0:
-        return []
-    return [
-        f"Whether a value is missing strongly predicts y in {_few(labels)}. That may be a leak. "
-        "To test it, set nan_policy='informative'."
-    ]
-
-
-def spare_places_note(max_features: int) -> str:
-    """Say how to get as many features as `max_features` allows."""
-    return (
-        f"Fewer features qualify than max_features={max_features:,}. To keep that many anyway, "
-        f"use n_features_to_select={max_features:,} in its place."
-    )
 
 
 def _size(fit: Results) -> str:
@@ -370,10 +328,6 @@ def _next_step(fit: Results, found: Findings) -> list[str]:
         return [f"{advice} min_strength."]
     about = "about " * (len(strengths) < n_significant)
     return [f"{advice} min_strength={fitting[0]:g} to leave {about}{fitting[1]:,}."]
-
-
-def _few(labels: np.ndarray) -> str:
-    return list_names(labels.tolist(), _MAX_NAMES_IN_NOTE)
 
 
 def count(number: int, noun: str) -> str:

@@ -15,7 +15,6 @@ from sklearn_rankmax._describe.variables import Variable
 from sklearn_rankmax._display.analysis import Analysis
 from sklearn_rankmax._display.style import GROUP_COLORS
 from sklearn_rankmax._display.survival_curves import SurvivalCurve, survival_curves
-from sklearn_rankmax._pair_tests.interactions import Subgroup
 from sklearn_rankmax._scan.tile import Threshold
 from sklearn_rankmax._utils.messages import format_pvalue, format_rho, shorten
 
@@ -125,13 +124,7 @@ def pair_view(
         x, y = _adjust(x, regression, note), _adjust(y, regression, note)
     x, y = _spread_out(x), _spread_out(y)
     if settings.interactions:
-        assert pair.sample.target is not None
-        groups = (
-            pair.sample.target.labels[0],
-            settings.interactions.subgroups,
-            listed["spearman_by_group"],
-        )
-        return _group_view(x, y, *groups, regression.design.rows, sample)
+        return _group_view(x, y, pair, listed["spearman_by_group"], sample)
     bins = make_bands(Variable("", x.values), n_bins).codes if n_bins else _bins(x.values)
     if _is_binary(y) and with_shares:
         view = _share_view(x, replace(y, note="adjusted" if note else ""), regression, bins)
@@ -146,15 +139,10 @@ def _on_sample(view: PairView, sample: np.ndarray) -> PairView:
 
 
 def _group_view(
-    x: Side,
-    y: Side,
-    target: str,
-    groups: tuple[Subgroup, ...],
-    rhos: tuple[float, ...],
-    rows: np.ndarray,
-    sample: np.ndarray,
+    x: Side, y: Side, pair: ShownPair, rhos: tuple[float, ...], sample: np.ndarray
 ) -> PairView:
     """Show the groups that have a rho; of too many, those with the lowest and the highest."""
+    (target, groups), rows = pair.subgroups, pair.regression.design.rows
     shown = np.flatnonzero(~np.isnan(rhos))
     if len(shown) > len(GROUP_COLORS):
         shown = np.unique([np.nanargmin(rhos), np.nanargmax(rhos)])
@@ -282,13 +270,10 @@ def _adjust(side: Side, regression: Regression, note: str) -> Side:
     """Take out the strata and covariates, which would show a dependence that does not count."""
     if side.steps is not None:
         return side
-    values = side.values
-    if values.dtype.kind == "M":
-        values = (values - values.min()).astype("m8[us]") / np.timedelta64(1, "D")
-        note = f"in days, {note}"
-    elif side.note:
-        note = f"{side.note}, {note}"
-    return replace(side, values=regression.residuals(values), note=note)
+    variable = Variable(side.name, side.values)
+    if unit := "in days" if variable.are_dates else side.note:
+        note = f"{unit}, {note}"
+    return replace(side, values=regression.residuals(variable.numbers), note=note)
 
 
 def _cross_table(x: np.ndarray, y: np.ndarray, regression: Regression) -> Cells:

@@ -135,16 +135,14 @@ def _choose_pairs(overview: Overview, count: int) -> list[int]:
 def _finding(analysis: Analysis, at: int) -> page.Finding:
     assert analysis.fit.findings is not None
     listed = take(analysis.fit.findings.pairs, at)
-    sentence, pair, shape, direction, n_bands = describe_pair(
+    gist, pair, shape, with_figures, n_bands = describe_pair(
         analysis.sample, analysis.names, listed
     )
     # The median of a ring or a cross jumps between its two branches.
     with_curves = shape not in ("ring", "cross") and listed["n_samples"] >= _MIN_ROWS_FOR_CURVES
     view = pair_view(pair, listed, with_curves=with_curves, with_shares=True, n_bins=n_bands)
     image = render(panels.grid_size([view]), lambda ax: panels.draw_panel(view, ax))
-    return page.Finding(
-        at, direction or sentence, direction and sentence, image, panels.how_to_read(view)
-    )
+    return page.Finding(at, gist, with_figures, image, panels.how_to_read(view))
 
 
 def _graph(analysis: Analysis) -> Image | None:

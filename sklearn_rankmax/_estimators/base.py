@@ -21,13 +21,14 @@ from sklearn_rankmax._compat import (
 from sklearn_rankmax._describe.results import Results, RowFacts
 from sklearn_rankmax._input.fitted import read_like_fit, record_columns
 from sklearn_rankmax._input.row_variables import read_groups
-from sklearn_rankmax._input.table import Table, numbered_names
+from sklearn_rankmax._input.table import Table
 from sklearn_rankmax._sample import Sample, read_features, read_sample
 from sklearn_rankmax._scan.ranked_table import RankedTable
 from sklearn_rankmax._scan.row_order import REMEDY, check_row_order
 from sklearn_rankmax._selection.subgroups import with_subgroups
 from sklearn_rankmax._settings import Settings, check_settings
 from sklearn_rankmax._utils.messages import each_warning_once
+from sklearn_rankmax._utils.numbering import numbered_names
 from sklearn_rankmax._utils.parallel import one_blas_thread
 
 # What summaries, scores and pictures take from the time of the fit. Not all estimators have all.

@@ -11,14 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_rankmax._describe.explain import explain_pairs
 from sklearn_rankmax._describe.listing import list_best_pairs, list_pairs
 from sklearn_rankmax._describe.results import Findings, Results, SelectedFeatures
+from sklearn_rankmax._describe.selection_notes import selection_notes
 from sklearn_rankmax._describe.shown import describe_shown
-from sklearn_rankmax._describe.summary import (
-    MAX_WHOLE_LIST,
-    missingness_notes,
-    selection_notes,
-    spare_places_note,
-    summarise_screener,
-)
+from sklearn_rankmax._describe.summary import MAX_WHOLE_LIST, summarise_screener
 from sklearn_rankmax._estimators.base import RankEstimator, read_for_fit
 from sklearn_rankmax._estimators.selector import ColumnSelector
 from sklearn_rankmax._input.target import Target
@@ -400,16 +395,19 @@ RankKernel, default="hoeffding"
         self._support, self.ranking_, self.dropped_for_ = chosen.within(*bounds)
         self.gains_, self.partners_ = chosen.gains, self._list_partners(chosen.partners)
         self._target_labels = tuple(target.labels) if target and screening.targets else ()
-        self._selection_notes = tuple(
-            selection_notes(
-                target, self._labels[always_kept], self._labels[chosen.row_numbers], y_given
-            )
+        has_room = self._support.sum() < min(self.max_features or 0, chosen.n_usable)
+        self._selection_notes = selection_notes(
+            target,
+            y_given=y_given,
+            always_kept=self._labels[always_kept],
+            row_numbers=self._labels[chosen.row_numbers],
+            telling_gaps=self._labels[rules.find_overlooked_missingness(screening, self.alpha)],
+            unreached_max=self.max_features if has_room else None,
         )
-        overlooked = rules.find_overlooked_missingness(screening, self.alpha)
-        self._selection_notes += tuple(missingness_notes(self._labels[overlooked]))
-        n_kept = int(self._support.sum())
-        if self.max_features and n_kept < min(self.max_features, chosen.n_usable):
-            self._selection_notes += (spare_places_note(self.max_features),)
+        self._warn_if_too_few(screening)
+
+    def _warn_if_too_few(self, screening: ScreeningResult) -> None:
+        count, n_kept = self.n_features_to_select, int(self._support.sum())
         if count is not None and n_kept < count:
             warn(
                 f"n_features_to_select={count:,}, but only {n_kept:,} features can be tested. All "

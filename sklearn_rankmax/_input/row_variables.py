@@ -136,8 +136,8 @@ def read_strata(strata: Any, features: Table, *, allow_missing: bool = False) ->
 
 def read_groups(groups: Any, features: Table, *, allow_missing: bool = False) -> np.ndarray:
     """Number the groups as `_read_codes` does."""
-    codes, most_labels = _read_codes(groups, "groups", features, allow_missing)
-    if codes.max() + 1 > most_labels:
+    codes, keys = _read_codes(groups, "groups", features, allow_missing)
+    if all(len(np.unique(column)) < codes.max() + 1 for column in keys):
         warn(
             f"groups has several columns, which were joined into {codes.max() + 1:,} groups: one "
             "for each combination of labels. These are not two-way clusters, so rows that share "
@@ -165,11 +165,11 @@ def warn_of_groups(codes: np.ndarray) -> None:
 
 def _read_codes(
     given: Any, title: str, features: Table, allow_missing: bool
-) -> tuple[np.ndarray, int]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Number the rows' labels as they first appear. Several columns of labels are crossed.
 
-    With `allow_missing`, a row that lacks any of its labels gets the code -1. Also return the most
-    labels that any one column has.
+    With `allow_missing`, a row that lacks any of its labels gets the code -1. Also return each
+    column's labels in the other rows, as numbers.
     """
     labels, _ = as_labels(given, title)
     n_rows = labels.shape[0]
@@ -199,7 +199,7 @@ def _read_codes(
     codes = np.full(n_rows, -1, np.intp)
     codes[complete] = _number_combinations(keys[:, complete])
     warn_if_reordered(features, row_index(labels), title)
-    return codes, max(len(np.unique(column)) for column in keys[:, complete])
+    return codes, keys[:, complete]
 
 
 def _number_combinations(keys: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ from sklearn_rankmax._input.containers import (
 from sklearn_rankmax._input.read_column import loses_order, read_vector
 from sklearn_rankmax._utils.cached import cached
 from sklearn_rankmax._utils.messages import list_columns
+from sklearn_rankmax._utils.numbering import numbered_names
 
 
 @dataclass(frozen=True)
@@ -201,11 +202,6 @@ def labelled_matrix(matrix: np.ndarray, X: Any, Y: Any, left: Table, right: Tabl
         return pd.Index(table.labels() if table.names is None else table.names)
 
     return pd.DataFrame(matrix, index=axis(X, left), columns=axis(Y, right), copy=False)
-
-
-def numbered_names(count: int) -> np.ndarray:
-    """Return scikit-learn's names for columns that have none."""
-    return np.array([f"x{index}" for index in range(count)], dtype=object)
 
 
 def label_text(name: Any) -> str:
