@@ -24,7 +24,7 @@ def mixed_table(rng, n, p):
 
 def cut_evenly(z, count):
     """Cut into equally filled bins."""
-    return (stats.rankdata(z, method="ordinal", axis=0) - 1) * count // len(z)
+    return (stats.rankdata(z, method="ordinal", axis=0).astype(int) - 1) * count // len(z)
 
 
 def labels(codes):

@@ -16,7 +16,7 @@ from sklearn_rankmax import DependenceScreener, MaxRankIndependenceTest, pairwis
 
 
 def bands(z, count):
-    codes = (stats.rankdata(z, axis=0, method="ordinal") - 1) * count // len(z)
+    codes = (stats.rankdata(z, axis=0, method="ordinal").astype(int) - 1) * count // len(z)
     return pd.DataFrame(codes).astype("category")
 
 

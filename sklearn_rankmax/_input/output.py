@@ -49,7 +49,6 @@ from sklearn_rankmax._input.read_table import (
 )
 from sklearn_rankmax._input.table import describe
 
-_is_missing = np.vectorize(is_missing, otypes=[bool])
 # Categories of these types have a dtype of their own in polars.
 _SCALARS = (numbers.Real, Decimal, datetime.date, datetime.time, datetime.timedelta)
 
@@ -115,7 +114,8 @@ def _nonfinite_columns(X: Any) -> tuple[np.ndarray, np.ndarray]:
                 objects = to_objects(get_column(X, index))[:, None]
                 (infinite[index],), (incomplete[index],) = _nonfinite_columns(objects)
     elif X.dtype == object:
-        missing = _is_missing(X)
+        # Not `numpy.vectorize`, which warns when Python 3.12 or later compares a NaN.
+        missing = np.fromiter(map(is_missing, X.flat), bool, X.size).reshape(X.shape)
         return _holds_infinity(np.where(missing, 0, X)), missing.any(axis=0)
     elif X.dtype.kind in "mM":
         incomplete = np.isnat(X).any(axis=0)
