@@ -59,8 +59,7 @@ def mantel_haenszel(
     """Return the statistic of two columns, on the scale of a chi-square, and its degrees.
 
     A few rows with rare labels can make the statistic large by chance. They also make the rows' own
-    products vary more than the model says. So the statistic is taken with both covariances, and the
-    smaller counts.
+    products vary more than the model says. So each direction gets the larger of the two variances.
     """
     design, rows = adjustment.design, np.flatnonzero(x.observed & y.observed)
     sizes = design.in_table_order(np.maximum(x.stratum_sizes, y.stratum_sizes)[design.strata])
@@ -78,7 +77,10 @@ def mantel_haenszel(
         by_rows += (products * weights[some]) @ products.T
         crossed = np.tensordot(u_covariances * weights[some], v_covariances, (2, 2))
         by_model += crossed.swapaxes(1, 2).reshape(n_cells, n_cells)
-    (statistic, degrees), (robust, _) = (_quadratic_form(sums, one) for one in (by_model, by_rows))
+    squares, variance_ratios = _independent_parts(sums, by_model, by_rows)
+    statistic, degrees = squares.sum(), len(squares)
+    # An empty cell makes the rows' products vary too little, so a ratio under 1 is not believed.
+    robust = (squares / variance_ratios.clip(1)).sum()
     # The robust one cannot exceed the rows. Bartlett's (1938) logarithm lifts that bound.
     dof = min(max(x.dof, y.dof), len(rows))
     robust = -(dof - (degrees + 2) / 2) * np.log1p(-min(robust / dof, 1 - 1e-15))
@@ -98,7 +100,15 @@ def _contrasts(
     return contrasts @ residuals, covariances
 
 
-def _quadratic_form(sums: np.ndarray, covariance: np.ndarray) -> tuple[float, int]:
-    variances, axes = np.linalg.eigh(covariance)
+def _independent_parts(
+    sums: np.ndarray, by_model: np.ndarray, by_rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Split the sums along the directions that are uncorrelated by both covariances.
+
+    Return each part's squared z by the model, and its variance by the rows over that by the model.
+    """
+    variances, axes = np.linalg.eigh(by_model)
     varies = variances > _LEAST_VARIANCE
-    return float((np.square(sums @ axes)[varies] / variances[varies]).sum()), int(varies.sum())
+    whitening = axes[:, varies] / np.sqrt(variances[varies])
+    ratios, rotation = np.linalg.eigh(whitening.T @ by_rows @ whitening)
+    return np.square(sums @ whitening @ rotation), ratios

@@ -145,6 +145,27 @@ def test_labels_in_strata_have_the_power_of_cochran_mantel_and_haenszel(
     assert_level_holds([pvalues[:24, :24], pvalues[:24, 24:][::-1]], 0.05)
 
 
+@pytest.mark.parametrize("adjust", ["strata", "covariates"])
+def test_one_row_with_two_rare_labels_is_no_finding(adjust):
+    counts = np.zeros((2, 5, 5), int)  # By batch, label of x and label of y.
+    counts[0, :4, :4] = [[0, 1, 5, 3], [1, 17, 22, 18], [1, 24, 23, 15], [3, 26, 17, 23]]
+    counts[0, 3:, 4] = 1
+    counts[1, 2:4, 2:4] = [[7, 23], [18, 151]]
+    batch, x, y = np.indices(counts.shape).reshape(3, -1).repeat(counts.ravel(), axis=1)
+    X = pd.DataFrame({"x": x, "y": y}).astype("category")
+    # Shuffling within the batch joins the last two labels in 2 of 201 cases, and all else is noise.
+    assert pair_pvalues(X, **{adjust: batch})[0, 1] >= 2 / 201
+
+
+def test_labels_that_are_rare_in_one_stratum_and_absent_in_the_other(rng):
+    batch = np.arange(400)[:, None] % 2
+    z = np.where(batch, 1.4, 0.3) + np.where(batch, 0.35, 1) * rng.normal(size=(400, 80))
+    X = pd.DataFrame(np.digitize(z, [-1.5, 0, 1, 3])).astype("category")
+    pvalues = pair_pvalues(X, strata=batch)[np.triu_indices(80, 1)]
+    # By Bonferroni's inequality, valid p-values fail this at most once in 100 times.
+    assert pvalues.min() > 0.01 / len(pvalues)
+
+
 def test_labels_that_are_missing_by_each_others_values(rng):
     x, y = rng.integers(3, size=(2, 10_000))
     hidden = rng.random((2, 10_000)) < 0.5

@@ -53,7 +53,11 @@ def test_series_get_a_warning_only_if_dates_show_their_time_order(rng):
         (pd.to_timedelta([2, None, 1], "min"), [120, NAN, 60], None),
         (["2024-03-01T02:00:00.25+01:00"], np.array(["2024-03-01T01:00:00.25"], "M8"), None),
         *(
-            (make([datetime.date(2024, 3, 1), None]), np.array(["2024-03-01", "NaT"], "M8[D]"), None)
+            (
+                make([datetime.date(2024, 3, 1), None]),
+                np.array(["2024-03-01", "NaT"], "M8[D]"),
+                None,
+            )
             for make in (list, pl.Series, pa.array, lambda days: pd.PeriodIndex(days, freq="D"))
         ),
     ],
