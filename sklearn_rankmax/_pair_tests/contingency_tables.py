@@ -127,9 +127,28 @@ class ContingencyTables:
             log_p = self._plus_own_chance(log_p) - math.log(1 - _CELL_SHARE)
             return np.minimum(log_p, self._log_one_cell() - math.log(_CELL_SHARE)).clip(max=0)
         for pair in np.flatnonzero(log_p < rows.log_second_test_below).tolist():
-            log_tail = partial(_log_tail_at_inflation, joint[:, [pair]])
+            log_tail = partial(self._log_tail_at_inflation, pair, joint[:, [pair]])
             log_p[pair] = rows.joint_log_pvalue(log_tail, *self._read(pair))
         return self._plus_own_chance(log_p)
+
+    def _log_tail_at_inflation(self, pair: int, joint: np.ndarray, inflation: float) -> float:
+        """Return the log p-value of one table, as if it had so many times fewer rows.
+
+        Its cells then expect fewer rows too, which can raise the null mean of G by a sixth. With
+        hundreds of cells, that is several standard deviations.
+        """
+        (statistic, degrees, mean, variance), n = joint, self._n[pair]
+        (x_sizes, x_counts), (y_sizes, y_counts) = (
+            np.unique(side.sizes[side.pairs == pair], return_counts=True) for side in self._margins
+        )
+        jumps = np.sqrt(n / np.outer(x_sizes, y_sizes))
+        weights = np.outer(x_counts * (n - x_sizes), y_counts * (n - y_sizes))
+        on_all, on_fewer = (
+            (weights * tails.mean_deviance(jumps * math.sqrt(one))).sum() for one in (1, inflation)
+        )
+        # A lower mean would hold only if the rows came as exact copies.
+        mean = mean * on_fewer / on_all if on_fewer > on_all else mean
+        return tails.log_deviance_tail(statistic / inflation, degrees, mean, variance).item()
 
     def _joint_statistics(self) -> np.ndarray:
         """Return each table's statistic, its degrees of freedom, and its null mean and variance."""
@@ -255,10 +274,6 @@ class ContingencyTables:
                 one.dof / (np.count_nonzero(one.observed) - 1) for one in (x, y)
             )
         return free_shares
-
-
-def _log_tail_at_inflation(joint: np.ndarray, inflation: float) -> float:
-    return tails.log_deviance_tail(joint[0] / inflation, *joint[1:]).item()
 
 
 def _count_cells(x: RankedColumns, y: Columns) -> sparse.coo_array:

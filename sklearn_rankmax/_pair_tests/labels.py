@@ -10,7 +10,7 @@ with the same mean is an upper bound.
 """
 
 import math
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -368,15 +368,5 @@ def _deviances(
         ratios = np.abs(z) * np.where(long_tailed, jumps, -jumps)
         counted = 2 * (special.xlog1py(1 + ratios, ratios.clip(-1 + 1e-15)) - ratios) / jumps**2
         deviances[at] = np.where(ratios > -1, counted, z * z + 1 / jumps**2)
-        means[at] = np.interp(jumps, *_mean_deviances())
+        means[at] = tails.mean_deviance(jumps)
     return deviances, means
-
-
-@cache
-def _mean_deviances() -> tuple[np.ndarray, np.ndarray]:
-    """Return jumps, with the mean deviance of a Poisson(1 / jump**2) count."""
-    jumps, counts = np.geomspace(0.1, 100, 100), np.arange(200)[:, None]
-    expected = 1 / jumps**2
-    masses = np.exp(special.xlogy(counts, expected) - expected - special.gammaln(counts + 1))
-    means = 2 * (masses * special.kl_div(counts, expected)).sum(axis=0)
-    return np.append(0, jumps), np.append(1, means)

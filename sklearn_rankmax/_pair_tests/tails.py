@@ -4,6 +4,7 @@ The tests are two-sided. They work on the log scale, so that very strong pairs k
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -180,6 +181,24 @@ def log_deviance_tail(
     matched = np.minimum(mean, variance / 2) / scale
     matched = np.where(degrees > 0, matched.clip(1), 0)
     return log_chi_square_tail((deviance - mean) / scale + matched, matched)
+
+
+def mean_deviance(jumps: np.ndarray) -> np.ndarray:
+    """Return the mean deviance of a Poisson count whose z moves in these jumps.
+
+    Its expected value is 1 / jump**2. The mean deviance is 1 for a large count, rises to 1.16 for
+    one of about 1.3, and then falls towards 0.
+    """
+    return np.interp(jumps, *_mean_deviances())
+
+
+@cache
+def _mean_deviances() -> tuple[np.ndarray, np.ndarray]:
+    jumps, counts = np.geomspace(0.1, 100, 100), np.arange(200)[:, None]
+    expected = 1 / jumps**2
+    masses = np.exp(special.xlogy(counts, expected) - expected - special.gammaln(counts + 1))
+    means = 2 * (masses * special.kl_div(counts, expected)).sum(axis=0)
+    return np.append(0, jumps), np.append(1, means)
 
 
 def _both_sides(own_side: np.ndarray, least_of_other: np.ndarray) -> np.ndarray:

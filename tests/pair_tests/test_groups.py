@@ -95,6 +95,13 @@ def test_null_pvalues_hold(design, n_groups, rng):
         assert np.mean(pvalues <= level) <= level + naive.margin(level, len(pvalues))
 
 
+def test_many_labels_whose_cells_have_about_one_group_each(rng):
+    groups = np.arange(3600) // 3
+    X = pd.DataFrame(rng.integers(30, size=(1200, 10))[groups]).astype("category")
+    pvalues = MaxRankIndependenceTest().fit(X, groups=groups).pair_pvalues_[np.triu_indices(10, 1)]
+    assert np.mean(pvalues <= 0.05) <= 0.05 + naive.margin(0.05, len(pvalues))
+
+
 @pytest.mark.parametrize("n_groups", [50, 200])
 def test_covariates_and_features_that_are_all_constant_in_a_group(n_groups, rng):
     z, x, noise = rng.normal(size=(3, n_groups, 3))
