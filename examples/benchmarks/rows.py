@@ -81,6 +81,7 @@ SERIES = {
     "Stochastic volatility": volatile,
     "Rare events and a burst": burst,
     "Weekends filled forward": weekends,
+    "Ratings, with weekends filled forward": lambda e, rng: weekends(e, rng).round().clip(-2, 2),
     "A shared outage, interpolated": outage,
     "30 % binary of AR(1), 0.5": binary(autoregressive(0.5), 0.3),
     "5 % binary of AR(1), 0.9": binary(autoregressive(0.9), 0.05),

@@ -16,7 +16,7 @@ from sklearn_rankmax._pair_tests.dependent_rows import (
     Summary,
     share_of_evidence,
 )
-from sklearn_rankmax._utils.linalg import MIN_SQUARES
+from sklearn_rankmax._utils.linalg import MIN_SQUARES, sums_of_squares
 
 # A single component is never deflated. A sum over many cells may be a little, so that the noise in
 # their inflations cancels. Set by hand; no test needs it.
@@ -154,11 +154,24 @@ def _repeat_ratio(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return the inflation from rows that repeat the last one in both series, as if filled forward.
 
     A run of m equal rows adds m**2 to the variance in place of m. In a short series that is far
-    more precise than an autocorrelation. It serves only series with few ties.
+    more precise than an autocorrelation. But series with many ties repeat by chance, so they get
+    `_autoregressive_ratio`.
     """
     n, starts_run = x.shape[1], np.ones(x.shape, bool)
     starts_run[:, 1:] = (x[:, 1:] != x[:, :-1]) | (y[:, 1:] != y[:, :-1])
     places_in_run = np.arange(n) - np.maximum.accumulate(np.arange(n) * starts_run, axis=1)
     x_ties, y_ties = (np.mean(side == np.roll(side, n // 2, axis=1), axis=1) for side in (x, y))
     few_ties = np.maximum(x_ties, y_ties) < _MAX_CHANCE_REPEATS
-    return np.where(few_ties, 1 + 2 * places_in_run.mean(axis=1), 1)
+    return np.where(few_ties, 1 + 2 * places_in_run.mean(axis=1), _autoregressive_ratio(x * y))
+
+
+def _autoregressive_ratio(products: np.ndarray) -> np.ndarray:
+    """Return the inflation of an AR(1) series with the products' autocorrelation a at lag 1.
+
+    That is (1 + a) / (1 - a). Two series that change at the same times raise a, which neither
+    series shows by itself.
+    """
+    centred = products - products.mean(axis=1, keepdims=True)
+    lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
+    autocorrelations = lagged / sums_of_squares(centred).clip(MIN_SQUARES)
+    return (1 + autocorrelations) / (1 - autocorrelations)

@@ -47,6 +47,15 @@ def test_null_pvalues_hold_for_every_kind_of_series(method, slope, rng):
         assert np.mean(pvalues <= alpha) <= alpha + naive.margin(alpha, len(pvalues))
 
 
+@pytest.mark.parametrize(("count", "dtype"), [(2, float), (5, float), (8, "category")])
+def test_tied_series_that_are_filled_forward_together(count, dtype, rng):
+    days, width = np.arange(700), 12 if dtype == "category" else 80
+    X = rng.integers(count, size=(700, width))[days - np.maximum(days % 7 - 4, 0)]
+    test = MaxRankIndependenceTest(serial=True).fit(pd.DataFrame(X).astype(dtype))
+    pvalues = test.pair_pvalues_[np.triu_indices(width, 1)]
+    assert np.mean(pvalues <= 0.005) <= 0.005 + naive.margin(0.005, len(pvalues))
+
+
 def test_related_series_are_found_with_their_usual_coefficient(rng):
     X = autoregressive(rng, 600, 8, 0.7)
     X[:, 5] += X[:, 2]
