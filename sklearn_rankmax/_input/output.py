@@ -116,7 +116,7 @@ def _nonfinite_columns(X: Any) -> tuple[np.ndarray, np.ndarray]:
     elif X.dtype == object:
         # Not `numpy.vectorize`, which warns when Python 3.12 or later compares a NaN.
         missing = np.fromiter(map(is_missing, X.flat), bool, X.size).reshape(X.shape)
-        return _holds_infinity(np.where(missing, 0, X)), missing.any(axis=0)
+        infinite[:], incomplete[:] = _holds_infinity(np.where(missing, 0, X)), missing.any(axis=0)
     elif X.dtype.kind in "mM":
         incomplete = np.isnat(X).any(axis=0)
     for index in _arrow_columns(X, rest):
